@@ -1,0 +1,3 @@
+from rayconvex.cli.main import main
+
+raise SystemExit(main())

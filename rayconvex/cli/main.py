@@ -1,0 +1,50 @@
+"""The `rayconvex` command: pick a subcommand and turn its errors into exit statuses."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from rayconvex.errors import InputError, RunError
+from rayconvex.version import __version__
+
+# Each is a module of this folder with `main(arguments) -> int`, imported only when it is asked for.
+COMMANDS = {
+    "check": "answer for a file of results",
+    "design": "write points for a simulator outside Python to evaluate",
+    "run": "run a study, or a sweep of studies, on Ray",
+    "status": "list the studies in a results folder",
+    "report": "write an HTML page from a results folder",
+}
+
+HELP = """\
+usage: rayconvex COMMAND [ARGUMENTS]
+
+Is this function, which I can only observe with noise, convex?
+
+commands:
+{commands}
+
+examples:
+  rayconvex check runs.csv
+  rayconvex run -m problem=ambulance problem.bases=1,2,3 output=results/demo
+  rayconvex report results/demo
+
+`rayconvex COMMAND --help` describes a command; `rayconvex --version` prints the version.\
+""".format(commands="\n".join(f"  {name:8}{job}" for name, job in COMMANDS.items()))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return 0 for an answer of any kind, 2 for refused input and 1 for a run that failed."""
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "--version"):
+        print(f"rayconvex {__version__}" if command == "--version" else HELP)
+        return 0
+    try:
+        if command not in COMMANDS:
+            raise InputError(f"{command!r} is not a command. Use one of: {', '.join(COMMANDS)}.")
+        return int(import_module(f"rayconvex.cli.{command}").main(rest))
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,1 @@
+"""Designs, and the cone of vectors that are convex on a design."""

@@ -1,0 +1,1 @@
+"""The things to observe: each gives noisy values at design points."""

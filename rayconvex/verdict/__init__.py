@@ -1,0 +1,1 @@
+"""The decision: convex, not convex or undecided, with a bound on being wrong."""

@@ -1,0 +1,88 @@
+"""What a verdict reports, as plain data and in words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One design point against the chord or simplex of some others."""
+
+    #: Rows of the design.
+    point: int
+    others: tuple[int, ...]
+    #: The convex combination of `others` that gives the point's position.
+    weights: tuple[float, ...]
+    #: How far the mean lies on the wrong side: above for convexity, below for concavity.
+    excess: float
+    #: Bounds on the true excess. Each holds with probability at least 1 − alpha.
+    low: float
+    high: float
+    #: All this in a sentence, in the user's names and units.
+    text: str
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Comparison":
+        return cls(**{**data, "others": tuple(data["others"]), "weights": tuple(data["weights"])})
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A decision about the function on the design points. `str` gives it in words."""
+
+    #: "convex", "not convex" or "undecided"; for concavity "concave" and "not concave".
+    label: str
+    shape: str
+    alpha: float
+    indifference: float
+    #: Whether alpha bounds the error over any number of looks, or in a single one.
+    sequential: bool
+    #: For "not convex": the point that shows it.
+    witness: Comparison | None = None
+    #: For "undecided": the most doubtful comparisons, and how many are in doubt in all.
+    doubts: tuple[Comparison, ...] = ()
+    doubt_count: int = 0
+    #: For "undecided": a rough count that would settle it; None if no end is in sight.
+    more_replications: int | None = None
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Verdict":
+        """Undo `dataclasses.asdict`."""
+        witness = data["witness"] and Comparison.from_dict(data["witness"])
+        doubts = tuple(Comparison.from_dict(doubt) for doubt in data["doubts"])
+        return cls(**{**data, "witness": witness, "doubts": doubts})
+
+    @property
+    def decided(self) -> bool:
+        return self.label != "undecided"
+
+    def __str__(self) -> str:
+        return "\n".join(self.sentences())
+
+    def sentences(self) -> list[str]:
+        """The decision, its evidence and its guarantee."""
+        near = f" to within {self.indifference:g}" if self.indifference else ""
+        if not self.decided:
+            return [f"Undecided whether it is {self.shape}{near}.", *self._what_is_missing()]
+        looks = "however often you look" if self.sequential else "for this one look at the data"
+        return [
+            f"{self.label.capitalize()}{near} on the design points; other points were not tested.",
+            *([self.witness.text] if self.witness else []),
+            f"Under the noise model, the chance of a wrong verdict is at most "
+            f"{100 * self.alpha:g}%, {looks}.",
+        ]
+
+    def _what_is_missing(self) -> list[str]:
+        lines = [doubt.text for doubt in self.doubts]
+        if lines:
+            count = self.doubt_count
+            shown = f"; the {len(lines)} closest calls" if count > len(lines) else ""
+            lines.insert(0, f"In doubt: {count} comparison{'s' * (count != 1)}{shown}.")
+        if self.more_replications is not None:
+            more = self.more_replications
+            lines.append(f"Roughly {more:,} more replication{'s' * (more != 1)} may settle it.")
+        elif self.indifference:
+            lines.append("No feasible run would settle it: the gap is near the indifference amount.")
+        else:
+            lines.append("It may be linear in places, which only an indifference amount can settle.")
+        return lines
