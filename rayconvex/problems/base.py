@@ -18,6 +18,10 @@ class Problem(ABC):
     shape: str = "convex"
     #: The coordinates' names, where they have any.
     names: tuple[str, ...] | None = None
+    #: What the values are, for the verdict's sentences.
+    response: str = "the mean"
+    #: What `simulate` has noticed in this process so far, to be shown with the results.
+    warnings: tuple[str, ...] = ()
     #: Whether simulating some of the points costs only their share of a replication.
     splits_by_point: bool = False
 
