@@ -1,6 +1,6 @@
 """Make the problem that some settings name."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,14 @@ from rayconvex.problems.ambulance import Ambulance
 from rayconvex.problems.base import Problem
 from rayconvex.problems.keys import suggestion
 from rayconvex.problems.quadratic import CURVATURES, Quadratic
+from rayconvex.problems.simopt import SimOpt
+from rayconvex.problems.simulator import Simulator
 
-KINDS = {**dict.fromkeys(CURVATURES, Quadratic), "ambulance": Ambulance}
+KINDS: dict[str, Callable[[Mapping[str, Any]], Problem]] = {
+    **dict.fromkeys(CURVATURES, Quadratic),
+    "ambulance": Ambulance,
+    "simopt": SimOpt,
+}
 
 
 def make_problem(settings: Mapping[str, Any], folder: Path | None = None) -> Problem:
@@ -19,10 +25,16 @@ def make_problem(settings: Mapping[str, Any], folder: Path | None = None) -> Pro
     A simulator is looked for in `folder`, by default the working folder, and runs there.
     """
     kind = settings.get("kind")
+    if "_target_" in settings:
+        if kind is not None:
+            raise InputError(
+                f"problem._target_ is set, but the problem is {kind}. "
+                "Choose problem=simulator to use your own function."
+            )
+        return Simulator(settings, folder or Path.cwd())
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(
             f"problem.kind is {kind!r}.{suggestion(kind, list(KINDS))} Use one of "
             f"{', '.join(KINDS)}, or name your own simulator with problem._target_."
         )
-    problem: Problem = KINDS[kind](settings)
-    return problem
+    return KINDS[kind](settings)
