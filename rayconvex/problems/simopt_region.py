@@ -105,7 +105,7 @@ class Region:
         if np.isfinite(self._limits).all():
             return self._limits.T
         usual = _BOUNDS.get(self._problem.name) or [
-            np.quantile(self._examples[:, self._factors == factor], [0.05, 0.95])
+            np.quantile(self._examples[:, self._factors == factor], [0.05, 0.95]).tolist()
             for factor in self._factors
         ]
         rounded = [[float(f"{value:.2g}") for value in pair] for pair in usual]
