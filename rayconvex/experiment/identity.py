@@ -1,0 +1,25 @@
+"""Name a study by what decides its numbers. Stored results depend on these hashes."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def study_id(identity: Mapping[str, Any]) -> str:
+    """Hash JSON data, whatever the order of its keys."""
+    return _short_hash(json.dumps(identity, sort_keys=True).encode())
+
+
+def array_digest(array: ArrayLike) -> str:
+    """Hash an array's shape and values, the same on every machine."""
+    values = np.asarray(array, dtype="<f8") + 0.0  # Adding zero turns -0.0 into 0.0.
+    values = np.where(np.isnan(values), np.nan, values).astype("<f8")
+    return _short_hash(repr(values.shape).encode() + values.tobytes())
+
+
+def _short_hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Write and read results folders. docs/format.md is the contract."""

@@ -1,0 +1,106 @@
+"""A study's record, study.json: what it is, how far it has come and what it answers."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from rayconvex.estimators.result import Estimate
+from rayconvex.store.files import read_json, reading, write_json
+from rayconvex.store.layout import FORMAT, Layout
+from rayconvex.verdict.result import Verdict
+from rayconvex.version import __version__
+
+STATUSES = ("finished", "running", "failed", "waiting")
+#: The settings that every study has. Each is a column of its rows.
+COMMON_SETTINGS = ("problem", "dim", "design", "estimator", "seed", "samples")
+
+
+@dataclass(frozen=True)
+class StudyRecord:
+    id: str
+    #: JSON values by dotted key, such as "problem.bases". COMMON_SETTINGS are always there.
+    settings: dict[str, Any]
+    #: The coordinates' names and the response's.
+    names: tuple[str, ...]
+    response: str
+    #: How many iterations were asked for.
+    iterations: int
+    #: How far each coordinate of a design point may be off through rounding.
+    tolerance: tuple[float, ...] = ()
+    #: The experiments that asked for this study.
+    experiments: tuple[str, ...] = ()
+    version: str = __version__
+
+    status: str = "waiting"
+    error: str | None = None
+    #: How many iterations are done, on how many replications.
+    iteration: int = 0
+    replications: int = 0
+    #: The last row's estimate, and the verdict with its evidence.
+    estimate: Estimate | None = None
+    verdict: Verdict | None = None
+    problem_warnings: tuple[str, ...] = ()
+
+    #: How many of the stored rows count. A kill can leave more, which are made again.
+    rows: int = field(default=0, repr=False)
+    #: Whether the last row goes if the study is extended.
+    off_schedule: bool = field(default=False, repr=False)
+    #: The iteration that names the estimator's memory file, if there is one.
+    memory: int | None = field(default=None, repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.problem_warnings + (self.estimate.warnings if self.estimate else ())
+
+
+def write_record(layout: Layout, record: StudyRecord) -> None:
+    answers = {
+        "estimate": record.estimate and vars(record.estimate),
+        "verdict": record.verdict and asdict(record.verdict),
+    }
+    write_json(layout, layout.record(record.id), {"format": FORMAT, **vars(record), **answers})
+
+
+def read_record(layout: Layout, study: str) -> StudyRecord:
+    path = layout.record(study)
+    data = read_json(path)
+    with reading(path):
+        del data["format"]
+        for key in ("names", "tolerance", "experiments", "problem_warnings"):
+            data[key] = tuple(data[key])
+        if estimate := data["estimate"]:
+            data["estimate"] = Estimate(**{**estimate, "warnings": tuple(estimate["warnings"])})
+        data["verdict"] = data["verdict"] and Verdict.from_dict(data["verdict"])
+        record = StudyRecord(**data)
+        counts = (record.iterations, record.iteration, record.replications, record.rows)
+        if not (
+            record.id == study
+            and record.status in STATUSES
+            and record.settings.keys() >= set(COMMON_SETTINGS)
+            and all(isinstance(n, int) and n >= 0 for n in (*counts, record.memory or 0))
+        ):
+            raise ValueError("not a record of this study")
+        return record
+
+
+def swept_settings(records: Iterable[StudyRecord]) -> list[str]:
+    """The keys that take more than one value among the studies that have them."""
+    seen: dict[str, set[str]] = {}
+    for record in records:
+        for key, value in record.settings.items():
+            seen.setdefault(key, set()).add(json.dumps(value, sort_keys=True))
+    return [key for key, values in seen.items() if len(values) > 1]
+
+
+def in_sweep_order(records: Sequence[StudyRecord]) -> list[StudyRecord]:
+    """Sort by experiment and the swept settings, with numbers as numbers and the seed last."""
+    keys = sorted(swept_settings(records), key=lambda key: key == "seed")
+
+    def rank(value: Any) -> tuple[float, str]:
+        return (value, "") if isinstance(value, int | float) else (math.inf, str(value))
+
+    return sorted(
+        records, key=lambda r: (r.experiments, [rank(r.settings.get(key)) for key in keys], r.id)
+    )
