@@ -1,0 +1,1 @@
+"""Read users' data files, as people really save them, into points and observations."""

@@ -1,0 +1,70 @@
+"""What one cell holds: a number in either decimal convention, nothing, or text."""
+
+import math
+import re
+import unicodedata
+
+Cell = str | float
+
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", ".", "-"}
+_SPACES = str.maketrans({"−": "-", "’": " ", "'": " "})
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    groups = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} ])\d{{3}}(?:(?P=mark)\d{{3}})*"
+    lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(
+        rf"[+-]?(?:(?:\d+|{groups}|{lakhs})(?:[{decimal}]\d+)?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?"
+    )
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_TO_PYTHON = {".": str.maketrans("dD", "ee", ", "), ",": str.maketrans("dD,", "ee.", ". ")}
+_QUANTITY = re.compile(r"[-+−(<>~$€£¥\s]*[.,]?\d")
+_DATE_OR_TIME = re.compile(r"\s*(\d+([-/])\w+\2\d|\d\d?\.\d\d?\.\d{2,4}\b|\d+:\d\d)")
+
+
+def number(cell: Cell, decimal: str = ".") -> float:
+    """The cell's value with this decimal mark, or NaN."""
+    if not isinstance(cell, str):
+        return cell
+    if decimal == "." and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    text = unicodedata.normalize("NFKC", cell).translate(_SPACES) if _unusual(cell) else cell
+    text = text.strip()
+    if _SPELLINGS[decimal].fullmatch(text):
+        return float(text.translate(_TO_PYTHON[decimal]))
+    return math.nan
+
+
+def _unusual(text: str) -> bool:
+    # Normalising would turn 10² into 102.
+    return "'" in text if text.isascii() else all(c.isdecimal() or not c.isnumeric() for c in text)
+
+
+def is_number(cell: Cell) -> bool:
+    return not (math.isnan(number(cell, ".")) and math.isnan(number(cell, ",")))
+
+
+def is_blank(cell: Cell) -> bool:
+    return not cell.strip() if isinstance(cell, str) else math.isnan(cell)
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell.strip().casefold() in _MISSING if isinstance(cell, str) else math.isnan(cell)
+
+
+def is_quantity(cell: Cell) -> bool:
+    """Whether the cell was meant as a number, as "5 kg" was, even if it cannot be read as one."""
+    if not isinstance(cell, str):
+        return not math.isnan(cell)
+    return bool(_QUANTITY.match(cell)) and not _DATE_OR_TIME.match(cell)
+
+
+def as_text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
