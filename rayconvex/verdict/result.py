@@ -82,7 +82,11 @@ class Verdict:
             more = self.more_replications
             lines.append(f"Roughly {more:,} more replication{'s' * (more != 1)} may settle it.")
         elif self.indifference:
-            lines.append("No feasible run would settle it: the gap is near the indifference amount.")
+            lines.append(
+                "No feasible run would settle it: the gap is near the indifference amount."
+            )
         else:
-            lines.append("It may be linear in places, which only an indifference amount can settle.")
+            lines.append(
+                "It may be linear in places, which only an indifference amount can settle."
+            )
         return lines

@@ -1,0 +1,64 @@
+"""Draw a direction, and integrate exactly over the step along it (the paper's Algorithm 3)."""
+
+import numpy as np
+from scipy.special import betainc, gammainc, gammaincc
+
+from rayconvex.arrays import Floats
+from rayconvex.estimators.blocks import Blocks
+from rayconvex.estimators.request import Outcome, Request
+from rayconvex.estimators.tally import Tally
+from rayconvex.geometry.cone import ConvexCone
+from rayconvex.posterior.belief import Belief
+
+
+def conditional(request: Request) -> Outcome:
+    tally = sum(request.run(_score_block, request.belief), Tally())
+    warnings = []
+    if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
+        warnings.append(
+            "A few directions carry this small estimate, so it may be off by orders of magnitude: "
+            "read its interval. The tilted estimator is made for small probabilities."
+        )
+    return Outcome("conditional", tally, tally.interval(), tally.count, warnings=tuple(warnings))
+
+
+def _score_block(belief: Belief, blocks: Blocks, cone: ConvexCone, block: int) -> Tally:
+    rng, count = blocks.open(block)
+    standard = rng.standard_normal((count, belief.width))
+    lengths = np.sqrt(np.einsum("ij,ij->i", standard, standard))
+    standard /= lengths[:, None]
+    if not belief.elliptical:  # Given each point's variance, the posterior is normal.
+        standard *= belief.stretches(rng, count)
+    ends = cone.interval_within(belief.location, belief.deviations(standard), belief.blur)
+    dof = float(belief.dof) if belief.elliptical else np.inf
+    return Tally.of(step_mass(ends[:, 0], ends[:, 1], belief.width, dof))
+
+
+def step_mass(low: Floats, high: Floats, dim: int, dof: float) -> Floats:
+    """P(low ≤ T ≤ high), for the signed length T of a standard normal or t vector."""
+    mass = np.zeros(len(low))
+    near, far = np.minimum(np.abs(low), np.abs(high)), np.maximum(np.abs(low), np.abs(high))
+    astride = (low < 0) & (high > 0)
+    # Far out, a difference of tails keeps the digits that a difference of heads would lose.
+    outer = (low < high) & ~astride & (near**2 > dim)
+    inner = (low < high) & ~outer
+    mass[outer] = _tail(near[outer], dim, dof) - _tail(far[outer], dim, dof)
+    signs = np.where(astride[inner], 1.0, -1.0)
+    mass[inner] = _head(far[inner], dim, dof) + signs * _head(near[inner], dim, dof)
+    return np.clip(mass / 2, 0.0, 1.0)
+
+
+def _head(length: Floats, dim: int, dof: float) -> Floats:
+    """P(|T| ≤ length)."""
+    with np.errstate(divide="ignore", over="ignore"):
+        if np.isinf(dof):
+            return np.asarray(gammainc(dim / 2, length**2 / 2))
+        return np.asarray(betainc(dim / 2, dof / 2, 1 / (1 + dof / length**2)))
+
+
+def _tail(length: Floats, dim: int, dof: float) -> Floats:
+    """P(|T| > length)."""
+    with np.errstate(over="ignore"):
+        if np.isinf(dof):
+            return np.asarray(gammaincc(dim / 2, length**2 / 2))
+        return np.asarray(betainc(dof / 2, dim / 2, dof / (dof + length**2)))

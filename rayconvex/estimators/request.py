@@ -1,0 +1,51 @@
+"""What an estimator is given, and what it gives back."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from numpy.typing import NDArray
+
+from rayconvex.estimators.blocks import BlockMap, Blocks, Result
+from rayconvex.estimators.tally import Tally
+from rayconvex.geometry.cone import ConvexCone
+from rayconvex.posterior.belief import Belief
+from rayconvex.streams import Purpose
+
+#: What an estimator keeps from one iteration to the next: plain arrays, which can be stored.
+Memory = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Request:
+    cone: ConvexCone
+    belief: Belief
+    samples: int
+    seed: int
+    iteration: int
+    block_map: BlockMap
+    memory: Memory
+    #: No samples are reused up to this iteration.
+    fresh_iterations: int
+    #: After that, change of measure draws anew once its samples are this many iterations old.
+    refresh_every: int
+    purpose: Purpose = Purpose.ESTIMATION
+
+    def run(self, work: Callable[..., Result], *arguments: object) -> Iterable[Result]:
+        """Yield work(*arguments, blocks, cone, block) for each block of the samples."""
+        size = len(self.cone.points)
+        blocks = Blocks(self.samples, size, self.seed, self.purpose, self.iteration)
+        return self.block_map(partial(work, *arguments, blocks), self.cone, blocks.indices)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    method: str
+    #: One score for each sample. Their mean is the estimate.
+    tally: Tally
+    interval: tuple[float, float]
+    effective_samples: float
+    reused: int = 0
+    memory: Memory = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

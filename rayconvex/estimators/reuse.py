@@ -1,0 +1,54 @@
+"""Keep an iteration's samples, and weigh them against a later posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayconvex.arrays import Bools, Floats
+from rayconvex.estimators.request import Memory, Request
+from rayconvex.posterior.belief import Belief
+from rayconvex.posterior.ratio import Ratio
+
+# At most 32 MB of samples are kept, so memory stays flat in m. The rest are always drawn afresh.
+_MOST_NUMBERS = 2**22
+
+
+@dataclass(frozen=True)
+class Kept:
+    """Draws from the posterior of `age` iterations ago."""
+
+    values: Floats
+    inside: Bools
+    age: int
+    ratio: Ratio
+
+
+def capacity(request: Request) -> int:
+    """How many of this iteration's samples are worth keeping."""
+    if request.iteration < request.fresh_iterations:
+        return 0
+    return min(request.samples, _MOST_NUMBERS // len(request.cone.points))
+
+
+def remember(request: Request, values: Floats, inside: Bools) -> Memory:
+    if not len(values):
+        return {}
+    return {
+        "values": values,
+        "inside": inside,
+        "iteration": np.array(request.iteration),
+        "location": request.belief.location,
+        "factor": request.belief.factor,
+        "dof": np.array(request.belief.dof),
+    }
+
+
+def recall(request: Request) -> Kept | None:
+    """The samples that this iteration may reuse, if any."""
+    memory = request.memory
+    if not memory or request.iteration <= memory["iteration"]:
+        return None
+    old = Belief(memory["location"], memory["factor"], memory["dof"])
+    ratio = Ratio.between(old, request.belief)
+    age = request.iteration - int(memory["iteration"])
+    return ratio and Kept(memory["values"], memory["inside"], age, ratio)

@@ -1,0 +1,154 @@
+"""The cone of vectors that some convex function takes on a design."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayconvex.arrays import EPSILON, Bools, Floats, Ints, as_finite
+from rayconvex.errors import InputError
+from rayconvex.geometry.coordinates import as_points, normalise
+from rayconvex.geometry.faces import find_faces
+from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
+from rayconvex.geometry.program import FaceProgram
+from rayconvex.geometry.sweep import row_ranges
+
+SOLVERS = ("auto", "highs")
+# Numbers handled at once, so that working memory does not grow with the caller's array.
+_CHUNK = 2**19
+
+
+class ConvexCone:
+    """The vectors g for which some convex function equals g on the design points.
+
+    This is the set C of Jian and Henderson (arXiv 1703.04185). It is closed: a linear function
+    is convex, and so is a vector that misses only through rounding.
+
+    `points` has shape (r, d). `solver="highs"` sends every LP to HiGHS. `tolerance` says how far
+    a coordinate may be from its true value, as one number or d of them: give it for points that
+    were rounded.
+
+    >>> cone = ConvexCone([0, 1, 2])
+    >>> cone.contains([[1, 0, 1], [0, 1, 0]])
+    array([ True, False])
+    >>> cone.interval([1, 0, 1], [[0, 1, 0]])
+    (array([-inf]), array([1.]))
+    """
+
+    def __init__(self, points: ArrayLike, solver: str = "auto", tolerance: ArrayLike = 0.0) -> None:
+        if solver not in SOLVERS:
+            raise InputError(f"solver is {solver!r}. Use one of: {', '.join(SOLVERS)}.")
+        #: The (r, d) design.
+        self.points = as_points(points)
+        if getattr(points, "dtype", None) == np.float32:
+            single = np.finfo(np.float32).eps * np.abs(self.points).max(axis=0)
+            tolerance = np.maximum(as_finite(tolerance, "tolerance"), single)
+        coordinates = normalise(self.points, tolerance)
+        faces, self.near_misses = find_faces(self.points, coordinates)
+        if not faces:
+            raise InputError(_tests_nothing(self.points, self.near_misses))
+        #: The rows of the design that lie between others. Only these are tested.
+        self.tested: Ints = np.unique(np.concatenate([face.inner for face in faces]))
+
+        fast = solver == "auto"
+        self.programs = [FaceProgram.build(face, coordinates.scaled, fast) for face in faces]
+        few = sum(simplex_count(face) for face in self.programs if face.dim > 1) <= SIMPLEX_LIMIT
+        listed = [fast and (few or face.dim == 1) for face in self.programs]
+        pairs = list(zip(self.programs, listed, strict=True))
+        self.listed = Inequalities.join([list_inequalities(face) for face, yes in pairs if yes])
+        self.unlisted = [face for face, yes in pairs if not yes]
+        #: Inequalities that depend on the design alone: all of them, if nothing is unlisted.
+        self.fixed = Inequalities.join([self.listed, *(face.local() for face in self.unlisted)])
+
+        # How far the worst of them misses its point, as a share of the design's width.
+        self._miss = float(np.linalg.norm(self.fixed.slack(coordinates.scaled), axis=1).max())
+        #: Whether some point lies between others only thanks to `tolerance`.
+        self.needed_tolerance = self._miss > 4 * coordinates.exact_blur
+
+    def __repr__(self) -> str:
+        count, dim = self.points.shape
+        return f"<ConvexCone of {count} points in {dim} dimensions, {len(self.tested)} tested>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Ray hands over read-only arrays, for which numba would compile every kernel again.
+        self.__dict__.update(deepcopy(state))
+
+    def contains(self, values: ArrayLike) -> Bools:
+        """Whether each row of (m, r) `values` is convex, as (m,) booleans."""
+        rows, shape = self._rows(values, "values")
+        parts = [self.contains_within(chunk, 0.0) for chunk in self._chunks(rows)]
+        return np.concatenate(parts).reshape(shape)[()]
+
+    def interval(self, origin: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
+        """The least and greatest t for which origin + t × direction is convex.
+
+        `origin` has shape (r,) and `directions` (m, r). Both results have shape (m,). An end may
+        be infinite, and an empty interval has low > high.
+        """
+        start, shape = self._rows(origin, "origin")
+        if shape:
+            raise InputError(f"origin has shape {np.shape(origin)}. Give one value for each point.")
+        rows, shape = self._rows(directions, "directions")
+        parts = [self.interval_within(start[0], chunk, 0.0) for chunk in self._chunks(rows)]
+        low, high = np.concatenate(parts).T
+        return low.reshape(shape)[()], high.reshape(shape)[()]
+
+    def tolerance(self, values: Floats, blur: float) -> float:
+        """The largest violation that rounding could explain, in a vector that is off by `blur`."""
+        return float(self._tolerances(np.array([values]), blur)[0])
+
+    def _tolerances(self, values: Floats, blur: float | Floats) -> Floats:
+        low, high = row_ranges(values)
+        rounding: Floats = 8 * EPSILON * np.maximum(-low, high) + 4 * self._miss * (high - low)
+        return rounding + 2 * blur
+
+    def contains_within(self, values: Floats, blur: float | Floats) -> Bools:
+        """`contains` for checked values that may each be off by `blur`."""
+        tolerances = self._tolerances(values, blur)
+        inside = self.listed.hold(values, tolerances)
+        if not self.unlisted:
+            return inside
+        ends = np.column_stack([np.ones(len(values)), inside])
+        for face in self.unlisted:
+            face.shrink(None, 0.0, values, tolerances, ends)
+        inside = ends[:, 0] <= ends[:, 1]
+        return inside
+
+    def interval_within(self, origin: Floats, directions: Floats, blur: float) -> Floats:
+        """`interval`, as (m, 2) ends, for checked values that may each be off by `blur`."""
+        tolerance, tolerances = self.tolerance(origin, blur), self._tolerances(directions, blur)
+        ends = self.listed.interval(origin, tolerance, directions, tolerances)
+        for face in self.unlisted:
+            face.shrink(origin, tolerance, directions, tolerances, ends)
+        ends[ends[:, 0] > ends[:, 1]] = np.inf, -np.inf
+        return ends
+
+    def _rows(self, values: ArrayLike, name: str) -> tuple[Floats, tuple[int, ...]]:
+        array = as_finite(values, name)
+        if array.ndim not in (1, 2) or array.shape[-1] != len(self.points):
+            raise InputError(
+                f"{name} has shape {array.shape}. Each row needs one value for each of the "
+                f"{len(self.points)} design points."
+            )
+        return np.atleast_2d(array), array.shape[:-1]
+
+    def _chunks(self, rows: Floats) -> Iterator[Floats]:
+        size = max(1, _CHUNK // len(self.points))
+        for start in range(0, max(len(rows), 1), size):
+            yield np.require(rows[start : start + size], requirements="CW")
+
+
+def _tests_nothing(points: Floats, near_misses: int) -> str:
+    rounded = (
+        f" {near_misses} of them almost do: if the coordinates were rounded, use more digits or "
+        "give a tolerance."
+    )
+    return (
+        f"This design tests nothing: none of its {len(points)} points in {points.shape[1]} "
+        "dimensions lies between others, so any values on them are convex."
+        f"{rounded if near_misses else ''} Use the midpoints design (pairs of points and their "
+        "midpoints), which `rayconvex design` writes."
+    )

@@ -1,0 +1,76 @@
+"""Design points in units in which one tolerance serves every coordinate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayconvex.arrays import EPSILON, Floats, as_finite
+from rayconvex.errors import InputError
+
+# Points this close to a face, as a share of the design's width, always count as lying on it.
+_LEAST_BLUR = 1e-10
+# Past this share of a coordinate's range, a tolerance would invent geometry, not restore it.
+_MOST_BLUR = 1e-2
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Centred points with each varying coordinate scaled to a range of 1."""
+
+    scaled: Floats
+    #: How far a point may be from its true place through floating point alone.
+    exact_blur: float
+    #: The same, with the caller's tolerance.
+    blur: float
+
+
+def as_points(points: ArrayLike) -> Floats:
+    """Return a read-only (r, d) copy. A flat sequence is a design on a line."""
+    array = np.array(as_finite(points, "points"), order="C")
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or len(array) < 3 or not array.size:
+        raise InputError(
+            f"points has shape {array.shape}. Give an (r, d) array with a row for each of "
+            "at least 3 design points."
+        )
+    array.flags.writeable = False
+    return array
+
+
+def normalise(points: Floats, tolerance: ArrayLike) -> Coordinates:
+    stated = as_finite(tolerance, "tolerance")
+    if stated.shape not in ((), points.shape[1:]) or (stated < 0).any():
+        raise InputError(
+            f"tolerance must be one number of at least 0, or one for each of the "
+            f"{points.shape[1]} coordinates."
+        )
+    low, high = points.min(axis=0), points.max(axis=0)
+    rounding = 2 * EPSILON * np.maximum(np.abs(low), np.abs(high))
+    varies = high - low > 2 * rounding
+    width = (high - low)[varies]
+    scaled = (points - (low / 2 + high / 2))[:, varies] / width
+
+    def blur(error: Floats) -> float:
+        return _LEAST_BLUR + float(np.linalg.norm(np.minimum(error[varies] / width, _MOST_BLUR)))
+
+    return Coordinates(scaled, blur(rounding), blur(rounding + stated))
+
+
+def principal_axes(offsets: Floats, allowance: float) -> tuple[Floats, Floats]:
+    """The fewest axes whose span is within `allowance` of every offset, and their extents."""
+    left, extents, axes = np.linalg.svd(offsets, full_matrices=False)
+    # Column k holds the squared distances from the span of the first k axes.
+    misses = np.cumsum((left * extents)[:, ::-1] ** 2, axis=1)[:, ::-1]
+    count = int((misses.max(axis=0) > allowance**2).sum())
+    return axes[:count], extents[:count]
+
+
+def refuse_repeat(points: Floats, first: int, second: int) -> InputError:
+    first, second = sorted((first, second))
+    place = ", ".join(f"{value:g}" for value in points[first])
+    return InputError(
+        f"Design points {first} and {second} (counting from 0) are both at ({place}). A point has "
+        "one true value: list it once, and average its observations within each replication."
+    )

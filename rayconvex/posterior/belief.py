@@ -1,0 +1,77 @@
+"""The one form that every posterior takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayconvex.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The distribution of location + factor @ x, for a standard normal or t vector x."""
+
+    #: (r,), the paper's μ.
+    location: Floats
+    #: (r, q) with independent columns, the paper's Λ^½; or (r,) for a diagonal one.
+    factor: Floats
+    #: Infinite for a normal. With shape (r,), the entries of x are independent t variables.
+    dof: float | Floats
+    #: How far rounding may have moved the entries of `location` and `factor`.
+    blur: float = 0.0
+
+    @property
+    def width(self) -> int:
+        """The length of x."""
+        return self.factor.shape[-1]
+
+    @property
+    def rank(self) -> int:
+        return int(np.count_nonzero(self.factor)) if self.factor.ndim == 1 else self.width
+
+    @property
+    def elliptical(self) -> bool:
+        return np.ndim(self.dof) == 0
+
+    @property
+    def scales(self) -> Floats:
+        """Each point's marginal scale."""
+        return self.factor if self.factor.ndim == 1 else np.linalg.norm(self.factor, axis=1)
+
+    def deviations(self, standard: Floats) -> Floats:
+        """Map rows of x to rows of deviations from the location."""
+        return standard * self.factor if self.factor.ndim == 1 else standard @ self.factor.T
+
+    def stretches(self, rng: np.random.Generator, count: int) -> Floats:
+        """The random factors that turn `count` rows of normal numbers into t ones."""
+        if np.isinf(self.dof).all():
+            return np.ones((count, 1))
+        stretches: Floats = np.sqrt(self.dof / rng.chisquare(self.dof, (count, np.size(self.dof))))
+        return stretches
+
+    def values(self, standard: Floats) -> tuple[Floats, float | Floats]:
+        """Map rows of x to rows of values, each with how far rounding may have moved it."""
+        values = self.deviations(standard)
+        values += self.location
+        if self.factor.ndim == 1 or self.width == len(self.location):
+            return values, self.blur
+        return values, self.blur * (1 + np.linalg.norm(standard, axis=1))
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, float | Floats]:
+        standard = rng.standard_normal((count, self.width))
+        if not np.isinf(self.dof).all():
+            standard *= self.stretches(rng, count)
+        return self.values(standard)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The means with their sampling error, which a verdict uses in place of a posterior.
+
+    Any one contrast of them, over its standard error, is a z or t variable with these `dof`.
+    """
+
+    means: Belief
+    #: Every contrast is worth between this many replications and that many.
+    fewest: float
+    most: float

@@ -1,0 +1,38 @@
+"""Independent noise, with a variance for each point."""
+
+import numpy as np
+
+from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.model import NoiseModel
+
+
+class Independent(NoiseModel):
+    """Independent t variables, each with n_i − 1 degrees of freedom."""
+
+    name = "independent"
+    allows_missing = True
+
+    def shortfall(self) -> str | None:
+        short = int((self.moments.counts < 2).sum())
+        if not short:
+            return None
+        return (
+            f"The independent noise model needs 2 observations at every point, and {short} of "
+            f'{self.size} points have fewer. Observe more, or use noise="pooled".'
+        )
+
+    def evidence(self) -> Evidence:
+        counts, rounding = self.moments.counts, self.rounding()
+        spreads = np.sqrt(self.moments.squares / (counts - 1))
+        errors = np.where(spreads > rounding, spreads, 0.0) / np.sqrt(counts)
+        means = Belief(self.moments.means, errors, counts - 1, float(rounding.max()))
+        return Evidence(means, counts.min(), counts.max())
+
+    def warnings(self) -> list[str]:
+        still = self.size - self.evidence().means.rank
+        if still in (0, self.size):
+            return []
+        return [
+            f"At {still} of {self.size} points all observations agree, so those values are taken "
+            "as exact. If that is chance, use the pooled noise model."
+        ]

@@ -1,0 +1,61 @@
+"""What the noise models share."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rayconvex.arrays import EPSILON, Bools, Floats
+from rayconvex.errors import InputError
+from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.moments import Moments
+
+# An r × r matrix past this takes hundreds of megabytes, and seconds to factor.
+MAX_DENSE_POINTS = 3_000
+
+
+class NoiseModel(ABC):
+    """Gathers replications, and gives the posterior of the true values."""
+
+    name: str
+    allows_missing = False
+
+    def __init__(self, size: int, resolution: float) -> None:
+        self.size = size
+        self.replications = 0
+        self.moments = Moments(size)
+        self._resolution = resolution
+
+    def observe(self, values: Floats, present: Bools) -> None:
+        """Add (s, r) checked values, which are 0 where not `present`."""
+        self.moments.add(values, present)
+        self.replications += len(values)
+
+    @abstractmethod
+    def shortfall(self) -> str | None:
+        """Why there is no posterior yet, with the remedy; None once there is one."""
+
+    @abstractmethod
+    def evidence(self) -> Evidence: ...
+
+    def belief(self) -> Belief:
+        """Under a flat prior this is the sampling distribution of the means, turned round."""
+        return self.evidence().means
+
+    def warnings(self) -> list[str]:
+        return []
+
+    def rounding(self) -> Floats:
+        """For each point, the variation that rounding alone could explain."""
+        moments = self.moments
+        noise = float(np.sqrt((moments.squares / np.maximum(moments.counts - 1, 1)).max()))
+        # Rounding that is not far below the noise is part of the noise, not an excuse.
+        stated = min(self._resolution, 1e-4 * noise) if noise else self._resolution
+        return np.maximum(2 * EPSILON * moments.magnitudes, stated)
+
+
+def refuse_large_matrix(size: int, cause: str) -> None:
+    if size > MAX_DENSE_POINTS:
+        raise InputError(
+            f"{cause} needs an r × r matrix, and r = {size:,} is past the limit of "
+            f"{MAX_DENSE_POINTS:,}. Use fewer points, or the independent noise model."
+        )
