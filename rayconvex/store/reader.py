@@ -84,6 +84,10 @@ class Results:
         for message in foreign_files(self.layout):
             self._warn(message)
 
+    def warn_of_damaged_estimates(self, records: Iterable[StudyRecord]) -> None:
+        """Name the files of rows that cannot be opened, from their footers alone."""
+        self.estimates(records, [])
+
     def points(self, record: StudyRecord) -> Floats | None:
         """The (r, d) design, or None if the study has not begun."""
         begun = record.replications or self.layout.points(record.id).exists()

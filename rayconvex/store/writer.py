@@ -116,6 +116,12 @@ class ResultsWriter:
         """Mark a study as running, and return the state that it goes on from."""
         return recover(self.layout, record, self._warn)
 
+    def postpone(self, record: StudyRecord) -> StudyRecord:
+        """Mark a running study as waiting."""
+        record = replace(record, status="waiting")
+        write_record(self.layout, record)
+        return record
+
     def save(self, record: StudyRecord, progress: Progress) -> StudyRecord:
         """Store one step."""
         layout, study = self.layout, record.id

@@ -1,0 +1,35 @@
+# Every key is described in docs/sweeps.md.
+defaults:
+  - _self_
+  - problem: convex
+  - design: midpoints
+  - experiment: null
+
+estimator: auto        # or vanilla, change_of_measure, acceptance_rejection, conditional, tilted
+samples: 100           # m, the posterior samples of one estimate
+iterations: 100        # posterior updates after the initial replications
+seed: 0
+output: results
+
+noise: auto            # or known, correlated, pooled, independent
+covariance: null       # a variance, a list of r, an r x r matrix, or a file that holds one
+prior_mean: null
+prior_covariance: null
+initial: null          # replications before the first iteration; by default the fewest possible
+batch: 1               # replications in each iteration
+
+shape: auto            # or convex, concave
+stop: iterations       # or verdict
+alpha: 0.05
+indifference: 0.0
+
+estimate_every: 1
+fresh_iterations: 30
+refresh_every: 5
+solver: auto           # or highs
+
+cluster:
+  address: null        # null: an embedded Ray. auto or host:port: that cluster
+  fan_out: auto        # or always, never
+  cpus: null           # by default all
+  retries: 3

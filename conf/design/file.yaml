@@ -1,0 +1,2 @@
+kind: file
+path: null  # a table with a row for each point and a column for each coordinate

@@ -1,0 +1,2 @@
+kind: grid
+levels: null  # equally spaced values on each axis; by default 5

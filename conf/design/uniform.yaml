@@ -1,0 +1,2 @@
+kind: uniform
+size: null  # by default 10(d + 1) points
