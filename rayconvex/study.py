@@ -211,11 +211,11 @@ class Study:
 
     def _run_estimator(self) -> Outcome:
         belief = self._model.belief()
-        if not belief.rank:
+        if belief.rank < len(belief.location) and self.cone.ignores(belief.factor, belief.blur):
             inside = float(self.cone.contains_within(belief.location[None], belief.blur)[0])
             tally = Tally(self._samples, 0.0, inside * self._samples)
             method = "conditional" if self._estimator == "auto" else self._estimator
-            warning = "The observations show no noise that matters, so they are taken as exact."
+            warning = "No noise that bears on the shape was seen, so the means are taken as exact."
             return Outcome(method, tally, (inside, inside), self._samples, warnings=(warning,))
         request = Request(
             self.cone, belief, self._samples, self._seed, self.iteration, self._block_map,

@@ -51,4 +51,4 @@ def recall(request: Request) -> Kept | None:
     old = Belief(memory["location"], memory["factor"], memory["dof"])
     ratio = Ratio.between(old, request.belief)
     age = request.iteration - int(memory["iteration"])
-    return ratio and Kept(memory["values"], memory["inside"], age, ratio)
+    return None if ratio is None else Kept(memory["values"], memory["inside"], age, ratio)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, ndtri
 
 from rayconvex.arrays import Floats
 
@@ -71,17 +71,17 @@ class Tally:
         """
         log_bound = max(log_bound, self.log_unit)
         scaled, bound = self._in_units(log_bound), math.exp(log_bound)
-        mean = scaled.total / self.count
         # The lower end needs no bound, and keeps its precision in the scores' own units.
         low = math.exp(self.log_unit) * self._quantile(0.0, 0.025)
         high = bound * scaled._quantile(1.0, 0.975)
-        return min(low, self.mean), max(high, bound * mean)
+        return min(low, self.mean), max(high, self.mean)
 
     def _quantile(self, extra_score: float, level: float) -> float:
         padded = self._with(extra_score)
         mean, variance = padded.total / padded.count, padded.scatter / padded.count
-        if not variance:
-            return mean
+        # A beta this narrow is as good as normal, and beyond SciPy's quantile.
+        if variance <= 1e-9 * (padded.count + 1) * min(mean, 1 - mean) ** 2 or mean >= 1:
+            return mean + float(ndtri(level)) * math.sqrt(variance / (padded.count + 1))
         weight = mean * (1 - mean) * (padded.count + 1) / variance - 1
         return float(betaincinv(mean * weight, (1 - mean) * weight, level))
 

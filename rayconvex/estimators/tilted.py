@@ -10,6 +10,8 @@ from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
 
+_ROUNDING = 1e-10
+
 
 def tilted(request: Request) -> Outcome:
     """Draw inside the tightest inequalities, and weigh the draws that are in the whole cone."""
@@ -26,7 +28,11 @@ def tilted(request: Request) -> Outcome:
 def tilted_from(proposal: Proposal | None, request: Request) -> Outcome:
     if proposal is None:
         return Outcome("tilted", Tally(request.samples), (0.0, 0.0), request.samples)
+    if not proposal.axes.size:  # No inequality has noise, so there is nothing to tilt.
+        return conditional(request)
     tally = sum(request.run(_score_block, proposal), Tally())
+    # With independent inequalities all weights are equal, and the error left is rounding.
+    tally = replace(tally, scatter=max(tally.scatter, (_ROUNDING * tally.total) ** 2))
     if tally.mean > 1:  # Weights can pass 1 when the probability is close to it.
         tally = replace(tally, log_unit=-math.log(tally.total / tally.count))
     low, high = tally.interval(proposal.log_bound)
@@ -36,7 +42,7 @@ def tilted_from(proposal: Proposal | None, request: Request) -> Outcome:
             "Few tilted samples met all the inequalities, so only the interval's upper end is "
             "reliable. Use more samples, or a design with fewer inequalities."
         )
-    interval = low, max(min(high, 1.0), tally.mean)
+    interval = min(low, tally.mean - 2 * _ROUNDING * tally.mean), max(min(high, 1.0), tally.mean)
     return Outcome("tilted", tally, interval, tally.effective_count, warnings=tuple(warnings))
 
 

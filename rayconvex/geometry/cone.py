@@ -64,9 +64,11 @@ class ConvexCone:
         self.fixed = Inequalities.join([self.listed, *(face.local() for face in self.unlisted)])
 
         # How far the worst of them misses its point, as a share of the design's width.
-        self._miss = float(np.linalg.norm(self.fixed.slack(coordinates.scaled), axis=1).max())
+        miss = float(np.linalg.norm(self.fixed.slack(coordinates.scaled), axis=1).max())
         #: Whether some point lies between others only thanks to `tolerance`.
-        self.needed_tolerance = self._miss > 4 * coordinates.exact_blur
+        self.needed_tolerance = miss > 4 * coordinates.exact_blur
+        # Values may have been observed at the true places, which the coordinates miss too.
+        self._miss = max(miss, (coordinates.blur - coordinates.exact_blur) / 2)
 
     def __repr__(self) -> str:
         count, dim = self.points.shape
@@ -99,6 +101,16 @@ class ConvexCone:
     def tolerance(self, values: Floats, blur: float) -> float:
         """The largest violation that rounding could explain, in a vector that is off by `blur`."""
         return float(self._tolerances(np.array([values]), blur)[0])
+
+    def ignores(self, factor: Floats, blur: float) -> bool:
+        """Whether noise of this (r, q) or diagonal factor is affine on every face, so unseen."""
+        if factor.ndim == 1:
+            return not factor.any()
+        allowed = self.tolerance(np.append(factor, 0.0), blur)
+        return all(
+            np.abs(face.detrended(factor[face.members].T)).max(initial=0.0) <= allowed
+            for face in self.programs
+        )
 
     def _tolerances(self, values: Floats, blur: float | Floats) -> Floats:
         low, high = row_ranges(values)
@@ -138,7 +150,7 @@ class ConvexCone:
     def _chunks(self, rows: Floats) -> Iterator[Floats]:
         size = max(1, _CHUNK // len(self.points))
         for start in range(0, max(len(rows), 1), size):
-            yield np.require(rows[start : start + size], requirements="CW")
+            yield np.require(rows[start : start + size], requirements=["C", "W"])
 
 
 def _tests_nothing(points: Floats, near_misses: int) -> str:

@@ -83,7 +83,8 @@ def _collect(propose: Callable[[], Floats], count: int, size: int, domain: Domai
         else:
             raise InputError(
                 f"Found room for only {len(chosen)} of {count * size} distinct feasible points. "
-                "Ask for fewer, change the bounds, or use the grid design."
+                "Ask for fewer, change the bounds, or try another design: midpoints "
+                "suits constraints, and grid small integer domains."
             )
     return np.array(list(chosen))
 

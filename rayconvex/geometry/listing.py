@@ -27,7 +27,7 @@ def list_inequalities(program: FaceProgram) -> Inequalities:
     matrices = lifted[:, corners].transpose(1, 0, 2)
     solid = np.linalg.svd(matrices, compute_uv=False)[:, -1] > 1e-11
     corners, weights = corners[solid], np.linalg.solve(matrices[solid], lifted)
-    held = (weights > -1e-13).all(axis=1)
+    held = weights.min(axis=1) > -1e-13
     np.put_along_axis(held, corners, False, axis=1)
     point = held.argmax(axis=1)
     rows = np.flatnonzero((held.sum(axis=1) == 1) & np.isin(point, program.points))

@@ -47,7 +47,7 @@ class FaceProgram:
             targets, bases = places[points], np.column_stack([points - 1, points + 1])
         else:
             points = np.searchsorted(face.members, face.inner)
-            starts = [_feasible_start(places, point) for point in points]
+            starts = [_feasible_start(places, point) for point in points.tolist()]
             targets, bases = (np.array(part) for part in zip(*starts, strict=True))
         program = cls(face.members, places.T.copy(), points, targets, bases, use_kernel)
         if face.dim == 1 or not use_kernel:
@@ -65,14 +65,14 @@ class FaceProgram:
 
     def tightest(self, costs: Floats, which: slice = slice(None)) -> Inequalities:
         """Each inner point's inequality with the least slack, for (n,) costs on the members."""
-        costs = self._detrended(costs)
+        costs = self.detrended(costs)
         points, targets, bases = self.points[which], self.targets[which], self.bases[which].copy()
         weights, doubts = np.zeros(bases.shape), np.arange(len(points))
         if self.use_kernel:
             inverses, outcomes = self._solve(costs, points, targets, bases, pivot_limit(self.dim))
             weights, doubts = inverses[:, :, 0], np.flatnonzero(outcomes == simplex.IN_DOUBT)
         for k in doubts:
-            highs = HighsProgram(self.coordinates, points[k], targets[k])
+            highs = HighsProgram(self.coordinates, int(points[k]), targets[k])
             bases[k], weights[k] = highs.minimise(costs)
         return self._inequalities(which, bases, weights)
 
@@ -92,12 +92,12 @@ class FaceProgram:
         if not len(alive):
             return
         sides = 1 if origin is None else 2
-        directions = self._detrended(directions.take(alive, axis=0).take(self.members, axis=1))
+        directions = self.detrended(directions.take(alive, axis=0).take(self.members, axis=1))
         tolerances = tolerances[alive] + _LP_TOLERANCE * sweep.magnitudes(directions)
         if origin is None:
             origin, typical = np.zeros(len(self.members)), directions.mean(axis=0)
         else:
-            origin = typical = self._detrended(origin[self.members])
+            origin = typical = self.detrended(origin[self.members])
         origin_tolerance += _LP_TOLERANCE * float(np.abs(origin).max())
 
         cuts = ends[alive]
@@ -117,11 +117,11 @@ class FaceProgram:
                 highs.shrink(origin, directions[s], (origin_tolerance, tolerances[s]), cuts[s])
         ends[alive] = cuts
 
-    def _detrended(self, values: Floats) -> Floats:
+    def detrended(self, values: Floats) -> Floats:
         """Without their affine part, which no inequality sees and which would cost precision."""
-        values = values - values.mean(axis=-1, keepdims=True)
-        values -= (values @ self.coordinates.T / len(self.members)) @ self.coordinates
-        return values
+        rest: Floats = values - values.mean(axis=-1, keepdims=True)
+        rest -= (rest @ self.coordinates.T / len(self.members)) @ self.coordinates
+        return rest
 
     def _warm_start(self, costs: Floats) -> tuple[Ints, Floats]:
         """The optimal bases for `costs` with their inverses, or the stored ones where in doubt."""

@@ -23,7 +23,7 @@ class Belief:
     @property
     def width(self) -> int:
         """The length of x."""
-        return self.factor.shape[-1]
+        return int(self.factor.shape[-1])
 
     @property
     def rank(self) -> int:

@@ -37,9 +37,9 @@ class Correlated(NoiseModel):
         if self.replications > self.size:
             return None
         return (
-            f"The correlated noise model needs {self.size + 1} replications for {self.size} points, "
-            f"and has {self.replications}. Observe more, give the covariance, or use noise="
-            '"pooled" or noise="independent", which need 2.'
+            f"The correlated noise model needs {self.size + 1} replications for {self.size} "
+            f"points, and has {self.replications}. Observe more, give the covariance, or use "
+            'noise="pooled" or noise="independent", which need 2.'
         )
 
     def evidence(self) -> Evidence:

@@ -21,7 +21,9 @@ def decide(margins: Margins, indifference: float, wording: Wording) -> Verdict:
     cone, means, shape = margins.cone, margins.evidence.means, wording.shape
     verdict = Verdict("undecided", shape, margins.alpha, indifference, margins.sequential)
     # Within ε of a convex vector means that no point is more than 2ε above a simplex of others.
-    allowance = 2 * indifference + cone.tolerance(means.location, means.blur)
+    rounding = cone.tolerance(means.location, means.blur)
+    # Rounding always counts against a witness. It helps "convex" only where noise is absent.
+    allowance = 2 * indifference + rounding * (means.rank < len(means.location))
 
     # Three points on a line have one inequality. Any larger face has long chords too.
     larger = [face for face in cone.programs if len(face.members) > 3]
@@ -38,8 +40,8 @@ def decide(margins: Margins, indifference: float, wording: Wording) -> Verdict:
     refuting = margins.union(cone.fixed, log_counts[0])
     if larger:
         refuting = np.append(refuting, margins.union(candidates[len(cone.fixed) :], log_counts[1]))
-    worst = int((clearance + refuting).argmin())
-    if clearance[worst] + refuting[worst] < 0:
+    worst = int((slack + refuting).argmin())
+    if slack[worst] + refuting[worst] < -2 * indifference - rounding:
         witness = wording.compare(candidates[worst : worst + 1], -slack[worst], refuting[worst])
         return replace(verdict, label=f"not {shape}", witness=witness)
 
