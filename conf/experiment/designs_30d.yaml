@@ -1,11 +1,10 @@
 # @package _global_
-# paper_convex_30d with an estimator that sees tiny probabilities, and with a design that settles it.
+# paper_convex_30d under the default estimator, which sees tiny probabilities, on both designs.
 defaults:
   - override /problem: convex
   - override /design: lines
 problem:
   dim: 30
-estimator: tilted
 noise: correlated
 samples: 100
 iterations: 100
