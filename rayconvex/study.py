@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayconvex.arrays import Bools, Floats, as_floats, real_number, whole_number
+from rayconvex.arrays import Bools, Floats, Ints, as_floats, real_number, whole_number
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.estimators.blocks import BlockMap, in_process
@@ -139,6 +139,15 @@ class Study:
         """
         rows, present = self._checked(values)
         self._model.observe(self._sign * rows, present)
+        self._count_update()
+
+    def _observe_cells(self, points: Ints, values: Floats) -> None:
+        """`observe` for finite values[k] at points[k], where rows mean nothing."""
+        self._refuse_extreme(float(np.abs(values).max()))
+        self._model.observe_cells(points, self._sign * values)
+        self._count_update()
+
+    def _count_update(self) -> None:
         self._estimate = None
         if self.ready or self._model.shortfall() is None:
             self._updates += 1
@@ -201,13 +210,16 @@ class Study:
                 f"Replication {self.replications + row} is {rows[row, point]} at design point "
                 f"{point} (both count from 0). Give a finite value, or leave the replication out."
             )
+        self._refuse_extreme(largest)
+        return rows, present
+
+    def _refuse_extreme(self, largest: float) -> None:
         largest = max(largest, self._model.moments.magnitudes.max())
         if largest > _LARGEST or 0 < largest < _SMALLEST:
             raise InputError(
                 f"The observations are of size {largest:.0e}, whose square cannot be computed. "
                 "Change their units, which cannot change convexity."
             )
-        return rows, present
 
     def _run_estimator(self) -> Outcome:
         belief = self._model.belief()

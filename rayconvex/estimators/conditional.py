@@ -1,5 +1,7 @@
 """Draw a direction, and integrate exactly over the step along it (the paper's Algorithm 3)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc
 
@@ -12,14 +14,22 @@ from rayconvex.posterior.belief import Belief
 
 
 def conditional(request: Request) -> Outcome:
-    tally = sum(request.run(_score_block, request.belief), Tally())
+    tally = sum(request.run(_score_block, _seen_part(request.cone, request.belief)), Tally())
     warnings = []
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
         warnings.append(
             "A few directions carry this small estimate, so it may be off by orders of magnitude: "
-            "read its interval. The tilted estimator is made for small probabilities."
+            "read its interval." + request.belief.elliptical * " The tilted estimator avoids this."
         )
     return Outcome("conditional", tally, tally.interval(), tally.count, warnings=tuple(warnings))
+
+
+def _seen_part(cone: ConvexCone, belief: Belief) -> Belief:
+    """Drop directions that no inequality sees. That takes fewer draws, and lowers the variance."""
+    if cone.unlisted or belief.factor.ndim == 1 or len(cone.listed) >= belief.width:
+        return belief
+    axes = np.linalg.qr(cone.listed.normals(belief.factor).T)[0]
+    return replace(belief, factor=belief.factor @ axes)
 
 
 def _score_block(belief: Belief, blocks: Blocks, cone: ConvexCone, block: int) -> Tally:

@@ -8,6 +8,9 @@ from scipy.special import betaincinv, ndtri
 
 from rayconvex.arrays import Floats
 
+# The relative error that is left when an estimator is exact, as some are on simple designs.
+ROUNDING = 1e-10
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -55,7 +58,8 @@ class Tally:
 
     @property
     def std_error(self) -> float:
-        return math.exp(self.log_unit) * math.sqrt(self.scatter / (self.count - 1) / self.count)
+        error = math.exp(self.log_unit) * math.sqrt(self.scatter / (self.count - 1) / self.count)
+        return error if self.mean == 1 else max(error, ROUNDING * self.mean)
 
     @property
     def effective_count(self) -> float:

@@ -1,50 +1,99 @@
 """Importance sampling for small probabilities, in logarithms."""
 
 import math
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from rayconvex.estimators.blocks import Blocks
 from rayconvex.estimators.conditional import conditional
-from rayconvex.estimators.proposal import Proposal, plan
 from rayconvex.estimators.request import Outcome, Request
-from rayconvex.estimators.tally import Tally
+from rayconvex.estimators.tally import ROUNDING, Tally
+from rayconvex.estimators.tilting.constraints import Constraints
+from rayconvex.estimators.tilting.particles import MOST_DIRECTIONS, ParticleSampler
+from rayconvex.estimators.tilting.subset import SubsetSampler
 from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.streams import Purpose, stream
 
-_ROUNDING = 1e-10
+PILOT_SAMPLES = 100
+# The most entries in a matrix of constraints, which bounds the memory of planning.
+_MOST_NUMBERS = 2**22
+
+Sampler = SubsetSampler | ParticleSampler
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: None if the probability is exactly 0.
+    sampler: Sampler | None
+    #: The log of an upper bound on the probability.
+    log_bound: float
+    #: How many of the pilot's samples were effective.
+    quality: float
 
 
 def tilted(request: Request) -> Outcome:
-    """Draw inside the tightest inequalities, and weigh the draws that are in the whole cone."""
     if not request.belief.elliptical:
-        outcome = conditional(request)
         warning = (
             "Tilting needs a normal or multivariate t posterior, which independent noise does not "
             "give, so the conditional estimator ran instead."
         )
-        return replace(outcome, warnings=(warning,))
-    return tilted_from(plan(request.cone, request.belief), request)
+        outcome = conditional(request)
+        return replace(outcome, warnings=(warning, *outcome.warnings))
+    plan = make_plan(request)
+    return conditional(request) if plan is None else carry_out(plan, request)
 
 
-def tilted_from(proposal: Proposal | None, request: Request) -> Outcome:
-    if proposal is None:
+def make_plan(request: Request) -> Plan | None:
+    """Choose a sampler from pilot draws. None if no inequality at hand has any noise to tilt."""
+    cone, belief = request.cone, request.belief
+    known = Inequalities.join([cone.fixed, cone.tightest(belief.location)])
+    constraints = Constraints.of(known, cone, belief, min(2_000, _MOST_NUMBERS // belief.width))
+    if constraints.impossible:
+        return Plan(None, -math.inf, PILOT_SAMPLES)
+    if not len(constraints.margins):
+        return None
+    subset = SubsetSampler.plan(constraints, cone, belief)
+    if subset.complete:
+        return Plan(subset, subset.log_bound, PILOT_SAMPLES)
+
+    rng = stream(request.seed, Purpose.PILOT, request.iteration)
+    best = Plan(subset, subset.log_bound, subset.tally(cone, rng, PILOT_SAMPLES).effective_count)
+    if best.quality < PILOT_SAMPLES / 5 and belief.width <= MOST_DIRECTIONS:
+        # The sites have no limit if the cone meets the posterior's span in nothing or a sliver.
+        with (
+            suppress(np.linalg.LinAlgError, ArithmeticError),
+            np.errstate(over="raise", invalid="raise"),
+        ):
+            particles = ParticleSampler.plan(known, cone, belief, rng)
+            quality = particles.tally(cone, rng, PILOT_SAMPLES).effective_count
+            if quality >= best.quality or best.quality < 3:
+                return Plan(particles, subset.log_bound, quality)
+    return best
+
+
+def carry_out(plan: Plan, request: Request) -> Outcome:
+    if plan.sampler is None:
         return Outcome("tilted", Tally(request.samples), (0.0, 0.0), request.samples)
-    if not proposal.axes.size:  # No inequality has noise, so there is nothing to tilt.
-        return conditional(request)
-    tally = sum(request.run(_score_block, proposal), Tally())
-    # With independent inequalities all weights are equal, and the error left is rounding.
-    tally = replace(tally, scatter=max(tally.scatter, (_ROUNDING * tally.total) ** 2))
-    if tally.mean > 1:  # Weights can pass 1 when the probability is close to it.
+    tally = sum(request.run(_score_block, plan.sampler), Tally())
+    if tally.mean > 1:  # The particles' weights have no bound.
         tally = replace(tally, log_unit=-math.log(tally.total / tally.count))
-    low, high = tally.interval(proposal.log_bound)
+    ceiling = math.exp(min(plan.log_bound, 0.0)) * (1 + ROUNDING)
+    # The subset's weights obey the bound. The particles' have none, so allow for some not seen.
+    bounded = isinstance(plan.sampler, SubsetSampler)
+    low, high = tally.interval(plan.log_bound if bounded else tally.log_unit + math.log(3))
     warnings = []
-    if tally.effective_count < min(10, tally.count / 4):
+    if tally.effective_count < min(5, tally.count / 4):
+        low, high = 0.0, high if bounded else ceiling
         warnings.append(
-            "Few tilted samples met all the inequalities, so only the interval's upper end is "
-            "reliable. Use more samples, or a design with fewer inequalities."
+            "Few tilted samples met all the inequalities, so the estimate may be far off: read "
+            "the interval's upper end. Use more samples, or a design with fewer inequalities."
         )
-    interval = min(low, tally.mean - 2 * _ROUNDING * tally.mean), max(min(high, 1.0), tally.mean)
+    interval = low * (1 - ROUNDING), max(min(high, ceiling, 1.0), tally.mean)
     return Outcome("tilted", tally, interval, tally.effective_count, warnings=tuple(warnings))
 
 
-def _score_block(proposal: Proposal, blocks: Blocks, cone: ConvexCone, block: int) -> Tally:
-    return Tally.of_logs(proposal.log_scores(cone, *blocks.open(block)))
+def _score_block(sampler: Sampler, blocks: Blocks, cone: ConvexCone, block: int) -> Tally:
+    return sampler.tally(cone, *blocks.open(block))

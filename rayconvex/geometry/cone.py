@@ -102,6 +102,10 @@ class ConvexCone:
         """The largest violation that rounding could explain, in a vector that is off by `blur`."""
         return float(self._tolerances(np.array([values]), blur)[0])
 
+    def tightest(self, values: Floats) -> Inequalities:
+        """For each point whose inequalities are not listed, the one with the least slack."""
+        return Inequalities.join([face.tightest(values[face.members]) for face in self.unlisted])
+
     def ignores(self, factor: Floats, blur: float) -> bool:
         """Whether noise of this (r, q) or diagonal factor is affine on every face, so unseen."""
         if factor.ndim == 1:

@@ -10,7 +10,7 @@ class Independent(NoiseModel):
     """Independent t variables, each with n_i − 1 degrees of freedom."""
 
     name = "independent"
-    allows_missing = True
+    allows_missing = allows_cells = True
 
     def shortfall(self) -> str | None:
         short = int((self.moments.counts < 2).sum())

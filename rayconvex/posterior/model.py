@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rayconvex.arrays import EPSILON, Bools, Floats
+from rayconvex.arrays import EPSILON, Bools, Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.posterior.belief import Belief, Evidence
 from rayconvex.posterior.moments import Moments
@@ -17,7 +17,7 @@ class NoiseModel(ABC):
     """Gathers replications, and gives the posterior of the true values."""
 
     name: str
-    allows_missing = False
+    allows_missing = allows_cells = False
 
     def __init__(self, size: int, resolution: float) -> None:
         self.size = size
@@ -29,6 +29,13 @@ class NoiseModel(ABC):
         """Add (s, r) checked values, which are 0 where not `present`."""
         self.moments.add(values, present)
         self.replications += len(values)
+
+    def observe_cells(self, points: Ints, values: Floats) -> None:
+        """Add checked values[k] at points[k], in a model that needs only each point's moments."""
+        if not self.allows_cells:
+            raise InputError(f"{self.name.capitalize()} noise by replication needs whole rows.")
+        self.moments.add_cells(points, values)
+        self.replications = int(self.moments.counts.max())
 
     @abstractmethod
     def shortfall(self) -> str | None:

@@ -1,8 +1,11 @@
 """Running counts, means and sums of squares, one for each point."""
 
-import numpy as np
+from typing import Any
 
-from rayconvex.arrays import Bools, Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from rayconvex.arrays import Bools, Floats, Ints
 
 
 class Moments:
@@ -31,10 +34,23 @@ class Moments:
         relative = (values - self._anchors) * present
         centre = relative.sum(axis=0) / np.maximum(added, 1)
         deviations = (relative - centre) * present
-        share = added / np.maximum(self.counts + added, 1)
-        jump = (centre - self._offsets) * np.sqrt(self.counts * share)
-        self._offsets += (centre - self._offsets) * share
-        self.squares += (deviations**2).sum(axis=0) + jump**2
-        self.counts += added
         self.magnitudes = np.maximum(self.magnitudes, np.abs(values).max(axis=0))
-        return deviations, jump
+        return deviations, self._merge(added, centre, (deviations**2).sum(axis=0))
+
+    def add_cells(self, points: Ints, values: Floats) -> None:
+        """Merge values[k] at points[k], which needs no table padded to the largest count."""
+        size = len(self.counts)
+        seen, first = np.unique(points, return_index=True)
+        self._anchors[seen] = np.where(self.counts[seen] > 0, self._anchors[seen], values[first])
+        relative, added = values - self._anchors[points], np.bincount(points, minlength=size)
+        centre = np.bincount(points, relative, size) / np.maximum(added, 1)
+        np.maximum.at(self.magnitudes, points, np.abs(values))
+        self._merge(added, centre, np.bincount(points, (relative - centre[points]) ** 2, size))
+
+    def _merge(self, added: Ints, centre: Floats, squares: NDArray[Any]) -> Floats:
+        share = added / np.maximum(self.counts + added, 1)
+        jump: Floats = (centre - self._offsets) * np.sqrt(self.counts * share)
+        self._offsets += (centre - self._offsets) * share
+        self.squares += jump**2 + squares
+        self.counts += added
+        return jump

@@ -13,7 +13,7 @@ class Pooled(NoiseModel):
     """A multivariate t with N − r degrees of freedom: a one-way analysis of variance."""
 
     name = "pooled"
-    allows_missing = True
+    allows_missing = allows_cells = True
 
     @property
     def dof(self) -> float:
@@ -46,6 +46,8 @@ class PooledByReplication(Pooled):
 
     This is a two-way analysis of variance, with (n − 1)(r − 1) degrees of freedom when complete.
     """
+
+    allows_cells = False
 
     def __init__(self, size: int, resolution: float) -> None:
         super().__init__(size, resolution)

@@ -70,3 +70,11 @@ def test_auto_throws_its_pilot_away():
             rc.estimate(lattice(5), [4, 1, bump, 1, 4], 1.0, e) for e in ("auto", chosen)
         )
         assert (auto.method, auto.probability) == (chosen, direct.probability)
+
+
+def test_a_probability_near_1_is_not_blurred_by_tilting():
+    points = lattice(8)
+    data = bowl(points) + 0.1 * np.random.default_rng(0).standard_normal((40, 8))
+    assert rc.estimate(points, data, estimator="tilted", samples=100).probability == pytest.approx(
+        1
+    )

@@ -123,3 +123,14 @@ def test_replications_that_share_no_points_cannot_be_pooled():
     )
     with pytest.raises(rc.InputError, match="share no replication"):
         rc.estimate([0, 1, 2, 3], np.ma.masked_invalid(halves), noise="pooled")
+
+
+@pytest.mark.parametrize("noise", ["pooled", "independent"])
+def test_cells_give_the_same_as_a_padded_table(gappy, noise):
+    rows, points = np.nonzero(~np.isnan(gappy))
+    model = make_model(noise, SIZE, covariance=None, prior=(None, None), paired=False, resolution=0)
+    for part in np.split(np.arange(len(rows)), [3, 20]):
+        model.observe_cells(points[part], gappy[rows[part], points[part]])
+    expected = fitted(noise, [gappy], paired=False).belief()
+    for name in "location", "factor", "dof":
+        np.testing.assert_allclose(getattr(model.belief(), name), getattr(expected, name))

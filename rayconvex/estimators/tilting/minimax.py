@@ -87,19 +87,26 @@ def _profile(
 def sample(
     triangle: Floats,
     offsets: Floats,
-    power: float,
-    tilts: Floats,
+    dof: float,
+    tilts: Floats | None,
     rng: np.random.Generator,
     count: int,
 ) -> tuple[Floats, Floats]:
-    """Return (count, k) draws that meet the constraints, and their log weights."""
+    """Return (count, k) draws that meet the constraints, and their log weights.
+
+    With no tilts, the chi variable of a t vector comes from its own distribution.
+    """
     draws, logs = np.empty((len(offsets), count)), np.zeros(count)
     log_uniforms = -rng.standard_exponential(draws.shape)
-    for k, tilt in enumerate(tilts):
+    for k in range(len(offsets)):
+        is_chi, tilt = k == 0 and math.isfinite(dof), 0.0 if tilts is None else tilts[k]
+        if is_chi and tilts is None:
+            draws[k] = np.sqrt(rng.chisquare(dof, count))
+            continue
         log_mass = log_ndtr(offsets[k] + tilt + triangle[k, :k] @ draws[:k])
         draws[k] = tilt - ndtri_exp(log_uniforms[k] + log_mass)
         logs += log_mass + tilt * (tilt / 2 - draws[k])
-    if power:
-        draws[0] = np.maximum(draws[0], np.finfo(np.float64).tiny)
-        logs += power * np.log(draws[0])
+        if is_chi:
+            draws[k] = np.maximum(draws[k], 1e-100)  # Rounding can take a tiny one below 0.
+            logs += (dof - 1) * np.log(draws[k])
     return draws.T, logs

@@ -1,0 +1,1 @@
+"""The two samplers behind the tilted estimator."""

@@ -1,0 +1,41 @@
+"""Inequalities as constraints on a belief's standard vector."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from rayconvex.arrays import Floats
+from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.posterior.belief import Belief
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """margins + normals @ x ≥ 0, with unit normals, tightest first."""
+
+    inequalities: Inequalities
+    normals: Floats
+    margins: Floats
+    #: Whether they are all of the given inequalities that have noise.
+    whole: bool
+    #: Whether one that has no noise is violated, so that the probability is 0.
+    impossible: bool
+
+    @classmethod
+    def of(cls, given: Inequalities, cone: ConvexCone, belief: Belief, most: int) -> "Constraints":
+        slack, spreads = given.slack(belief.location), given.spreads(belief.factor)
+        noisy = spreads > cone.tolerance(np.append(belief.scales, 0.0), belief.blur)
+        impossible = (slack[~noisy] < -cone.tolerance(belief.location, belief.blur)).any()
+        rows = np.flatnonzero(noisy)
+        rows = rows[np.argsort(slack[rows] / spreads[rows], kind="stable")[:most]]
+        normals = given[rows].normals(belief.factor) / spreads[rows, None]
+        whole = bool(noisy.sum() <= most)
+        return cls(given[rows], normals, slack[rows] / spreads[rows], whole, bool(impossible))
+
+
+def chi_constant(dof: float) -> float:
+    """The chi density is the standard normal's times u^(dof − 1) times the exponential of this."""
+    return math.log(2 * math.pi) / 2 - (dof / 2 - 1) * math.log(2) - float(gammaln(dof / 2))

@@ -1,0 +1,88 @@
+"""Draw inside an independent subset of the tightest inequalities, by minimax tilting."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayconvex.arrays import Floats, Ints
+from rayconvex.estimators.tally import Tally
+from rayconvex.estimators.tilting import minimax
+from rayconvex.estimators.tilting.constraints import Constraints, chi_constant
+from rayconvex.geometry.cone import ConvexCone
+from rayconvex.posterior.belief import Belief
+
+# A limit on the work of planning. Inequalities past it are left to the membership test.
+_MOST_TILTED = 1_000
+# An inequality with less than this share of its variance left adds no direction of its own.
+_DEPENDENT = 1e-8
+
+
+@dataclass(frozen=True)
+class SubsetSampler:
+    belief: Belief
+    #: (q, k) orthonormal directions of the standard vector, one for each chosen inequality.
+    axes: Floats
+    #: The arguments of `minimax.sample`.
+    triangle: Floats
+    offsets: Floats
+    tilts: Floats | None
+    log_constant: float
+    #: No weight is above this, so neither is the probability.
+    log_bound: float
+    #: Whether the chosen inequalities are the whole cone.
+    complete: bool
+
+    @classmethod
+    def plan(cls, constraints: Constraints, cone: ConvexCone, belief: Belief) -> "SubsetSampler":
+        order = _least_likely_first(constraints.normals, constraints.margins)
+        axes, upper = np.linalg.qr(constraints.normals[order].T)
+        signs, lengths = np.sign(np.diag(upper)), np.abs(np.diag(upper))
+        axes, triangle = axes * signs, upper.T * signs / lengths[:, None]
+        offsets, dof = constraints.margins[order] / lengths, float(belief.dof)
+        power = constant = 0.0
+        if np.isfinite(dof):  # x = z √ν / chi, so the chi variable scales each margin.
+            first = np.append(1.0, offsets / math.sqrt(dof))
+            triangle = np.column_stack([first, np.vstack([np.zeros(len(order)), triangle])])
+            offsets, power, constant = np.zeros(len(first)), dof - 1, chi_constant(dof)
+        tilts: Floats | None
+        tilts, bound = minimax.best_tilts(triangle, offsets, power)
+        if bound + constant > 0:  # The probability is large, and untilted weights stay below 1.
+            tilts, bound, constant = None, 0.0, 0.0
+        complete = (
+            constraints.whole and not cone.unlisted and len(order) == len(constraints.margins)
+        )
+        return cls(belief, axes, triangle, offsets, tilts, constant, bound + constant, complete)
+
+    def tally(self, cone: ConvexCone, rng: np.random.Generator, count: int) -> Tally:
+        """The weights of `count` draws, with 0 for those that are not convex."""
+        dof = float(self.belief.dof)
+        draws, logs = minimax.sample(self.triangle, self.offsets, dof, self.tilts, rng, count)
+        if not self.complete:
+            chosen = draws[:, -self.axes.shape[1] :]
+            standard = rng.standard_normal((count, self.belief.width))
+            standard += (chosen - standard @ self.axes) @ self.axes.T
+            if math.isfinite(dof):
+                standard *= math.sqrt(dof) / draws[:, :1]
+            logs[~cone.contains_within(*self.belief.values(standard))] = -np.inf
+        return Tally.of_logs(logs + self.log_constant)
+
+
+def _least_likely_first(normals: Floats, margins: Floats) -> Ints:
+    """Choose each next inequality as the least likely, given typical values of the earlier ones."""
+    limit = min(*normals.shape, _MOST_TILTED)
+    products = normals @ normals.T
+    columns = np.zeros((limit, len(normals)))
+    variances, margins = np.ones(len(normals)), margins.copy()
+    order: list[int] = []
+    for k in range(limit):
+        scores = margins / np.sqrt(np.maximum(variances, _DEPENDENT))
+        scores[variances <= _DEPENDENT] = np.inf
+        best = int(scores.argmin())
+        if scores[best] == np.inf:
+            break
+        order.append(best)
+        columns[k] = (products[best] - columns[:k, best] @ columns[:k]) / math.sqrt(variances[best])
+        margins += columns[k] * minimax.truncated(-scores[best : best + 1])[0]
+        variances -= columns[k] ** 2
+    return np.array(order, dtype=np.int64)
