@@ -80,7 +80,7 @@ def carry_out(plan: Plan, request: Request) -> Outcome:
     tally = sum(request.run(_score_block, plan.sampler), Tally())
     if tally.mean > 1:  # The particles' weights have no bound.
         tally = replace(tally, log_unit=-math.log(tally.total / tally.count))
-    ceiling = math.exp(min(plan.log_bound, 0.0)) * (1 + ROUNDING)
+    ceiling = math.exp(min(plan.log_bound, 0.0))
     # The subset's weights obey the bound. The particles' have none, so allow for some not seen.
     bounded = isinstance(plan.sampler, SubsetSampler)
     low, high = tally.interval(plan.log_bound if bounded else tally.log_unit + math.log(3))

@@ -41,6 +41,7 @@ def best_tilts(triangle: Floats, offsets: Floats, power: float) -> tuple[Floats,
         bound = -offsets[k : k + 1] - triangle[k, :k] @ point[:k]
         point[k] = math.sqrt(power) if power and not k else bound[0] + truncated(bound)[1][0]
     height, pulls, curvatures = _profile(point, triangle, offsets, power)
+    gain = 0.0
     for _ in range(100):
         gradient = pulls @ triangle - point
         hessian = np.eye(len(point)) + (triangle.T * curvatures) @ triangle
@@ -51,7 +52,7 @@ def best_tilts(triangle: Floats, offsets: Floats, power: float) -> tuple[Floats,
             step = np.linalg.solve(hessian, gradient)
         except np.linalg.LinAlgError:  # Any tilts leave the estimate unbiased.
             break
-        gain = gradient @ step
+        gain = float(gradient @ step)
         if not gain > 1e-10:
             break
         for length in 0.5 ** np.arange(50):
@@ -61,7 +62,8 @@ def best_tilts(triangle: Floats, offsets: Floats, power: float) -> tuple[Floats,
                 break
         else:
             break
-    return point - pulls, height
+    # The last step's promised gain covers what is left of the climb.
+    return point - pulls, height + abs(gain) + 1e-9
 
 
 def _profile(
