@@ -3,9 +3,15 @@
 import math
 import re
 import unicodedata
+from typing import cast
+
+import numpy as np
+
+from rayconvex.arrays import Floats
 
 Cell = str | float
 
+_BATCH = 1_000
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", ".", "-"}
 _SPACES = str.maketrans({"−": "-", "’": " ", "'": " "})
 
@@ -20,8 +26,8 @@ def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ", "), ",": str.maketrans("dD,", "ee.", ". ")}
-_QUANTITY = re.compile(r"[-+−(<>~$€£¥\s]*[.,]?\d")
-_DATE_OR_TIME = re.compile(r"\s*(\d+([-/])\w+\2\d|\d\d?\.\d\d?\.\d{2,4}\b|\d+:\d\d)")
+_QUANTITY = re.compile(r"[-+−－(<>~$€£¥\s]*[.,]?\d[\d.,．'’\s]*([eEdD][+-]?\d+)?\D{0,10}")
+_DATE = re.compile(r"\s*\d\d?\.\d\d?\.\d{2,4}\b")
 
 
 def number(cell: Cell, decimal: str = ".") -> float:
@@ -38,6 +44,23 @@ def number(cell: Cell, decimal: str = ".") -> float:
     if _SPELLINGS[decimal].fullmatch(text):
         return float(text.translate(_TO_PYTHON[decimal]))
     return math.nan
+
+
+def numbers_in(cells: list[Cell], decimal: str) -> Floats:
+    """`number` for each cell, at once where all are plainly spelled."""
+    plain = f"0123456789eE+-\0{decimal}".encode()
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _BATCH):
+        batch = cells[start : start + _BATCH]
+        try:
+            text = "\0".join(cast(list[str], batch))
+            if text.encode().translate(None, plain):
+                raise ValueError
+            read = list(map(float, text.replace(",", ".").split("\0")))
+            values[start : start + len(batch)] = np.reshape(read, len(batch))
+        except (TypeError, ValueError):
+            values[start : start + len(batch)] = [number(cell, decimal) for cell in batch]
+    return values
 
 
 def _unusual(text: str) -> bool:
@@ -61,7 +84,7 @@ def is_quantity(cell: Cell) -> bool:
     """Whether the cell was meant as a number, as "5 kg" was, even if it cannot be read as one."""
     if not isinstance(cell, str):
         return not math.isnan(cell)
-    return bool(_QUANTITY.match(cell)) and not _DATE_OR_TIME.match(cell)
+    return bool(_QUANTITY.fullmatch(cell)) and not _DATE.match(cell)
 
 
 def as_text(cell: Cell) -> str:

@@ -78,14 +78,14 @@ def find_header(top: Sequence[Row]) -> Row | None:
         if all(map(is_missing, words)):
             if len(cells) > len(numeric) / 2:
                 break
-        elif best is None or not _is_faulty_data(cells, best[1]):
+        elif best is None or not _is_faulty_data(cells, best[1], row[0] == best[0] + 1):
             score = (len(set(cells)), not all(map(_UNIT.fullmatch, words)))
             if score >= best_score:
                 best, best_score = row, score
     return best
 
 
-def _is_faulty_data(cells: Sequence[Cell], header: Sequence[Cell]) -> bool:
+def _is_faulty_data(cells: Sequence[Cell], header: Sequence[Cell], adjacent: bool) -> bool:
     """Whether a row with words is data with a fault in it, and not a better header."""
     numbers = [as_text(cell).strip() for cell in cells if is_quantity(cell)]
     counts_replications = len(numbers) > 2 and any(
@@ -93,7 +93,7 @@ def _is_faulty_data(cells: Sequence[Cell], header: Sequence[Cell]) -> bool:
     )
     if len(cells) > _filled(header) + 1:
         return bool(numbers) and not counts_replications and len(numbers) * 2 >= len(cells)
-    return bool(numbers) or len(cells) == 1
+    return bool(numbers) or (len(cells) == 1 and adjacent)
 
 
 def _is_words(cell: Cell) -> bool:

@@ -11,6 +11,7 @@ from rayconvex.errors import InputError
 from rayconvex.tables.cells import is_number
 from rayconvex.tables.limits import check_input_count, check_point_count
 from rayconvex.tables.names import is_result_stem, names_counter, names_replicate, numbered_series
+from rayconvex.tables.ranking import joint_ranks
 from rayconvex.tables.reading import read_table
 from rayconvex.tables.rounding import coordinate_tolerance
 from rayconvex.tables.table import Column, Table
@@ -48,10 +49,14 @@ def read_points(path: str | os.PathLike[str]) -> Points:
     warnings = list(table.warnings)
     if len(points) < len(index):
         warnings.append(f"Merged {counted(len(index) - len(points), 'row')} with a repeated point.")
-    if unused := [c for c in table.columns if c not in columns and c.kind != "nothing"]:
+    if unused := [c for c in table.columns if c not in columns and not _is_slot(c)]:
         warnings.append(f"Not taken as coordinates: {listed(unused)}.")
     names = tuple(column.name or f"x{i}" for i, column in enumerate(columns, 1))
     return Points(points, names, coordinate_tolerance(points), tuple(warnings))
+
+
+def _is_slot(column: Column) -> bool:
+    return column.kind == "nothing" and column.name.rstrip("0123456789") == RESULT_STEM
 
 
 def _coordinate_columns(table: Table) -> list[Column]:
@@ -79,15 +84,18 @@ def _coordinate_columns(table: Table) -> list[Column]:
 
 def distinct_points(coordinates: Sequence[Floats]) -> tuple[Floats, Ints]:
     """Return the sorted distinct points, and each row's place among them."""
-    index = np.zeros(len(coordinates[0]), np.int64)
-    merged = []
-    for column in coordinates:
-        values, codes = np.unique(column, return_inverse=True)
-        # 0.1 + 0.2 and 0.3 are the same level.
-        starts = np.r_[True, np.diff(values) > 4 * EPSILON * np.abs(values).max()]
-        codes = (np.cumsum(starts) - 1)[codes]
-        merged.append((values[starts], codes.astype(np.int32)))
-        index = np.unique(index * len(values) + codes, return_inverse=True)[1]
-    first = np.unique(index, return_index=True)[1]
-    check_point_count(len(first), sum(len(levels) > 1 for levels, _ in merged))
-    return np.column_stack([levels[codes[first]] for levels, codes in merged]), index
+    levels = [_levels(column) for column in coordinates]
+    pairs = list(zip(levels, coordinates, strict=True))
+    index = joint_ranks(np.searchsorted(known, column, "right") for known, column in pairs)
+    check_point_count(int(index.max()) + 1, sum(len(known) > 1 for known in levels))
+    rows = np.zeros(index.max() + 1, np.int64)
+    rows[index] = np.arange(len(index))  # Any row of each point.
+    points = [known[np.searchsorted(known, column[rows], "right") - 1] for known, column in pairs]
+    return np.column_stack(points), index
+
+
+def _levels(column: Floats) -> Floats:
+    """The distinct values, counting 0.1 + 0.2 as 0.3."""
+    values = np.unique(column)
+    levels: Floats = values[np.r_[True, np.diff(values) > 4 * EPSILON * np.abs(values).max()]]
+    return levels

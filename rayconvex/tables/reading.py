@@ -20,7 +20,7 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark is {decimal!r}. Give '.' or ','.")
     if isinstance(data, str | os.PathLike):
-        table = _read_file(Path(data), sheet, encoding)
+        table = replace(_read_file(Path(data), sheet, encoding), path=os.fspath(data))
     else:
         from rayconvex.tables.frames import read_frame
 

@@ -35,17 +35,29 @@ def rounding_error(values: Floats, trust_short: bool = True) -> float:
     return max(0.5 * 10.0 ** int(places[rounded].max()), single if most > 6 else 0.0)
 
 
+def response_resolution(values: Floats) -> float:
+    """The rounding error of observed values. A few steps, as in 1000.1 and 1000.2, are exact."""
+    error = rounding_error(values)
+    return error if error <= np.ptp(values) / 100 else 0.0
+
+
 def coordinate_tolerance(points: Floats) -> Floats:
     """The rounding error of each column of (r, d) points."""
     tolerance = np.zeros(points.shape[1])
     if (np.ptp(points, axis=0) > 0).sum() > 1:  # Rounding cannot take a point off a lone axis.
         for axis, column in enumerate(points.T):
-            gaps = np.diff(np.unique(column))
-            error = rounding_error(column)
-            # Levels such as 1000.1, 1000.2, 1000.3 are long, but as exact as 1, 2, 3.
-            if len(gaps) and error <= np.median(gaps) / 25:
-                tolerance[axis] = error
+            levels = np.unique(column)
+            if not evenly_spaced(levels):
+                error = rounding_error(levels)
+                # 1000.1, 1000.2 and 1000.5 are long, but as exact as 1, 2 and 5.
+                if error <= min(np.median(np.diff(levels)) / 25, np.ptp(levels) / 2000):
+                    tolerance[axis] = error
     return tolerance
+
+
+def evenly_spaced(levels: Floats) -> bool:
+    """Such sorted levels have the geometry of 1, 2, 3, whether or not they were rounded."""
+    return len(levels) < 3 or np.ptp(np.diff(levels)) <= 8 * EPSILON * np.abs(levels).max()
 
 
 def coarse_tolerance(points: Floats) -> Floats:

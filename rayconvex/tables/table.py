@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.errors import InputError
-from rayconvex.tables.cells import Cell, as_text, is_missing, is_quantity, number
+from rayconvex.tables.cells import Cell, as_text, is_missing, is_quantity, number, numbers_in
+from rayconvex.tables.ranking import ranks_of
 from rayconvex.tables.words import clean, counted, folded, listed, natural_order
 
 Codes = NDArray[np.int32]
@@ -30,6 +31,7 @@ class Column:
     position: int
     cells: list[Cell] | Floats
     codes: Codes
+    _read: dict[str, Floats] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
         return self.name or f"column {self.position}"
@@ -42,9 +44,14 @@ class Column:
 
     def values(self, decimal: str) -> Floats:
         """Each row's number, or NaN."""
+        return self._cell_values(decimal)[self.codes]
+
+    def _cell_values(self, decimal: str) -> Floats:
         if isinstance(self.cells, np.ndarray):
-            return self.cells[self.codes]
-        return np.array([number(cell, decimal) for cell in self.cells])[self.codes]
+            return self.cells
+        if decimal not in self._read:
+            self._read[decimal] = numbers_in(self.cells, decimal)
+        return self._read[decimal]
 
     def texts(self) -> Iterator[str]:
         cells = self.cells if isinstance(self.cells, list) else []
@@ -75,13 +82,12 @@ class Column:
     @cached_property
     def ranks(self) -> Ints:
         """Each row's label as a number from 0, in an order that the rows' order cannot change."""
-        values = self.values(self.decimal or ".")
-        if (np.abs(values) < 2**53).all():
-            return np.unique(values, return_inverse=True)[1]
+        values = self._cell_values(self.decimal or ".")
+        if (np.abs(values) < 2**53)[self.codes].all():
+            return ranks_of(np.unique(values, return_inverse=True)[1][self.codes])
         labels = [clean(as_text(cell)) for cell in self.cells]
         rank = {label: i for i, label in enumerate(sorted(set(labels), key=natural_order))}
-        ranks = np.array([rank[label] for label in labels])[self.codes]
-        return np.unique(ranks, return_inverse=True)[1]
+        return ranks_of(np.array([rank[label] for label in labels])[self.codes])
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +99,8 @@ class Table:
     lines: Ints
     unit: str = "row"
     has_header: bool = True
+    #: The file as the user named it; None for a DataFrame.
+    path: str | None = None
     #: The decimal mark, if the user named it.
     decimal: str | None = None
     separator: str | None = None
@@ -119,7 +127,7 @@ class Table:
             )
         return found[0]
 
-    def mention(self, rows: Bools) -> str:
+    def mention(self, rows: Bools | Ints) -> str:
         """Such as "2 rows (lines 4, 9)"."""
         lines = self.lines[rows].tolist()
         return (

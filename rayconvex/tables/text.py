@@ -114,7 +114,11 @@ def _rows(data: bytes, separator: str, source: str, comments: list[Row]) -> Iter
             line += 1
             if separator == " ":
                 text = text.replace("\t", " ").strip() + "\n"
-            if between_rows and text[0] in "#`" and _is_comment(text, separator):
+            if (
+                between_rows
+                and text.startswith(("#", "`", "sep="))
+                and _is_comment(text, separator)
+            ):
                 words = text.lstrip("#").strip()
                 comments.append((line, words.split(separator if separator != " " else None)))
                 continue
@@ -138,7 +142,9 @@ def _is_comment(text: str, separator: str) -> bool:
     """A first cell such as #N/A, #3 or a column's name "# of servers" starts no comment."""
     if re.match(r"#(N/A|[A-Z/0]+[!?]|\d| of )", text):
         return False
-    return text.startswith(("# ", "## ", "```")) or (text[0] == "#" and separator not in text)
+    return text.startswith(("# ", "## ", "```", "sep=")) or (
+        text[0] == "#" and separator not in text
+    )
 
 
 def _swallowed_rows(cells: list[str], separator: str) -> int:
@@ -168,11 +174,13 @@ def _regular_body(data: bytes, separator: str, start: int, source: str) -> Body 
     offset = 0
     for _ in range(start):
         offset = data.index(b"\n", offset) + 1
-    odd = (b"\n#", b"\n`", separator.encode() + b' "')
+    # Arrow knows no comments and no spaces before a quote. One byte is far quicker to search for.
+    odd = {b"#": b"\n#", b"`": b"\n`", b'"': separator.encode() + b' "'}
+    signs = [sign for byte, sign in odd.items() if data.find(byte, offset) >= 0]
     if (
         separator == " "
         or data.startswith(b"#", offset)
-        or any(data.find(o, offset) >= 0 for o in odd)
+        or any(data.find(s, offset) >= 0 for s in signs)
     ):
         return None
     count = data.count(b"\n", offset) + (not data.endswith(b"\n"))
@@ -192,7 +200,7 @@ def _regular_body(data: bytes, separator: str, start: int, source: str) -> Body 
         return None
     columns = []
     for column in table.columns:
-        coded = column.dictionary_encode().combine_chunks()
+        coded = column.combine_chunks().dictionary_encode()
         cells: list[Cell] = coded.dictionary.to_pylist()
         columns.append((cells, np.asarray(np.from_dlpack(coded.indices), np.int32)))
     return Body(columns, start + 1 + np.arange(count), np.full(count, width))
