@@ -20,7 +20,7 @@ from rayconvex.tables.observations import Numbers, Observations
 from rayconvex.tables.reading import read_table
 from rayconvex.tables.roles import Names, Roles, assign_roles
 from rayconvex.tables.table import Table
-from rayconvex.tables.words import counted, listed, natural_order
+from rayconvex.tables.words import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -218,20 +218,11 @@ class _Case:
             replicate=str(roles.replicate) if roles.replicate and data.paired else None,
             design=tuple(map(tuple, data.points.tolist())),
             observations=len(data.values),
-            notes=(*self._column_notes(), f"Noise: {self.noise.text}"),
+            notes=(
+                *roles.notes(self.table, data.replications if data.paired else None),
+                f"Noise: {self.noise.text}",
+            ),
         )
-
-    def _column_notes(self) -> list[str]:
-        roles, notes = self.roles, []
-        if self.data.paired:
-            source = f"one in each of {listed(roles.responses, 4)}"
-            source = source if roles.wide else f"told apart by {roles.replicate}"
-            notes.append(f"Replications: {self.data.replications:,}, {source}.")
-        used = set(roles.used)
-        unused = [str(c) for c in self.table.columns if c not in used and c.kind != "nothing"]
-        if unused:
-            notes.append(f"Columns not used: {listed(sorted(unused, key=natural_order))}.")
-        return notes
 
     def store(self, writer: "ResultsWriter", labels: dict[str, str]) -> Answer:
         from rayconvex.store.finished import store_finished
@@ -251,6 +242,11 @@ class _Case:
             "paired": data.paired,
             **{f"by.{name}": label for name, label in labels.items()},
         }
+        verdict = study.verdict()
+        stricter = (
+            f'`check` said "{answer.verdict.label}" for one look at the data. The stored verdicts '
+            "hold however often you look, which takes more evidence."
+        )
         store_finished(
             writer,
             settings,
@@ -260,7 +256,8 @@ class _Case:
             tolerance=self.geometry.tolerance,
             observations=data.rows(0, data.replications),
             rows=rows,
-            verdict=study.verdict(),
+            verdict=verdict,
             means=study.means(),
+            warnings=[stricter] if verdict.label != answer.verdict.label else [],
         )
         return answer

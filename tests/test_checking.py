@@ -186,6 +186,14 @@ def test_stored_rows_follow_each_replication_with_the_sequential_verdict(tmp_pat
     assert rows.verdict.tolist() == sequential != one_look
 
 
+def test_a_stored_verdict_that_lags_the_printed_one_says_why(tmp_path):
+    frame = three_points([2, 3, 1], [0, 1, -1], [2, 3, 1])
+    assert rc.check(frame, "x", "y", "", output=tmp_path).verdict.label == "convex"
+    record = json.loads(next(tmp_path.glob("studies/*/study.json")).read_text())
+    assert record["verdict"]["label"] == "undecided"
+    assert "one look" in record["problem_warnings"][0]
+
+
 def test_each_group_is_stored_once_and_long_histories_are_thinned(tmp_path, monkeypatch):
     monkeypatch.setattr(history, "MAX_ROWS", 4)
     for _ in range(2):

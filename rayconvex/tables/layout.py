@@ -12,6 +12,7 @@ from rayconvex.arrays import Bools, Ints
 from rayconvex.errors import InputError
 from rayconvex.tables.cells import Cell, as_text, is_blank, is_missing, is_number, is_quantity
 from rayconvex.tables.limits import check_table_size
+from rayconvex.tables.names import is_familiar
 from rayconvex.tables.table import Codes, Column, Table
 from rayconvex.tables.words import FORMULA_STARTS, clean, counted
 
@@ -71,7 +72,7 @@ def find_header(top: Sequence[Row]) -> Row | None:
     if not numeric:
         return max(rows, key=lambda row: _filled(row[1]), default=None)
     best: Row | None = None
-    best_score = (0, False)
+    best_score = (0, False, False)
     for row in rows:
         cells = [cell for i, cell in enumerate(row[1]) if i in numeric and not is_blank(cell)]
         words = [as_text(cell).strip() for cell in cells if not is_number(cell)]
@@ -79,7 +80,8 @@ def find_header(top: Sequence[Row]) -> Row | None:
             if len(cells) > len(numeric) / 2:
                 break
         elif best is None or not _is_faulty_data(cells, best[1], row[0] == best[0] + 1):
-            score = (len(set(cells)), not all(map(_UNIT.fullmatch, words)))
+            units = all(map(_UNIT.fullmatch, words))
+            score = (len(set(cells)), not units, any(map(is_familiar, words)))
             if score >= best_score:
                 best, best_score = row, score
     return best
@@ -137,15 +139,14 @@ def column_name(cell: Cell) -> str:
 def skip_other_rows(table: Table) -> Table:
     """Skip empty rows, repeated headers, a row of units, and totals at the foot."""
     empty = _rows_where_all(table, lambda _, cell: is_blank(cell))
-    if empty.all():
+    repeated = _rows_where_all(table, lambda column, cell: column_name(cell) == column.name)
+    if (empty | repeated).all():
         raise InputError(f"{table.source} has no rows of data. Give a table with a row for each.")
     # Empty rows at the foot of a file are not worth a word.
     trailing = np.arange(len(table)) > np.flatnonzero(~empty)[-1]
     table = replace(table.without(trailing, ""), warnings=table.warnings)
     table = table.without(empty[~trailing], "with nothing in them")
-    if table.has_header:
-        repeated = _rows_where_all(table, lambda column, cell: column_name(cell) == column.name)
-        table = table.without(repeated, "with the header again")
+    table = table.without(repeated[~empty], "with the header again")
     numeric = [column for column in table.columns if column.kind == "numbers"]
     if len(numeric) > 1 and table.has_header and len(table) > 1:
         first = [column.text(0) for column in numeric]

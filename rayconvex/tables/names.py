@@ -18,6 +18,11 @@ def _matches(pattern: str, name: str) -> bool:
     return bool(re.fullmatch(pattern, re.sub(r"[(\[].*[)\]]$", "", folded(name))))
 
 
+def is_familiar(name: str) -> bool:
+    """Whether a row with this cell is likelier to be the header than a title or the units."""
+    return _matches(rf"(x|{_REPLICATE}|{_RESPONSE})\d*", name)
+
+
 def names_replicate(column: Column) -> bool:
     return _matches(rf"({_REPLICATE})[-.]?(id|no\.?|nr|num|number|index|#)?", column.name)
 

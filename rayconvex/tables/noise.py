@@ -121,7 +121,8 @@ def _dropping(data: Observations) -> list[str]:
 def variance_ratio(data: Observations) -> float | None:
     """The largest variance over the smallest, if at least 4 and Bartlett's p is below 0.001."""
     counts = data.counts
-    residuals = data.values - np.median(data.values)
+    scale = np.abs(data.values).max() or 1.0  # So that no square overflows.
+    residuals = data.values / scale
     for _ in range(3 if data.paired else 1):
         if data.paired:
             levels = np.bincount(data.replication, residuals) / np.bincount(data.replication)
@@ -130,7 +131,7 @@ def variance_ratio(data: Observations) -> float | None:
     freedom = counts[counts > 1] - 1
     variances = np.bincount(data.point, residuals**2)[counts > 1] / freedom
     pooled = freedom @ variances / freedom.sum()
-    rounding = data.resolution + 100 * EPSILON * np.abs(data.values).max()
+    rounding = data.resolution / scale + 100 * EPSILON
     if len(freedom) < 2 or pooled <= rounding**2:
         return None
     # Two or three values often tie by chance, which would make the statistic infinite.

@@ -37,6 +37,18 @@ class Roles:
     def used(self) -> list[Column]:
         return [*self.inputs, *self.responses, *filter(None, [self.replicate]), *self.by]
 
+    def notes(self, table: Table, replications: int | None) -> list[str]:
+        """What tells the replications apart, if there are any, and what was left out."""
+        notes = []
+        if replications is not None:
+            columns = f"one in each of {listed(self.responses, 4)}"
+            source = columns if self.wide else f"told apart by {self.replicate}"
+            notes.append(f"Replications: {replications:,}, {source}.")
+        used = set(self.used)
+        if unused := [c for c in table.columns if c not in used and c.kind != "nothing"]:
+            notes.append(f"Columns not used: {listed(_in_order(unused))}.")
+        return notes
+
     def flags(self) -> str:
         """The flags that choose these columns, quoted for a shell."""
         chosen = {
@@ -83,7 +95,8 @@ def assign_roles(
             "Several response columns are read as one replication each, so --replicate cannot "
             "apply. Leave it out, or name one response."
         )
-    free = [c for c in table.columns if c not in set(used) and c.kind != "nothing"]
+    taken = set(used)
+    free = [column for column in table.columns if column not in taken and column.kind != "nothing"]
     candidates = [column for column in free if names_replicate(column)]
     if replicate is None and not roles.wide and len(candidates) == 1:
         roles = replace(roles, replicate=candidates[0])

@@ -51,6 +51,9 @@ DIALECTS = {
     "separator hint": lambda f, t: "sep=;\n" + t.replace(",", ";"),
     "two header rows": lambda f, t: "Inputs,,Outputs,\n" + t,
     "units": lambda f, t: below_header(t, "people,(EUR),,EUR"),
+    "units in words": lambda f, t: below_header(
+        t, ",".join(f"in {chr(97 + i) * 2}" for i in range(f.shape[1]))
+    ),
     "empty rows": lambda f, t: below_header(t, " \n,,,") + ",,,\n\n",
     "trailing separators": lambda f, t: t.replace("\n", ",\n"),
     "header again": lambda f, t: f[:4].to_csv(index=False) + f[4:].to_csv(index=False),
@@ -140,6 +143,7 @@ def test_three_decimals_after_commas_are_fractions(tmp_path):
     [
         ("", "no rows of data"),
         ("x,y\n", "no rows of data"),
+        ("x,y\nx,y\n", "no rows of data"),
         ("x,y\n1,2,5\n2,3,5\n3,4,5\n", "line 2, column 3: the header names only 2"),
         ("x,y\n1,2\n2,3\n3,1,004.5\n4,5\n", "line 4, column 3"),
         ('x,y,note\n1,2,a\n2,3,"b\n3,4,c\n4,5,d\n', "line 3: a quotation mark is not closed"),
