@@ -62,11 +62,13 @@ class Configs:
         """The unresolved config, with Hydra's own node. Callers must not change it."""
         key = tuple(sorted((group, self._option(group, choices[group])) for group in choices))
         if key not in self._composed:
-            overrides = [
-                f"{'' if group in self._declared else '+'}{group}='{option}'"
-                for group, option in key
-                if option is not None
-            ]
+            kept = {group: option for group, option in key if option is not None}
+            overrides = [f"{'+' * (g not in self._declared)}{g}='{kept[g]}'" for g in kept]
+            if len(kept) < len(key):  # Hydra can only delete a group that has an option.
+                usual = self.compose(kept)["hydra"]["choices"]
+                overrides += [
+                    f"~{group}" for group, _ in key if group not in kept and usual.get(group)
+                ]
             with self._explained(), initialize_config_dir(str(self._folder), version_base="1.3"):
                 config = compose(_ROOT, overrides, return_hydra_config=True)
             hydra = config.hydra

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import ray
+from ray import cloudpickle
 
 from rayconvex.cluster.fan_out import FanOut
 from rayconvex.cluster.worker import Shared, portable, use_one_thread
@@ -73,7 +74,7 @@ class BlockTasks:
             self._cone = cone, Shared.put(cone)
         self._fan_out.warm = True
         kind = _kind_of(work)
-        packed: Any = pickle.dumps(work, pickle.HIGHEST_PROTOCOL)
+        packed: Any = cloudpickle.dumps(work)  # type: ignore[no-untyped-call]
         if len(packed) > 50_000:
             packed = ray.put(packed)
         pending: deque[Any] = deque()

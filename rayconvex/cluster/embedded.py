@@ -3,14 +3,16 @@
 import logging
 import os
 import secrets
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
 import psutil
 
+from rayconvex.cluster.janitor import janitor
 from rayconvex.errors import RunError
 
 # Beyond this, the paths of Ray's sockets are too long (on macOS; Linux allows four more).
@@ -33,20 +35,25 @@ def embedded_ray(cpus: int | None) -> Iterator[None]:
         )
     os.environ.update({LOOPBACK_SWITCH: "0", "RAY_AUTH_MODE": "token", **NO_USAGE_REPORTS})
     os.environ["RAY_AUTH_TOKEN"] = _TOKEN
-    earlier = set(psutil.Process().children(recursive=True))
+    earlier = _descendants()
     with tempfile.TemporaryDirectory(
         prefix=_PREFIX, dir=_short_temporary_root(), ignore_cleanup_errors=True
     ) as folder:
         try:
             _start(cpus, folder)
-            yield
+            with janitor(_descendants() - earlier, folder):
+                yield
         finally:
             _stop(earlier)
 
 
-def own_sigterm_handler() -> AbstractContextManager[object]:
-    """Keep `ray.init` from making SIGTERM a silent exit."""
-    return patch("ray._private.utils.set_sigterm_handler")
+@contextmanager
+def own_sigterm_handler() -> Iterator[None]:
+    """Keep `ray.init` from making SIGTERM a silent exit, or one with a native stack trace."""
+    handler = signal.getsignal(signal.SIGTERM)
+    with patch("ray._private.utils.set_sigterm_handler"):
+        yield
+    signal.signal(signal.SIGTERM, handler)
 
 
 def _start(cpus: int | None, folder: str) -> None:
@@ -79,13 +86,17 @@ def _stop(earlier: set[psutil.Process]) -> None:
     import ray
 
     # Listed first: a worker or a simulator's own child cannot be traced once its parent is gone.
-    ours = set(psutil.Process().children(recursive=True)) - earlier
+    ours = _descendants() - earlier
     try:
         ray.shutdown()
     finally:
         for process in ours:
             with suppress(psutil.Error):
                 process.kill()
+
+
+def _descendants() -> set[psutil.Process]:
+    return set(psutil.Process().children(recursive=True))
 
 
 def _allowed_cpus() -> int | None:

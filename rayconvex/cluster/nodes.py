@@ -22,6 +22,7 @@ class Nodes:
     def __init__(self, check_versions: bool) -> None:
         #: The CPUs of each node that is alive and checked, by its id.
         self.cpus: dict[str, int] = {}
+        self.alive: set[str] = set()
         self._check_versions = check_versions
         self._checks: dict[str, Any] = {}
         self._checked: set[str] = set()
@@ -30,6 +31,12 @@ class Nodes:
     @property
     def checking(self) -> bool:
         return bool(self._checks)
+
+    def doubt(self, node: str) -> None:
+        """Use a node again only once it has answered: Ray is slow to notice that one has died."""
+        if self._check_versions:
+            self._checked.discard(node)
+            self.cpus.pop(node, None)
 
     def refresh(self) -> None:
         if time.monotonic() - self._looked < _LOOK_SECONDS and not self._checks:
@@ -40,6 +47,7 @@ class Nodes:
             for node in ray.nodes()  # type: ignore[no-untyped-call]
             if node["Alive"] and node["Resources"].get("CPU", 0) >= 1
         }
+        self.alive = set(alive)
         self._checks = {node: check for node, check in self._checks.items() if node in alive}
         for node in alive.keys() - self._checked:
             if not self._check_versions or self._passes(node, alive[node]["NodeManagerAddress"]):

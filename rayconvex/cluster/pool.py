@@ -4,6 +4,7 @@ They reserve no CPU. If they did, actors that wait for tasks would fill the clus
 the tasks nowhere to run.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -39,7 +40,7 @@ class Pool:
         """An actor on the least busy node, or None if every CPU has one at work."""
         cpus = self.nodes.cpus
         free = [node for node in cpus if self._busy[node] < cpus[node]]
-        if not free or self._busy.total() >= self.cpus:
+        if not free or self._busy.total() >= (self.settings.cpus or math.inf):
             return None
         node = min(free, key=lambda node: self._busy[node] / cpus[node])
         self._busy[node] += 1
@@ -53,6 +54,7 @@ class Pool:
 
     def discard(self, seat: Seat) -> None:
         self._busy[seat.node] -= 1
+        self.nodes.doubt(seat.node)
         # What killed it may have killed its idle neighbours, each of which would cost a retry.
         for other in (seat, *self._idle.pop(seat.node, [])):
             ray.kill(other.actor)

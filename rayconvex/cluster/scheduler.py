@@ -86,10 +86,10 @@ class Scheduler:
         nodes.refresh()
         for call, (plan, seat) in list(self._running.items()):
             # Over a cut link, a call can hang long after its node has been given up.
-            if seat.node not in nodes.cpus:
+            if seat.node not in nodes.alive:
                 del self._running[call]
                 self._retry(plan, seat, "its node was lost")
-        no_cpus = not nodes.cpus and not nodes.checking
+        no_cpus = not nodes.alive
         if no_cpus and self._pool.settings.address is None:
             raise RunError("The embedded Ray has died. Repeat the command to continue.")
         if no_cpus and not self._told_of_no_cpus:

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from rayconvex.experiment.progress import Checkpoint, Memory, Replications
 from rayconvex.store import estimates, observations
-from rayconvex.store.files import DamagedFile, count_rows, open_parquet, read_arrays, writing
+from rayconvex.store.files import DamagedFile, open_parquet, read_arrays, writing
 from rayconvex.store.layout import Layout
 from rayconvex.store.points import read_points
 from rayconvex.store.reader import Warn
@@ -33,16 +34,18 @@ def set_aside(layout: Layout, damage: DamagedFile, warn: Warn) -> None:
     warn(f"{damage.cause} It was moved to {place}, and its content will be made again.")
 
 
-def looks_whole(layout: Layout, record: StudyRecord) -> bool:
-    """Check a finished study quickly, from its files' footers."""
+def is_whole(layout: Layout, record: StudyRecord) -> bool:
+    """Whether all the files of a finished study pass their checksums and hold what they should."""
     try:
         parts = layout.observation_parts(record.id).values()
-        cells = sum(count_rows(path, observations.SCHEMA) for path in parts)
-        size = count_rows(layout.points(record.id))
+        cells = sum(_sound_rows(path) for path in parts)
+        size = _sound_rows(layout.points(record.id))
+        if record.memory is not None:
+            read_arrays(layout.memory(record.id, record.memory))
         return (
             cells >= size * record.replications
-            and count_rows(layout.means(record.id)) == size
-            and count_rows(layout.estimates(record.id), estimates.SCHEMA) == record.rows
+            and _sound_rows(layout.means(record.id)) == size
+            and len(_iterations(layout, record)) == record.rows
         )
     except DamagedFile:
         return False
@@ -81,7 +84,7 @@ def recover(layout: Layout, record: StudyRecord, warn: Warn) -> tuple[StudyRecor
     if (stamp := record.memory) is not None:
         memory = attempt(lambda: read_arrays(layout.memory(study, stamp)))
     if record.estimate:
-        attempt(lambda: count_rows(layout.means(study)))
+        attempt(lambda: _sound_rows(layout.means(study)))
     stored: list[int] = []
     if record.rows or layout.estimates(study).exists():
         stored = attempt(lambda: _iterations(layout, record)) or []
@@ -136,3 +139,8 @@ def _from_the_start(record: StudyRecord) -> StudyRecord:
         off_schedule=False,
         memory=None,
     )
+
+
+def _sound_rows(path: Path) -> int:
+    with open_parquet(path) as file:
+        return sum(map(len, file.iter_batches(use_threads=False)))

@@ -29,7 +29,7 @@ from rayconvex.store.observations import add_observations, merge_observations
 from rayconvex.store.points import write_means, write_points
 from rayconvex.store.reader import Warn, foreign_files
 from rayconvex.store.record import StudyRecord, read_record, write_record
-from rayconvex.store.recovery import looks_whole, recover, set_aside
+from rayconvex.store.recovery import is_whole, recover, set_aside
 
 # `rayconvex status` holds the lock for an instant, to see whether a run does.
 _LOCK_SECONDS = 1.0
@@ -91,7 +91,7 @@ class ResultsWriter:
         ended = stored.iteration >= asked.iterations or (
             decided and stored.settings.get("stop") == "verdict"
         )
-        finished = stored.status == "finished" and ended and looks_whole(layout, stored)
+        finished = stored.status == "finished" and ended and is_whole(layout, stored)
         record = replace(
             stored,
             experiments=tuple(sorted({*stored.experiments, *asked.experiments})),
