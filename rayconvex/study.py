@@ -223,7 +223,7 @@ class Study:
 
     def _run_estimator(self) -> Outcome:
         belief = self._model.belief()
-        if belief.rank < len(belief.location) and self.cone.ignores(belief.factor, belief.blur):
+        if belief.tie_blur is not None and self.cone.ignores(belief.factor, belief.blur):
             inside = float(self.cone.contains_within(belief.location[None], belief.blur)[0])
             tally = Tally(self._samples, 0.0, inside * self._samples)
             method = "conditional" if self._estimator == "auto" else self._estimator

@@ -14,7 +14,8 @@ from rayconvex.posterior.belief import Belief
 
 
 def conditional(request: Request) -> Outcome:
-    tally = sum(request.run(_score_block, _seen_part(request.cone, request.belief)), Tally())
+    seen = _seen_part(request.cone, request.belief)
+    tally = sum(request.run(_score_block, seen, request.belief.tie_blur), Tally())
     warnings = []
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
         warnings.append(
@@ -32,14 +33,16 @@ def _seen_part(cone: ConvexCone, belief: Belief) -> Belief:
     return replace(belief, factor=belief.factor @ axes)
 
 
-def _score_block(belief: Belief, blocks: Blocks, cone: ConvexCone, block: int) -> Tally:
+def _score_block(
+    belief: Belief, blur: float | None, blocks: Blocks, cone: ConvexCone, block: int
+) -> Tally:
     rng, count = blocks.open(block)
     standard = rng.standard_normal((count, belief.width))
     lengths = np.sqrt(np.einsum("ij,ij->i", standard, standard))
     standard /= lengths[:, None]
     if not belief.elliptical:  # Given each point's variance, the posterior is normal.
         standard *= belief.stretches(rng, count)
-    ends = cone.interval_within(belief.location, belief.deviations(standard), belief.blur)
+    ends = cone.interval_within(belief.location, belief.deviations(standard), blur)
     dof = float(belief.dof) if belief.elliptical else np.inf
     return Tally.of(step_mass(ends[:, 0], ends[:, 1], belief.width, dof))
 

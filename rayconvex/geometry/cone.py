@@ -14,6 +14,7 @@ from rayconvex.geometry.faces import find_faces
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
 from rayconvex.geometry.program import FaceProgram
+from rayconvex.geometry.simplex import WEIGHT_ERROR
 from rayconvex.geometry.sweep import row_ranges
 
 SOLVERS = ("auto", "highs")
@@ -68,7 +69,7 @@ class ConvexCone:
         #: Whether some point lies between others only thanks to `tolerance`.
         self.needed_tolerance = miss > 4 * coordinates.exact_blur
         # Values may have been observed at the true places, which the coordinates miss too.
-        self._miss = max(miss, (coordinates.blur - coordinates.exact_blur) / 2)
+        self._miss = max(2 * miss, coordinates.blur - coordinates.exact_blur)
 
     def __repr__(self) -> str:
         count, dim = self.points.shape
@@ -98,9 +99,10 @@ class ConvexCone:
         low, high = np.concatenate(parts).T
         return low.reshape(shape)[()], high.reshape(shape)[()]
 
-    def tolerance(self, values: Floats, blur: float) -> float:
-        """The largest violation that rounding could explain, in a vector that is off by `blur`."""
-        return float(self._tolerances(np.array([values]), blur)[0])
+    def tolerance(self, values: Floats, blur: float | None) -> float:
+        """The largest violation of any inequality, listed or found, that rounding could explain."""
+        found = WEIGHT_ERROR * float(np.ptp(values)) if blur is not None else 0.0
+        return float(self._tolerances(np.array([values]), blur)[0]) + found
 
     def tightest(self, values: Floats) -> Inequalities:
         """For each point whose inequalities are not listed, the one with the least slack."""
@@ -110,18 +112,22 @@ class ConvexCone:
         """Whether noise of this (r, q) or diagonal factor is affine on every face, so unseen."""
         if factor.ndim == 1:
             return not factor.any()
-        allowed = self.tolerance(np.append(factor, 0.0), blur)
+        allowed = self._tolerances(np.append(factor, 0.0)[None], blur)[0]
         return all(
             np.abs(face.detrended(factor[face.members].T)).max(initial=0.0) <= allowed
             for face in self.programs
         )
 
-    def _tolerances(self, values: Floats, blur: float | Floats) -> Floats:
-        low, high = row_ranges(values)
-        rounding: Floats = 8 * EPSILON * np.maximum(-low, high) + 4 * self._miss * (high - low)
-        return rounding + 2 * blur
+    def _tolerances(self, values: Floats, blur: float | Floats | None) -> Floats:
+        """For rows that may be off by `blur`. None means noisy draws, which never tie exactly.
 
-    def contains_within(self, values: Floats, blur: float | Floats) -> Bools:
+        Those get no allowance for rounded coordinates, as it would only inflate the probability.
+        """
+        low, high = row_ranges(values)
+        rounding: Floats = 8 * EPSILON * np.maximum(-low, high)
+        return rounding if blur is None else rounding + 2 * blur + 8 * self._miss * (high - low)
+
+    def contains_within(self, values: Floats, blur: float | Floats | None) -> Bools:
         """`contains` for checked values that may each be off by `blur`."""
         tolerances = self._tolerances(values, blur)
         inside = self.listed.hold(values, tolerances)
@@ -133,9 +139,10 @@ class ConvexCone:
         inside = ends[:, 0] <= ends[:, 1]
         return inside
 
-    def interval_within(self, origin: Floats, directions: Floats, blur: float) -> Floats:
+    def interval_within(self, origin: Floats, directions: Floats, blur: float | None) -> Floats:
         """`interval`, as (m, 2) ends, for checked values that may each be off by `blur`."""
-        tolerance, tolerances = self.tolerance(origin, blur), self._tolerances(directions, blur)
+        tolerance = float(self._tolerances(np.array([origin]), blur)[0])
+        tolerances = self._tolerances(directions, blur)
         ends = self.listed.interval(origin, tolerance, directions, tolerances)
         for face in self.unlisted:
             face.shrink(origin, tolerance, directions, tolerances, ends)

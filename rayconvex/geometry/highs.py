@@ -16,6 +16,7 @@ ATTEMPTS: list[dict[str, Any]] = [
     {"threads": 1, "presolve": "off"},
     {"threads": 0, "presolve": "off"},
     {"threads": 0, "solver": "ipm"},
+    {"threads": 0, "primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8},
 ]
 
 

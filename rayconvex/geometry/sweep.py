@@ -9,7 +9,7 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.compiled import compiled
-from rayconvex.geometry.simplex import IN_DOUBT, SUPPORTED, minimise
+from rayconvex.geometry.simplex import IN_DOUBT, SUPPORTED, minimise, weight_error
 
 
 @compiled
@@ -126,9 +126,10 @@ def shrink(
     doubts = np.zeros((len(points), len(directions)), np.bool_)
 
     # The inequalities of the starting bases cost no search, and empty most doomed intervals.
-    slacks = np.empty(len(points))
+    slacks = np.full(len(points), np.inf)
     for k in range(len(points)):
-        slacks[k] = _slack(origin, points[k], bases[k], inverses[k])
+        if weight_error(coordinates, targets[k], bases[k], inverses[k]) < 1e-13:
+            slacks[k] = _slack(origin, points[k], bases[k], inverses[k])
     owners, width = np.empty(sides * len(directions), np.int64), 0
     for s in range(len(directions)):
         interval, tolerances = ends[s], (origin_tolerance, direction_tolerances[s])
@@ -137,7 +138,7 @@ def shrink(
             for slot in range(size):
                 rate += inverses[k, slot, 0] * directions[s, bases[k, slot]]
             # Both ends usually hold by far, and this test is easier to predict than the cut's.
-            if not min(slacks[k] + interval[0] * rate, slacks[k] + interval[1] * rate) > 0:
+            if slacks[k] < np.inf and not min(interval[0] * rate, interval[1] * rate) > -slacks[k]:
                 cut(interval, slacks[k], rate, tolerances)
                 if interval[0] > interval[1]:
                     break

@@ -30,6 +30,11 @@ class Belief:
         return int(np.count_nonzero(self.factor)) if self.factor.ndim == 1 else self.width
 
     @property
+    def tie_blur(self) -> float | None:
+        """`blur`, or None if there is noise in every direction, so that no inequality can tie."""
+        return self.blur if self.rank < len(self.location) else None
+
+    @property
     def elliptical(self) -> bool:
         return np.ndim(self.dof) == 0
 
@@ -49,15 +54,17 @@ class Belief:
         stretches: Floats = np.sqrt(self.dof / rng.chisquare(self.dof, (count, np.size(self.dof))))
         return stretches
 
-    def values(self, standard: Floats) -> tuple[Floats, float | Floats]:
+    def values(self, standard: Floats) -> tuple[Floats, Floats | None]:
         """Map rows of x to rows of values, each with how far rounding may have moved it."""
         values = self.deviations(standard)
         values += self.location
-        if self.factor.ndim == 1 or self.width == len(self.location):
-            return values, self.blur
+        if self.tie_blur is None:
+            return values, None
+        if self.factor.ndim == 1:
+            return values, np.full(len(values), self.blur)
         return values, self.blur * (1 + np.linalg.norm(standard, axis=1))
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, float | Floats]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats | None]:
         standard = rng.standard_normal((count, self.width))
         if not np.isinf(self.dof).all():
             standard *= self.stretches(rng, count)

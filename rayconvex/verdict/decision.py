@@ -23,7 +23,7 @@ def decide(margins: Margins, indifference: float, wording: Wording) -> Verdict:
     # Within ε of a convex vector means that no point is more than 2ε above a simplex of others.
     rounding = cone.tolerance(means.location, means.blur)
     # Rounding always counts against a witness. It helps "convex" only where noise is absent.
-    allowance = 2 * indifference + rounding * (means.rank < len(means.location))
+    allowance = 2 * indifference + rounding * (means.tie_blur is not None)
 
     # Three points on a line have one inequality. Any larger face has long chords too.
     larger = [face for face in cone.programs if len(face.members) > 3]

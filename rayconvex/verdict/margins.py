@@ -49,7 +49,7 @@ class Margins:
             if math.isinf(reach):
                 return np.full(len(inequalities), np.inf)
             spreads = inequalities.spreads(means.factor)
-            noisy = spreads > self.cone.tolerance(np.append(means.scales, 0.0), means.blur)
+            noisy = spreads > self.cone.tolerance(np.append(means.scales, 0.0), means.tie_blur)
             return reach * spreads * noisy
 
         # With a variance for each point, no contrast is a t variable. One look can add each

@@ -216,3 +216,14 @@ def test_shapes_of_results():
 def test_bad_input_is_named(call, message):
     with pytest.raises(rc.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_creased_functions_stay_convex_on_rounded_and_almost_degenerate_grids(seed):
+    rng = np.random.default_rng(seed)
+    points = lattice(4, 3, 2) @ np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    slopes, centre = rng.standard_normal((30, 3)), points.mean(axis=0)
+    rounded = rc.ConvexCone(points.round(6), tolerance=5e-7)
+    assert rounded.contains(np.abs(slopes @ (points - centre).T)).all()
+    points = lattice(6, 6) + 1e-10 * rng.standard_normal((36, 2))
+    assert rc.ConvexCone(points).contains(np.abs(slopes[:, :2] @ (points - 2.5).T)).all()

@@ -27,7 +27,7 @@ class Constraints:
     @classmethod
     def of(cls, given: Inequalities, cone: ConvexCone, belief: Belief, most: int) -> "Constraints":
         slack, spreads = given.slack(belief.location), given.spreads(belief.factor)
-        noisy = spreads > cone.tolerance(np.append(belief.scales, 0.0), belief.blur)
+        noisy = spreads > cone.tolerance(np.append(belief.scales, 0.0), belief.tie_blur)
         impossible = (slack[~noisy] < -cone.tolerance(belief.location, belief.blur)).any()
         rows = np.flatnonzero(noisy)
         rows = rows[np.argsort(slack[rows] / spreads[rows], kind="stable")[:most]]
