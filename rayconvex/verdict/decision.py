@@ -40,8 +40,11 @@ def decide(margins: Margins, indifference: float, wording: Wording) -> Verdict:
     refuting = margins.union(cone.fixed, log_counts[0])
     if larger:
         refuting = np.append(refuting, margins.union(candidates[len(cone.fixed) :], log_counts[1]))
-    worst = int((slack + refuting).argmin())
-    if slack[worst] + refuting[worst] < -2 * indifference - rounding:
+    refuted = np.flatnonzero(slack + refuting < -2 * indifference - rounding)
+    if len(refuted):
+        # Of those that are certain, a chord is easier to picture than a simplex.
+        sizes = np.count_nonzero(candidates.weights[refuted], axis=1)
+        worst = refuted[np.lexsort(((slack + refuting)[refuted], sizes))[0]]
         witness = wording.compare(candidates[worst : worst + 1], -slack[worst], refuting[worst])
         return replace(verdict, label=f"not {shape}", witness=witness)
 
