@@ -84,7 +84,8 @@ def style() -> Iterator[None]:
 
 def panels(rows: int, columns: int, height: float, width: float = WIDTH) -> tuple[Figure, Any]:
     """A figure whose rows are each `height` inches high, and its (rows, columns) axes."""
-    figure = Figure((width, rows * height + 0.4), layout="constrained")
+    figure = Figure((width, rows * height + 0.4))
+    figure.set_layout_engine("constrained", h_pad=0.07, w_pad=0.07)
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 

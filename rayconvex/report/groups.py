@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rayconvex.estimators import ESTIMATORS
 from rayconvex.report.words import short, value_text
 from rayconvex.store.labels import label_keys
 from rayconvex.store.record import StudyRecord, in_sweep_order
@@ -71,8 +72,5 @@ def spread_out(items: Sequence[Any], most: int) -> list[Any]:
 def _rank(value: object) -> tuple[int, float, str]:
     if isinstance(value, int | float):
         return 0, value, ""
-    return 1, ESTIMATOR_ORDER.index(value) if value in ESTIMATOR_ORDER else -1, str(value)
-
-
-# The paper's order. Reading it from the estimators would import numba for nothing.
-ESTIMATOR_ORDER = ("vanilla", "change_of_measure", "acceptance_rejection", "conditional", "tilted")
+    order = list(ESTIMATORS)  # The paper's, and not the alphabet's.
+    return 1, order.index(value) if value in order else -1, str(value)

@@ -13,16 +13,15 @@ from rayconvex.report import canvas
 from rayconvex.report.beliefs import Beliefs
 from rayconvex.report.lines import design_lines, positions
 
-MOST_LINES = 8
 BLUE, RED, AMBER = canvas.COLOURS[0], canvas.TONE_COLOURS["refuted"], canvas.COLOURS[1]
 
 
-def lines_figure(beliefs: Beliefs) -> canvas.Drawing | None:
+def lines_figure(beliefs: Beliefs, most_lines: int) -> canvas.Drawing | None:
     chords = [(each.point, *each.others) for each in beliefs.marked if len(each.others) == 2]
-    lines = design_lines(beliefs.points, chords, MOST_LINES + 1)
+    lines = design_lines(beliefs.points, chords, most_lines + 1)
     if not lines:
         return None
-    shown = lines[:MOST_LINES]
+    shown = lines[:most_lines]
     rows = math.ceil(len(shown) / 4)
     columns = math.ceil(len(shown) / rows)
     figure, grid = canvas.panels(
@@ -30,7 +29,7 @@ def lines_figure(beliefs: Beliefs) -> canvas.Drawing | None:
     )
     handles: dict[str, Any] = {}
     for axes, line in zip(grid.flat, shown, strict=False):
-        handles |= draw_line(axes, beliefs, line)
+        handles |= _draw_line(axes, beliefs, line)
     for axes in grid.flat[len(shown) :]:
         axes.remove()
     canvas.legend(figure, handles)
@@ -46,7 +45,7 @@ def lines_figure(beliefs: Beliefs) -> canvas.Drawing | None:
     return canvas.Drawing("lines", "Means along the design's lines", caption, figure)
 
 
-def draw_line(axes: Axes, beliefs: Beliefs, line: Ints) -> dict[str, Any]:
+def _draw_line(axes: Axes, beliefs: Beliefs, line: Ints) -> dict[str, Any]:
     """Draw the means along one line, and return what the legend should show."""
     points, means = beliefs.points[line], beliefs.means[line]
     x = _label_line(axes, beliefs, points)
@@ -56,10 +55,10 @@ def draw_line(axes: Axes, beliefs: Beliefs, line: Ints) -> dict[str, Any]:
     here = [each for each in beliefs.marked if place.keys() >= {each.point, *each.others}]
     if here:
         chord = [place[row] for row in here[0].others]
-        heights = means - np.polynomial.Polynomial.fit(x[chord], means[chord], 1)(x)
+        heights = means - _straight(x, x[chord], means[chord])
         if np.ptp(heights) < np.ptp(means) / 6:  # The slope would hide what is marked.
             means = heights
-            axes.set_ylabel("height above the chord")
+            axes.set_ylabel(f"{beliefs.response}\nminus the chord")
     drawn: dict[str, Any] = {}
     if len(line) > 60:
         band = axes.fill_between(
@@ -83,6 +82,16 @@ def draw_line(axes: Axes, beliefs: Beliefs, line: Ints) -> dict[str, Any]:
             alpha=0.5,
         )
         drawn[name] = _ring(axes, x[middle], means[middle], colour)
+        if colour == RED:
+            gap = means[middle] - means[ends] @ each.weights
+            offset = (11, 3 if gap > 0 else -10)
+            axes.annotate(
+                f"{gap:+.3g}",
+                (x[middle], means[middle]),
+                offset,
+                textcoords="offset points",
+                color=RED,
+            )
     if not here:
         (drawn["chord"],) = axes.plot(
             x[[0, -1]], means[[0, -1]], "--", color=canvas.FAINT, zorder=1
@@ -116,8 +125,8 @@ def plane_figure(beliefs: Beliefs) -> canvas.Drawing | None:
             zorder=3,
             rasterized=len(plane) > canvas.MOST_VECTOR_MARKS,
         )
-        figure.colorbar(dots, label=title)
-        axes.set(xlabel=beliefs.name(free[0]), ylabel=beliefs.name(free[1]))
+        figure.colorbar(dots)
+        axes.set(title=title, xlabel=beliefs.name(free[0]), ylabel=beliefs.name(free[1]))
         axes.grid(False)
         axes.margins(0.08)
         for each in beliefs.marked[:1]:
@@ -174,8 +183,8 @@ def points_figure(beliefs: Beliefs) -> canvas.Drawing:
     return canvas.Drawing("points", "Means at the design points", caption, figure)
 
 
-def means_figures(beliefs: Beliefs) -> list[canvas.Drawing]:
-    plane, lines = plane_figure(beliefs), lines_figure(beliefs)
+def means_figures(beliefs: Beliefs, most_lines: int) -> list[canvas.Drawing]:
+    plane, lines = plane_figure(beliefs), lines_figure(beliefs, most_lines)
     on_simplex = any(len(each.others) > 2 for each in beliefs.marked[:1])
     rest = points_figure(beliefs) if not plane and (on_simplex or not lines) else None
     return [drawing for drawing in (plane, rest, lines) if drawing]
@@ -185,6 +194,12 @@ def _mark(beliefs: Beliefs) -> tuple[str, str]:
     """The name and colour of what is marked."""
     verdict = beliefs.record.verdict
     return ("witness", RED) if verdict and verdict.witness else ("point in doubt", AMBER)
+
+
+def _straight(x: Floats, ends: Floats, heights: Floats) -> Floats:
+    """The line through the first and last of some points, extended to all of `x`."""
+    line: Floats = heights[0] + (x - ends[0]) * (heights[-1] - heights[0]) / (ends[-1] - ends[0])
+    return line
 
 
 def _ring(axes: Axes, x: float, y: float, colour: str, size: float = 11) -> Any:

@@ -23,6 +23,8 @@ from rayconvex.store.record import StudyRecord
 from rayconvex.version import __version__
 
 MOST_EXPLAINED = 4
+# How many design lines are drawn for a study on its own, and for one in a sweep.
+LINES_ALONE, LINES_IN_SWEEP = 32, 8
 
 
 @dataclass
@@ -40,7 +42,7 @@ def make_report(folder: str, formats: Sequence[str] = (), study: str | None = No
     results = Results(folder, warn=report.faults.setdefault)
     results.warn_of_foreign_files()
     records = _chosen(results.studies(), study, folder, list(report.faults))
-    parts = sweeps(records[:1] if study else records)[: 1 if study else None]
+    parts = sweeps(records)[: 1 if len(records) == 1 else None]  # It may be in two experiments.
     with canvas.style():
         sections = [
             _section(results, report, sweep, formats, number if len(parts) > 1 else None)
@@ -55,6 +57,7 @@ def make_report(folder: str, formats: Sequence[str] = (), study: str | None = No
         unfinished=", ".join(f"{count:,} {status}" for status, count in statuses.items()),
         misleading=[record for record in records if answers.small_but_undecided(record)],
         warnings=[*report.faults, *answers.warnings_of(records)],
+        noise=sorted({record.estimate.noise for record in records if record.estimate}),
         sections=sections,
         version=__version__,
     )
@@ -102,6 +105,7 @@ def _section(
         return found
 
     explained = []
+    most_lines = LINES_ALONE if len(sweep.records) == 1 else LINES_IN_SWEEP
     keys = [*sweep.keys, "seed"]
     for record in _to_explain(sweep, 1 if number else MOST_EXPLAINED):
         try:
@@ -114,7 +118,9 @@ def _section(
                 "id": record.id[:8],
                 "label": label(keys, values_of(record, keys)),
                 "sentences": record.verdict.sentences() if record.verdict else [],
-                "pictures": pictures(means_figures(beliefs), record.id[:8]) if beliefs else [],
+                "pictures": pictures(means_figures(beliefs, most_lines), record.id[:8])
+                if beliefs
+                else [],
             }
         )
     first = sweep.records[0].settings

@@ -61,7 +61,7 @@ def progress_figure(results: Results, sweep: Sweep) -> canvas.Drawing | None:
     if "change_of_measure" in rows:
         caption.append("Change of measure can exceed 1, and is drawn as it is.")
     if any(log and name not in ("tilted", "auto") for log, name in zip(scales, rows, strict=True)):
-        caption.append("Far below 1 / samples, only the tilted estimator gets the size right.")
+        caption.append("Of the estimators, only tilted is made for tiny probabilities.")
     if len(shown) < len(settings):
         caption.append(f"{len(shown)} of {len(settings):,} settings are drawn.")
     return canvas.Drawing("iterations", "Iteration by iteration", " ".join(caption), figure)
@@ -79,13 +79,13 @@ def _draw_row(row: list[Axes], estimator: str, summaries: dict[str, Summary]) ->
         )
         for axes, curve in zip(row, curves, strict=True):
             draw_band(axes, summary["iteration"], curve, colour)
-    ends = scale.heights(np.array([band[1, -1] for band in bands]))
+    ends = scale.heights(np.array([[np.median(band[1]), band[1, -1]] for band in bands]))
     for index, line in enumerate(row[0].get_lines()):
         # A line that later ones will cover is made wider, to show from under them.
-        covering = np.isclose(ends[index + 1 :], ends[index], atol=0.01).sum()
+        covering = np.isclose(ends[index + 1 :], ends[index], atol=0.005).all(axis=1).sum()
         line.set_linewidth(1.4 + 1.3 * min(covering, 3))
     scale.label(row[0])
-    row[0].set_title(short(estimator), fontweight="bold")
+    row[0].set_title(f"estimator = {short(estimator)}", fontweight="bold")
     row[1].set_ylabel("seconds")
     canvas.log_scale(row[1])
     row[2].set_ylabel("log10 efficiency")

@@ -23,6 +23,8 @@ from rayconvex.store.record import StudyRecord
 MOST_ROWS = 6
 # With more values than this, the x axis gets lines and bands in place of dots and bars.
 MOST_DOTS = 12
+# With more than this, lines could fill the panel, so medians are small dots again.
+MOST_JOINED = 60
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Roles:
 def choose_roles(records: list[StudyRecord], keys: list[str]) -> Roles:
     levels = {key: len(grouped(records, [key])) for key in keys}
     across = max(keys, key=lambda key: (key != "estimator", levels[key], _numeric(records, key)))
-    others = [key for key in keys if key != across]
+    others = [key for key in keys if len(grouped(records, [across, key])) > levels[across]]
     fitting = [key for key in others if levels[key] <= len(canvas.COLOURS)]
     colour = sorted(fitting, key=lambda key: (key != "estimator", -levels[key]))[:1]
     return Roles(across, colour, [key for key in others if key not in colour])
@@ -82,7 +84,7 @@ def sweep_figure(results: Results, sweep: Sweep) -> canvas.Drawing | None:
     else:
         caption.append("Around a probability is its 95% interval for Monte Carlo error.")
     if roles.colour:
-        caption.append("Verdict bars stand in the order of the legend.")
+        caption.append("Each colour has its own strip of verdicts.")
     if any(record.status != "finished" for record in records):
         caption.append("Unfinished studies count as far as they have come.")
     if len(shown) < len(facets):
@@ -99,32 +101,32 @@ def _draw_row(
     colours: dict[Values, str],
 ) -> None:
     probability, verdicts, seconds, efficiency = row
-    width = (0.8 if len(levels) <= 4 * MOST_DOTS else 1.0) / len(colours)
     series = []
     for values, members in grouped(records, roles.colour).items():
         cells = grouped(members, [roles.across])
         x = np.array([levels.index(level) for level in cells], dtype=float)
-        beside = x + width * (list(colours).index(values) - (len(colours) - 1) / 2)
-        _draw_verdicts(verdicts, beside, width, list(cells.values()))
+        place = list(colours).index(values)
+        _draw_verdicts(verdicts, x, 1 - place, list(cells.values()))
+        if len(levels) <= MOST_DOTS:  # Side by side, so that equal values do not hide.
+            x = x + 0.35 * (place - (len(colours) - 1) / 2) / len(colours)
         summary = np.stack([_summary(results, cell) for cell in cells.values()], axis=-1)
-        series.append(
-            (x + (beside - x) * 0.6 * (len(levels) <= MOST_DOTS), summary, colours[values])
-        )
+        series.append((x, summary, colours[values]))
     logs = [summary[:, 0] for _, summary, _ in series]
     scale = canvas.ProbabilityAxis(np.concatenate([part[1] for part in logs]), logs)
     joined = _numeric(records, roles.across)
     for x, summary, colour in series:
         curves = scale.heights(summary[:, 0]), summary[:, 1], summary[:, 2]
         for axes, curve in zip((probability, seconds, efficiency), curves, strict=True):
-            if joined and len(levels) > MOST_DOTS:
+            if len(levels) > MOST_JOINED:
+                axes.plot(x, curve[1], ".", color=colour, markersize=3, alpha=0.6, rasterized=True)
+                axes.fill_between(x, *curve[::2], color=colour, alpha=0.12, lw=0, rasterized=True)
+            elif joined and len(levels) > MOST_DOTS:
                 draw_band(axes, x, curve, colour)
             else:
-                many = len(x) > canvas.MOST_VECTOR_MARKS
-                axes.vlines(x, curve[0], curve[2], color=colour, alpha=0.5, rasterized=many)
-                axes.plot(x, curve[1], "o-" if joined else "o", color=colour, rasterized=many)
+                axes.vlines(x, curve[0], curve[2], color=colour, alpha=0.5)
+                axes.plot(x, curve[1], "o-" if joined else "o", color=colour)
     scale.label(probability)
-    verdicts.set_ylabel("share of verdicts")
-    verdicts.set_ylim(0, 1)
+    _label_strips(verdicts, list(colours.values()))
     seconds.set_ylabel("seconds per estimate")
     canvas.log_scale(seconds)
     efficiency.set_ylabel("log10 efficiency")
@@ -139,30 +141,42 @@ def _summary(results: Results, records: list[StudyRecord]) -> Floats:
         row[0] = record.estimate.log10_probability
         for trace in read_traces(results, [record]):
             row[1:] = quartiles(np.column_stack([trace["seconds"], trace["efficiency"]]))[1]
-    summary = quartiles(table)
+    summary = np.hstack([quartiles(table[:, :1], logs=True), quartiles(table[:, 1:])])
     if len(records) == 1 and (only := records[0].estimate) and only.high > 0:
         summary[::2, 0] = canvas.log10([max(only.low, 0), only.high])
     return summary
 
 
-def _draw_verdicts(axes: Axes, x: Floats, width: float, cells: list[list[StudyRecord]]) -> None:
+def _draw_verdicts(axes: Axes, x: Floats, strip: int, cells: list[list[StudyRecord]]) -> None:
+    """Stack each cell's shares in a strip that runs from height `strip` − 1 up to `strip`."""
     counts = [Counter(map(tone, cell)) for cell in cells]
-    bottom = np.zeros(len(x))
-    half = width / 2 * (0.88 if len(x) <= MOST_DOTS else 1)
+    few = len(x) <= MOST_DOTS
+    half = 0.42 if few else 0.5
+    bottom = np.full(len(x), strip - 1.0)
     for kind, colour in canvas.TONE_COLOURS.items():
-        top = bottom + [count[kind] / count.total() for count in counts]
+        top = bottom + np.array([count[kind] / count.total() for count in counts])
         corners = [(x - half, bottom), (x - half, top), (x + half, top), (x + half, bottom)]
         boxes = np.transpose(corners, (2, 0, 1))[top > bottom]
-        few = len(x) <= MOST_DOTS
         axes.add_collection(
             PolyCollection(list(boxes), facecolor=colour, antialiased=few, rasterized=not few)
         )
         bottom = top
 
 
+def _label_strips(axes: Axes, colours: list[str]) -> None:
+    axes.set_ylabel("share of verdicts")
+    axes.set_ylim(1 - len(colours), 1)
+    axes.grid(False)
+    if len(colours) > 1:
+        axes.set_yticks(0.5 - np.arange(len(colours)), ["●"] * len(colours))
+        for index, (text, colour) in enumerate(zip(axes.get_yticklabels(), colours, strict=True)):
+            text.set(color=colour, fontsize=12)
+            axes.axhline(-index, color="white", linewidth=3)
+
+
 def _label_levels(axes: Axes, levels: list[Values], numeric: bool, slanted: bool) -> None:
     longest = max(len(text) for (text,) in levels)
-    room = 12 if slanted else max(2, 28 // (min(longest, 10) + 1))
+    room = 12 if slanted else max(2, 26 // (min(longest, 10) + 1))
     places = range(0, len(levels), -(-len(levels) // room))
     texts = [levels[place][0] for place in places]
     texts = [f"{float(text):.6g}" if numeric else short(text, 22) for text in texts]

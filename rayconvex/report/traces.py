@@ -27,15 +27,22 @@ def read_traces(results: Results, records: Sequence[StudyRecord]) -> list[Trace]
     return traces
 
 
-def quartiles(values: Floats) -> Floats:
+def quartiles(values: Floats, logs: bool = False) -> Floats:
     """The lower quartile, median and upper quartile along axis 0, without the NaNs.
 
-    Each is one of the values, since nothing lies between a probability of 0 and a logarithm.
+    With `logs`, the values are log10 probabilities, and the median is that of the probabilities.
     """
     ordered = np.sort(values, axis=0)
     last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
-    places = np.array([last // 4, last // 2, last - last // 4])
-    return np.take_along_axis(ordered, places, axis=0)
+    places = np.array([last // 4, last // 2, last - last // 2, last - last // 4])
+    low, below, above, high = np.take_along_axis(ordered, places, axis=0)
+    return np.array([low, _log10_mean(below, above) if logs else (below + above) / 2, high])
+
+
+def _log10_mean(first: Floats, second: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        mean: Floats = np.logaddexp(first * np.log(10), second * np.log(10)) - np.log(2)
+    return mean / float(np.log(10))
 
 
 def over_seeds(traces: Sequence[Trace]) -> dict[str, Floats]:
@@ -53,7 +60,7 @@ def over_seeds(traces: Sequence[Trace]) -> dict[str, Floats]:
                 else trace["iteration"][latest] == iterations
             )
             row[keep] = trace[name][latest[keep]]
-        summary[name] = quartiles(table)
+        summary[name] = quartiles(table, name == "log10_probability")
     if len(traces) == 1:
         band, (trace,) = summary["log10_probability"], traces
         known = trace["high"] > 0  # Otherwise the interval is below the smallest float.

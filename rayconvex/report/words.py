@@ -21,6 +21,8 @@ def value_text(value: object) -> str:
     """A setting's value, as it would be typed."""
     if value is None:
         return "–"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
