@@ -85,12 +85,14 @@ def _folder_with_files(plan: StudyPlan) -> Path:
             return plan.folder
     except OSError:
         pass
-    folder = Path(tempfile.mkdtemp(prefix="rayconvex-", dir=_session_folder()))
-    for name, content in plan.files.items():
+    return _copy_of(tuple(plan.files.items()))
+
+
+@cache
+def _copy_of(files: tuple[tuple[str, bytes], ...]) -> Path:
+    root = ray.get_runtime_context().get_temp_dir()
+    folder = Path(tempfile.mkdtemp(prefix="rayconvex-", dir=root))
+    for name, content in files:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
     return folder
-
-
-def _session_folder() -> str:
-    return str(ray.get_runtime_context().get_temp_dir())
