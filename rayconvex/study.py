@@ -17,7 +17,7 @@ from rayconvex.estimators.result import Estimate
 from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.posterior import initial_replications, make_model
-from rayconvex.verdict.decision import decide
+from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.margins import Margins
 from rayconvex.verdict.result import Verdict
 from rayconvex.verdict.wording import Wording
@@ -174,8 +174,11 @@ class Study:
                 "undecided", self._wording.shape, self._alpha, self._indifference, sequential,
                 more_replications=max(needed - self.replications, 1),
             )  # fmt: skip
+        return self._decision(sequential).verdict()
+
+    def _decision(self, sequential: bool = True) -> Decision:
         margins = Margins(self.cone, self._model.evidence(), self._alpha, sequential)
-        return decide(margins, self._indifference, self._wording)
+        return Decision(margins, self._indifference, self._wording)
 
     def means(self) -> tuple[Floats, Floats]:
         """Each point's posterior mean and its standard error, both of shape (r,)."""
@@ -196,7 +199,8 @@ class Study:
                 f"The observations have shape {rows.shape}. Give a row for each replication, with "
                 f"one value for each of the {size} design points."
             )
-        present = ~np.atleast_2d(np.broadcast_to(np.ma.getmask(values), rows.shape))
+        rows = rows.reshape(-1, size)
+        present = ~(np.zeros(rows.shape, dtype=bool) | np.ma.getmask(values))
         if not (self._model.allows_missing or present.all()):
             raise InputError(
                 f"The {self.noise} noise model needs a value at every point in each replication. "

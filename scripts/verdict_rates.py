@@ -108,10 +108,11 @@ def ever_wrong(case: Case, looks: int, seed: int) -> bool:
     first = initial_replications(case.model, size)
     study.observe([case.values + case.noise(rng, size) for _ in range(first)])
     for _ in range(looks):
-        if study.verdict().label == case.wrong:
+        if study._decision().label == case.wrong:  # `verdict().label`, without the sentences.
             return True
         row = case.values + case.noise(rng, size)
-        study.observe(np.ma.array(row, mask=rng.random(size) < case.missing))
+        gaps = rng.random(size) < case.missing
+        study.observe(np.ma.array(row, mask=gaps) if gaps.any() else row)
     return False
 
 

@@ -19,6 +19,9 @@ class Inequalities:
 
     @classmethod
     def join(cls, parts: Sequence["Inequalities"]) -> "Inequalities":
+        parts = [part for part in parts if len(part)]
+        if len(parts) == 1:
+            return parts[0]
         count = sum(len(part) for part in parts)
         width = max((part.others.shape[1] for part in parts), default=2)
         joined = cls(
@@ -47,11 +50,9 @@ class Inequalities:
 
     def slack(self, values: Floats) -> Floats:
         """How far each holds, for values of shape (r,) or (r, q). Negative is violated."""
-        own = values[self.points]
-        total = np.zeros(own.shape)
-        for others, weights in zip(self.others.T, self.weights.T, strict=True):
-            total += ((values[others] - own).T * weights).T
-        return total
+        columns = np.array(values[:, None] if values.ndim == 1 else values, order="C")
+        slack = _slack(self.points, self.others, self.weights, columns)
+        return slack.reshape(len(self), *values.shape[1:])
 
     def normals(self, factor: Floats) -> Floats:
         """The (K, q) rates of the slacks, for values factor @ x. An (r,) factor is a diagonal."""
@@ -65,10 +66,11 @@ class Inequalities:
     def spreads(self, factor: Floats, order: int = 2) -> Floats:
         """The norms of the rows of `normals`, without an r × r matrix for a diagonal."""
         if factor.ndim == 2:
-            return np.asarray(np.linalg.norm(self.slack(factor), order, axis=1))
-        own = self.weights.sum(axis=1) * factor[self.points]
-        terms = np.column_stack([own, self.weights * factor[self.others]])
-        return np.asarray(np.linalg.norm(terms, order, axis=1))
+            total = (np.abs(self.slack(factor)) ** order).sum(axis=1)
+        else:
+            total = np.abs(self.weights.sum(axis=1) * factor[self.points]) ** order
+            total += (np.abs(self.weights * factor[self.others]) ** order).sum(axis=1)
+        return np.asarray(total ** (1 / order))
 
     def hold(self, values: Floats, tolerances: Floats) -> Bools:
         """Whether each row of (m, r) values meets them all."""
@@ -81,6 +83,17 @@ class Inequalities:
         slack = self.slack(origin)
         slack[np.abs(slack) <= tolerance] = 0
         return _interval(self.points, self.others, self.weights, slack, directions, tolerances)
+
+
+@compiled
+def _slack(points: Ints, others: Ints, weights: Floats, values: Floats) -> Floats:
+    slack = np.zeros((len(points), values.shape[1]))
+    for row in range(len(points)):
+        for term in range(others.shape[1]):
+            weight, own, other = weights[row, term], points[row], others[row, term]
+            for column in range(values.shape[1]):
+                slack[row, column] += weight * (values[other, column] - values[own, column])
+    return slack
 
 
 @compiled

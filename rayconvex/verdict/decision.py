@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict.certificate import clears_margins
 from rayconvex.verdict.margins import Margins
-from rayconvex.verdict.result import Verdict
+from rayconvex.verdict.result import Comparison, Verdict
 from rayconvex.verdict.wording import Wording
 
 _DOUBTS_SHOWN = 3
@@ -17,57 +17,69 @@ _DOUBTS_SHOWN = 3
 _MOST_GROWTH = 1e6
 
 
-def decide(margins: Margins, indifference: float, wording: Wording) -> Verdict:
-    cone, means, shape = margins.cone, margins.evidence.means, wording.shape
-    verdict = Verdict("undecided", shape, margins.alpha, indifference, margins.sequential)
-    # Within ε of a convex vector means that no point is more than 2ε above a simplex of others.
-    rounding = cone.tolerance(means.location, means.blur)
-    # Rounding always counts against a witness. It helps "convex" only where noise is absent.
-    allowance = 2 * indifference + rounding * (means.tie_blur is not None)
+class Decision:
+    """One look at the evidence. The label is quick; putting it into words takes longer."""
 
-    # Three points on a line have one inequality. Any larger face has long chords too.
-    larger = [face for face in cone.programs if len(face.members) > 3]
-    tightest = [face.tightest(means.location[face.members]) for face in larger]
-    candidates = Inequalities.join([cone.fixed, *tightest])
-    slack = candidates.slack(means.location)
-    clearance = slack + allowance
+    def __init__(self, margins: Margins, indifference: float, wording: Wording) -> None:
+        self._margins, self._indifference, self._wording = margins, indifference, wording
+        cone, means = margins.cone, margins.evidence.means
+        # Within ε of a convex vector means that no point is more than 2ε above a simplex.
+        # Rounding always counts against a witness. It helps "convex" only where noise is absent.
+        rounding = cone.tolerance(means.location, means.blur)
+        self._allowance = 2 * indifference + rounding * (means.tie_blur is not None)
 
-    # The fixed inequalities share half of alpha, and all simplices the other half.
-    everything = len(cone.fixed) + sum(
-        len(face.points) * math.comb(len(face.members) - 1, face.dim + 1) for face in larger
-    )
-    log_counts = math.log(len(cone.fixed) * (2 if larger else 1)), math.log(2 * everything)
-    refuting = margins.union(cone.fixed, log_counts[0])
-    if larger:
-        refuting = np.append(refuting, margins.union(candidates[len(cone.fixed) :], log_counts[1]))
-    refuted = np.flatnonzero(slack + refuting < -2 * indifference - rounding)
-    if len(refuted):
-        # Of those that are certain, a chord is easier to picture than a simplex.
-        sizes = np.count_nonzero(candidates.weights[refuted], axis=1)
-        worst = refuted[np.lexsort(((slack + refuting)[refuted], sizes))[0]]
-        witness = wording.compare(candidates[worst : worst + 1], -slack[worst], refuting[worst])
-        return replace(verdict, label=f"not {shape}", witness=witness)
+        # Three points on a line have one inequality. Any larger face has long chords too.
+        larger = [face for face in cone.programs if len(face.members) > 3]
+        found = Inequalities.join([face.tightest(means.location[face.members]) for face in larger])
+        self._candidates = Inequalities.join([cone.fixed, found])
+        self._slack = self._candidates.slack(means.location)
 
-    confirming = margins.single(candidates)
-    # A list implies the longer chords only when they need not hold to within an amount.
-    unproven = larger if indifference else [face for face in cone.unlisted if len(face.members) > 3]
-    if (clearance >= confirming).all() and all(
-        clears_margins(face, margins, allowance) for face in unproven
-    ):
-        return replace(verdict, label=shape)
+        # The fixed inequalities share half of alpha, and all simplices the other half.
+        simplices = len(cone.fixed) + sum(
+            len(face.points) * math.comb(len(face.members) - 1, face.dim + 1) for face in larger
+        )
+        self._log_counts = math.log(len(cone.fixed) * (2 if larger else 1)), math.log(2 * simplices)
+        self._refuting = margins.union(cone.fixed, self._log_counts[0])
+        if larger:
+            self._refuting = np.append(self._refuting, margins.union(found, self._log_counts[1]))
+        self._refuted = self._slack + self._refuting < -2 * indifference - rounding
+        self._confirming = margins.single(self._candidates)
+        self._clear = self._slack + self._allowance >= self._confirming
 
-    rows = candidates.first_rows() if larger else np.arange(len(candidates))
-    rows = rows[np.argsort(_in_margins(clearance[rows], confirming[rows]), kind="stable")]
-    # If only the certificate failed, the closest call stands for those that it could not clear.
-    rows = rows[: max(int((clearance[rows] < confirming[rows]).sum()), 1)]
-    doubts = tuple(
-        wording.compare(candidates[row : row + 1], -slack[row], confirming[row])
-        for row in rows[:_DOUBTS_SHOWN]
-    )
-    closest = rows[0]
-    log_count = log_counts[int(closest >= len(cone.fixed))]
-    more = _forecast(margins, candidates[rows[:1]], float(clearance[closest]), log_count)
-    return replace(verdict, doubts=doubts, doubt_count=len(rows), more_replications=more)
+        # A list implies the longer chords only when they need not hold to within an amount.
+        unproven = larger if indifference else [f for f in cone.unlisted if len(f.members) > 3]
+        self.label = "undecided"
+        if self._refuted.any():
+            self.label = f"not {wording.shape}"
+        elif self._clear.all() and all(
+            clears_margins(face, margins, self._allowance) for face in unproven
+        ):
+            self.label = wording.shape
+
+    def verdict(self) -> Verdict:
+        margins, shape = self._margins, self._wording.shape
+        verdict = Verdict(self.label, shape, margins.alpha, self._indifference, margins.sequential)
+        if self._refuted.any():
+            # Of those that are certain, a chord is easier to picture than a simplex.
+            rows = np.flatnonzero(self._refuted)
+            sizes = np.count_nonzero(self._candidates.weights[rows], axis=1)
+            best = rows[np.lexsort(((self._slack + self._refuting)[rows], sizes))[0]]
+            return replace(verdict, witness=self._compare(best, self._refuting))
+        if verdict.decided:
+            return verdict
+
+        clearance, rows = self._slack + self._allowance, self._candidates.first_rows()
+        rows = rows[np.argsort(_in_margins(clearance, self._confirming)[rows], kind="stable")]
+        # If only the certificate failed, the closest call stands for those that it left open.
+        rows = rows[: max(int((~self._clear[rows]).sum()), 1)]
+        doubts = tuple(self._compare(row, self._confirming) for row in rows[:_DOUBTS_SHOWN])
+        log_count = self._log_counts[int(rows[0] >= len(margins.cone.fixed))]
+        more = _forecast(margins, self._candidates[rows[:1]], clearance[rows[0]], log_count)
+        return replace(verdict, doubts=doubts, doubt_count=len(rows), more_replications=more)
+
+    def _compare(self, row: int, margins: Floats) -> Comparison:
+        excess, margin = -float(self._slack[row]), float(margins[row])
+        return self._wording.compare(self._candidates[row : row + 1], excess, margin)
 
 
 def _in_margins(clearance: Floats, margins: Floats) -> Floats:

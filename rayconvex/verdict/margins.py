@@ -23,7 +23,7 @@ class Margins:
 
     def single(self, inequalities: Inequalities) -> Floats:
         """Margins that fail with probability at most alpha for any one fixed inequality."""
-        terms = max(face.dim for face in self.cone.programs) + 2
+        terms = self.cone.fixed.others.shape[1] + 1
         return self._margins(inequalities, 0.0, terms)
 
     def union(self, inequalities: Inequalities, log_count: float) -> Floats:
@@ -49,8 +49,9 @@ class Margins:
             if math.isinf(reach):
                 return np.full(len(inequalities), np.inf)
             spreads = inequalities.spreads(means.factor)
-            noisy = spreads > self.cone.tolerance(np.append(means.scales, 0.0), means.tie_blur)
-            return reach * spreads * noisy
+            if means.tie_blur is not None:
+                spreads[spreads <= self.cone.tolerance(np.append(means.scales, 0), means.blur)] = 0
+            return reach * spreads
 
         # With a variance for each point, no contrast is a t variable. One look can add each
         # point's own t margin in squares (Banerjee's bound). Many looks need `bounds` one-sided
