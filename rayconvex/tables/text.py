@@ -203,4 +203,6 @@ def _regular_body(data: bytes, separator: str, start: int, source: str) -> Body 
         coded = column.combine_chunks().dictionary_encode()
         cells: list[Cell] = coded.dictionary.to_pylist()
         columns.append((cells, np.asarray(np.from_dlpack(coded.indices), np.int32)))
+    del table, column
+    pa.default_memory_pool().release_unused()  # Arrow would keep the whole file's worth.
     return Body(columns, start + 1 + np.arange(count), np.full(count, width))
