@@ -1,5 +1,6 @@
 """The `rayconvex` command: pick a subcommand and turn its errors into exit statuses."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -48,3 +49,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

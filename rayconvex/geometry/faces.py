@@ -7,7 +7,6 @@ function constrains it from above, so it is never tested.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.geometry.coordinates import Coordinates, principal_axes, refuse_repeat
@@ -150,6 +149,8 @@ def _nearest_to_origin(vectors: Floats) -> tuple[Floats, Floats]:
 
 def convex_weights(vectors: Floats) -> Floats:
     """The convex combination of the rows that is nearest to 0."""
+    from scipy.optimize import nnls  # Slow to import, and a design on a line never needs it.
+
     system = np.ones((vectors.shape[1] + 1, len(vectors)))
     system[1:] = vectors.T
     target = np.zeros(len(system))

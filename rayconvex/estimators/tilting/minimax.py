@@ -15,6 +15,8 @@ from scipy.special import erfcx, log_ndtr, ndtri_exp
 from rayconvex.arrays import Floats
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+# Constraints whose earlier terms are summed in one matrix product, which is far quicker.
+_PANEL = 64
 
 
 def truncated(bounds: Floats) -> tuple[Floats, Floats, Floats]:
@@ -101,11 +103,15 @@ def sample(
     draws, logs = np.empty((len(offsets), count)), np.zeros(count)
     log_uniforms = -rng.standard_exponential(draws.shape)
     for k in range(len(offsets)):
+        start = k - k % _PANEL
+        if k == start:
+            earlier = triangle[k : k + _PANEL, :k] @ draws[:k]
         is_chi, tilt = k == 0 and math.isfinite(dof), 0.0 if tilts is None else tilts[k]
         if is_chi and tilts is None:
             draws[k] = np.sqrt(rng.chisquare(dof, count))
             continue
-        log_mass = log_ndtr(offsets[k] + tilt + triangle[k, :k] @ draws[:k])
+        slack = offsets[k] + earlier[k - start] + triangle[k, start:k] @ draws[start:k]
+        log_mass = log_ndtr(slack + tilt)
         draws[k] = tilt - ndtri_exp(log_uniforms[k] + log_mass)
         logs += log_mass + tilt * (tilt / 2 - draws[k])
         if is_chi:
