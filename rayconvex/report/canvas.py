@@ -41,7 +41,7 @@ _STYLE = {
     "axes.grid": True,
     "axes.grid.axis": "y",
     "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
+    "axes.formatter.offset_threshold": 6,
     "axes.formatter.limits": (-4, 7),
     "grid.color": "#e8ebee",
     "xtick.color": FAINT,

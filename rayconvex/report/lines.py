@@ -29,7 +29,8 @@ def design_lines(points: Floats, first: Sequence[Sequence[int]], most: int) -> l
     for centre, *ends in first:
         add(centre, ends, _ANGLES[1])
     given = len(found)
-    for angle in _ANGLES:
+    # In a plane, scattered points come within the wider angle by chance.
+    for angle in _ANGLES if scaled.shape[1] > 2 else _ANGLES[:1]:
         for centre in range(min(len(points), _MOST_DIRECTIONS // len(points))):
             if len(found) == most or any(len(rows) == len(points) for rows in found):
                 break

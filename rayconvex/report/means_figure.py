@@ -214,7 +214,7 @@ def _label_line(axes: Axes, beliefs: Beliefs, points: Floats) -> Floats:
     if len(moving) == 1:
         axes.set_xlabel(beliefs.name(moving[0]))
         fixed = [axis for axis in np.flatnonzero(spans) if axis != moving[0]]
-        title = ", ".join(f"{beliefs.name(axis)} = {points[0, axis]:.6g}" for axis in fixed)
+        title = ", ".join(f"{beliefs.name(axis)} = {points[0, axis]:.10g}" for axis in fixed)
         x = points[:, moving[0]]
     else:
         axes.set_xlabel("share of the way")

@@ -119,6 +119,10 @@ def test_lines_are_found_in_shuffled_and_rounded_designs(dim, digits):
     assert found == {(start + 1, start, start + 2) for start in range(0, 15, 3)}
 
 
+def test_scattered_points_have_no_lines():
+    assert design_lines(np.random.default_rng(0).random((100, 2)), [], 8) == []
+
+
 @pytest.mark.parametrize(
     ("value", "text"),
     [(0, "0"), (0.5, "0.500"), (1.25, "1.250"), (2.04e-11, "2.0e-11"), (9.99e-5, "1.0e-4")],
