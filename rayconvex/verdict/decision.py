@@ -72,7 +72,8 @@ class Decision:
         rows = rows[np.argsort(_in_margins(clearance, self._confirming)[rows], kind="stable")]
         # If only the certificate failed, the closest call stands for those that it left open.
         rows = rows[: max(int((~self._clear[rows]).sum()), 1)]
-        doubts = tuple(self._compare(row, self._confirming) for row in rows[:_DOUBTS_SHOWN])
+        to_pass = np.where(clearance < 0, self._refuting, self._confirming)
+        doubts = tuple(self._compare(row, to_pass) for row in rows[:_DOUBTS_SHOWN])
         log_count = self._log_counts[int(rows[0] >= len(margins.cone.fixed))]
         more = _forecast(margins, self._candidates[rows[:1]], clearance[rows[0]], log_count)
         return replace(verdict, doubts=doubts, doubt_count=len(rows), more_replications=more)

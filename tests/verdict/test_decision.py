@@ -138,6 +138,14 @@ def test_undecided_names_its_doubts_and_forecasts_the_end(noise, bump):
     assert first.more_replications == pytest.approx(study.replications - 20, rel=0.3)
 
 
+def test_a_doubts_interval_shows_why_it_is_one():
+    study = rc.Study(lattice(30), 1.0)
+    study.observe(np.eye(30)[15] * 4.5)  # Significant alone, but not among so many.
+    doubt = study.verdict().doubts[0]
+    assert (doubt.point, doubt.excess) == (15, pytest.approx(4.5))
+    assert doubt.low < 0 < doubt.high
+
+
 def test_too_few_replications_are_undecided():
     verdict = studied(lattice(7), -bowl(lattice(7)), 3, 0.01).verdict()
     assert (verdict.label, verdict.more_replications) == ("undecided", 5)
