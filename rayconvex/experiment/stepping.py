@@ -12,7 +12,6 @@ from rayconvex.experiment.progress import Checkpoint, Progress, Replications, Ro
 from rayconvex.experiment.settings import StudySettings
 from rayconvex.experiment.supply import Supply
 from rayconvex.problems.base import Problem
-from rayconvex.verdict.result import Verdict
 
 MakeSupply = Callable[[Problem, Floats, int, Replications], Supply]
 
@@ -62,7 +61,7 @@ class StudyRun:
         except Exception as error:
             self.failure, progress.finished = error, False
         if progress.rows:
-            progress.means = self._study.means()
+            progress.verdict, progress.means = self._study.verdict(), self._study.means()
         progress.iteration = max(self.iteration, 0)
         progress.replications = self._needed_by(self.iteration)
         progress.simulated = self._supply.drain()
@@ -91,13 +90,16 @@ class StudyRun:
     def _conclude(self, progress: Progress, iteration: int) -> None:
         """Make the row of an iteration that has been observed, if it is to have one."""
         study = self._study
-        verdict: Verdict | None = study.verdict() if self._settings.stop == "verdict" else None
-        ends = iteration >= self._last or (verdict is not None and verdict.decided)
         scheduled = iteration % self._settings.estimate_every == 0
+        ends, stops_early = iteration >= self._last, self._settings.stop == "verdict"
+        if not (scheduled or ends or stops_early):
+            return
+        # The label alone: the verdict's sentences cost more, and only a step's last are kept.
+        label = study._decision().label
+        ends |= stops_early and label != "undecided"
         if (scheduled or ends) and iteration > self._estimated:
-            verdict = verdict or study.verdict()
-            progress.rows.append(Row(iteration, study.estimate(), verdict.label))
-            progress.verdict, progress.off_schedule = verdict, not scheduled
+            progress.rows.append(Row(iteration, study.estimate(), label))
+            progress.off_schedule = not scheduled
             self._estimated = iteration
             # A longer study skips an estimate that is off schedule, so it must leave no trace.
             if scheduled and study.memory is not self._sent_memory:

@@ -38,7 +38,7 @@ class StudyRecord:
     #: How many iterations are done, on how many replications.
     iteration: int = 0
     replications: int = 0
-    #: The last row's estimate, and the verdict with its evidence.
+    #: The last row's estimate, and the latest verdict with its evidence.
     estimate: Estimate | None = None
     verdict: Verdict | None = None
     problem_warnings: tuple[str, ...] = ()

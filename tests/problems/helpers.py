@@ -19,22 +19,20 @@ def design(problem, name, seed):
     return getattr(designs, name)(problem.domain, stream(seed, Purpose.DESIGN), segments)
 
 
-def studies(problem, points, seed, iterations=100, **options):
-    """Yield the study after its initial replications and after each later one."""
-    study = Study(points, seed=seed, shape=problem.shape, **options)
+def first_verdict(problem, points, seed):
+    """The first decision within 100 iterations, looking after each."""
     first = initial_replications("correlated", len(points))
-    study.observe(replicate(problem, points, first, seed))
-    yield study
-    for replication in range(first, first + iterations):
+    study = Study(points, shape=problem.shape)
+    for replication in range(first + 100):
         study.observe(problem.simulate(points, seed, replication, range(len(points))))
-        yield study
-
-
-def first_verdict(problem, points, seed, iterations=100):
-    labels = (study.verdict().label for study in studies(problem, points, seed, iterations))
-    return next((label for label in labels if label != "undecided"), "undecided")
+        if (verdict := study.verdict()).decided:
+            break
+    return verdict.label
 
 
 def last_estimate(problem, points, seed, **options):
-    *_, study = studies(problem, points, seed, **options)
+    """The estimate after 100 iterations."""
+    study = Study(points, seed=seed, shape=problem.shape, **options)
+    count = initial_replications("correlated", len(points)) + 100
+    study.observe(replicate(problem, points, count, seed))
     return study.estimate()
