@@ -150,6 +150,19 @@ def test_coarse_coordinates_never_refute_a_plane_in_silence(dim, seed):
     assert dim == 2 or "cannot be told from rounding" in said
 
 
+@pytest.mark.parametrize(
+    ("doses", "doubted"),
+    [([0.5, 1, 2.5], False), ([0.1, 0.2, 0.5], False), ([0.3, 0.7, 1.9], True)],
+)
+def test_rounding_is_not_blamed_for_a_witness_at_chosen_levels(doses, doubted):
+    means = np.add(doses, [0, 0.02, 0])
+    results = means[:, None] + np.random.default_rng(0).normal(0, 1e-3, (3, 5))
+    frame = pd.DataFrame(results).add_prefix("rep").assign(dose=doses)
+    answer = rc.check(frame, samples=50)
+    assert answer.verdict.label == "not convex"
+    assert ("rounding alone" in " ".join(answer.warnings)) == doubted
+
+
 def test_groups_are_answered_apart_and_one_refusal_stops_no_other():
     parts = {"NA": runs(), "EU": runs(curvature=-1), "tiny": runs()[:2]}
     frame = pd.concat(part.assign(region=name) for name, part in parts.items())

@@ -10,7 +10,7 @@ from rayconvex.geometry.cone import ConvexCone
 from rayconvex.tables.rounding import (
     coarse_tolerance,
     coordinate_tolerance,
-    evenly_spaced,
+    look_chosen,
     rounding_error,
 )
 from rayconvex.verdict.result import Verdict
@@ -65,14 +65,12 @@ def rounding_caveats(cone: ConvexCone, means: Floats, verdict: Verdict) -> list[
     if not verdict.witness and hidden > spread / 1000 > 0:
         return [
             f"With so few digits in the coordinates, a departure of less than about {hidden:.1g} "
-            "cannot be told from rounding, however many replications there are. The probability "
-            "forgives it."
+            "cannot be told from rounding, however many replications there are."
         ]
-    # Evenly spaced levels were chosen. Any others may be what is left of longer numbers.
     shares = [
         rounding_error(levels, trust_short=False) / np.ptp(levels)
         for levels in map(np.unique, cone.points.T)
-        if not evenly_spaced(levels)
+        if not look_chosen(levels)
     ]
     if verdict.witness and verdict.witness.low < 2 * spread * max(shares, default=0):
         return [

@@ -60,6 +60,12 @@ def evenly_spaced(levels: Floats) -> bool:
     return len(levels) < 3 or np.ptp(np.diff(levels)) <= 8 * EPSILON * np.abs(levels).max()
 
 
+def look_chosen(levels: Floats) -> bool:
+    """Evenly spaced, in quarters or in steps of 1, 2, 5. Others may be longer numbers cut short."""
+    in_series = (float(f"{level:.12e}".partition("e")[0]) in (0, 1, 2, 5) for level in abs(levels))
+    return evenly_spaced(levels) or not (levels % 0.25).any() or all(in_series)
+
+
 def coarse_tolerance(points: Floats) -> Floats:
     """The same if short numbers were rounded too, wherever that is under 1% of the range."""
     errors = np.array([rounding_error(column, trust_short=False) for column in points.T])
