@@ -87,7 +87,7 @@ def test_one_schema_although_a_study_never_has_an_efficiency(tmp_path):
     first, second = map(pq.read_schema, (tmp_path / "estimates").iterdir())
     assert first.equals(second, check_metadata=True)
     query = f"SELECT count(*), count(efficiency) FROM '{tmp_path}/estimates/*.parquet'"
-    assert duckdb.sql(query).fetchone() == (8, 4)
+    assert duckdb.sql(query).fetchall() == [(8, 4)]
 
 
 def test_plain_pandas_sees_whole_rows_once_while_they_are_written(tmp_path):
