@@ -14,13 +14,13 @@ from pathlib import Path
 def main() -> None:
     # Set before NumPy loads, and inherited by every process that a section starts.
     os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"))
-    from scripts.benchmark import cone, figure, growth, sweeps
+    from scripts.benchmark import commands, cone, figure, growth, sweeps
 
     sections = {
         "cone": cone.cone_section,
         "figure": lambda: figure.figure_section(options.figure),
         "estimate": cone.estimate_section,
-        "commands": sweeps.command_section,
+        "commands": commands.command_section,
         "growth": growth.growth_section,
         "sweeps": sweeps.sweep_section,
     }

@@ -71,11 +71,13 @@ def estimate_section() -> None:
     cone = rc.ConvexCone(points)
     # The posterior after 100 iterations under unknown covariance, with p near one half.
     observations = bowl(points) + 8 * even_noise(cone) * rng.standard_normal((194, 93))
-    drawing, _ = timed(lambda: rng.standard_normal((samples, 93)), 7)
+    draw = partial(rng.standard_normal, (samples, 93))
     rows = []
     for estimator in "vanilla", "conditional":
         whole = partial(rc.estimate, points, observations, None, estimator, samples)
-        seconds, result = timed(whole, 7)
+        result = whole()
+        # By turns, since a machine's speed drifts.
+        seconds, drawing = np.median([(timed(whole)[0], timed(draw)[0]) for _ in range(9)], axis=0)
         ratio = against(seconds / drawing, 3, at_most=True)
         rows.append(
             [estimator, f"{result.probability:.3f}", duration(seconds), duration(drawing), ratio]
