@@ -47,6 +47,14 @@ class Beliefs:
         rest: Floats = (noise - noise @ trend @ trend.T).std(axis=0, ddof=1)
         return rest / math.sqrt(len(noise))
 
+    def errors_against(self, comparison: Comparison) -> Floats:
+        """Standard errors of the heights above its weighted mean, in which shared noise cancels."""
+        if self.replications is None:
+            return self.errors
+        level = self.replications[:, list(comparison.others)] @ comparison.weights
+        spreads: Floats = (self.replications - level[:, None]).std(axis=0, ddof=1)
+        return spreads / math.sqrt(len(level))
+
 
 def read_beliefs(results: Results, record: StudyRecord) -> Beliefs | None:
     points, means = results.points(record), results.means(record)

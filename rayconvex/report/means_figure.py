@@ -146,11 +146,12 @@ def points_figure(beliefs: Beliefs) -> canvas.Drawing:
     figure, ((axes,),) = canvas.panels(1, 1, 3.0)
     ranks = np.argsort(np.argsort(beliefs.means))
     many = len(ranks) > canvas.MOST_VECTOR_MARKS
+    errors = beliefs.errors_against(beliefs.marked[0]) if beliefs.marked else beliefs.errors
     handles = {
         "mean ± 2 standard errors": axes.errorbar(
             ranks,
             beliefs.means,
-            2 * beliefs.errors,
+            2 * errors,
             fmt="o",
             color=BLUE,
             linewidth=0.8,
@@ -180,6 +181,8 @@ def points_figure(beliefs: Beliefs) -> canvas.Drawing:
     )
     canvas.legend(figure, handles)
     caption = "Each inner point is compared with weighted means of the points around it."
+    if beliefs.marked and beliefs.replications is not None:
+        caption += " The bars are for the height above the dashed line, where shared noise cancels."
     return canvas.Drawing("points", "Means at the design points", caption, figure)
 
 
@@ -214,7 +217,9 @@ def _label_line(axes: Axes, beliefs: Beliefs, points: Floats) -> Floats:
     if len(moving) == 1:
         axes.set_xlabel(beliefs.name(moving[0]))
         fixed = [axis for axis in np.flatnonzero(spans) if axis != moving[0]]
-        title = ", ".join(f"{beliefs.name(axis)} = {points[0, axis]:.10g}" for axis in fixed)
+        title = ", ".join(
+            f"{beliefs.name(axis)} = {_level(points[0, axis], spans[axis])}" for axis in fixed
+        )
         x = points[:, moving[0]]
     else:
         axes.set_xlabel("share of the way")
@@ -226,6 +231,11 @@ def _label_line(axes: Axes, beliefs: Beliefs, points: Floats) -> Floats:
     )
     axes.xaxis.set_major_locator(MaxNLocator(5 if len(spans) > 1 else 8, steps=[1, 2, 2.5, 5, 10]))
     return x
+
+
+def _level(value: float, span: float) -> str:
+    """To a thousandth of the design's span, however far that lies from 0."""
+    return f"{round(value, 3 - math.floor(math.log10(span))) + 0.0:.15g}"
 
 
 def _corner(point: Floats) -> str:

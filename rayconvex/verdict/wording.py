@@ -33,7 +33,7 @@ class Wording:
     def compare(self, inequality: Inequalities, excess: float, margin: float) -> Comparison:
         """Describe one inequality, whose point is `excess` on the wrong side."""
         used = np.flatnonzero(inequality.weights[0])
-        used = used[np.argsort(inequality.others[0, used])]
+        used = used[np.lexsort(self._points[inequality.others[0, used]].T[::-1])]
         point, others = int(inequality.points[0]), inequality.others[0, used].tolist()
         places = [self._place(row) for row in others]
         between = (

@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 _ROUNDS = 5
 _MODES = ("auto", "always", "never")
-_GRID = StudySettings(
-    {"kind": "convex", "dim": 2}, DesignSettings("grid", 10), "conditional", noise="known"
-)
-_HEAVY = [replace(_GRID, samples=200_000, iterations=10)]
+# With this noise, p rises from near 0 to near 1 within ten iterations, so the LPs are at work.
+_BOWL = {"kind": "convex", "dim": 2, "variance": 12.0}
+_GRID = StudySettings(_BOWL, DesignSettings("grid", 10), "conditional", noise="known")
+_HEAVY = [replace(_GRID, samples=100_000, iterations=10)]
 _LIGHT = [replace(_GRID, iterations=400)]
 _PAPER = [StudySettings({"kind": "convex", "dim": 30}, DesignSettings("lines"), "conditional")]
 _SWEEP = [StudySettings({"kind": "convex", "dim": 5}, iterations=30, seed=n) for n in range(200)]
@@ -37,9 +37,19 @@ class Timings:
 
     seconds: Floats
     driver_seconds: Floats
+    #: Core-seconds for which a virtual machine's host ran something else.
+    stolen: Floats
+
+    @property
+    def stolen_share(self) -> str:
+        return f"{np.median(self.stolen / self.seconds) / psutil.cpu_count():.0%}"
 
     def __str__(self) -> str:
         return duration(float(np.median(self.seconds)))
+
+
+def _clocks() -> Floats:
+    return np.array([time.perf_counter(), time.process_time(), psutil.cpu_times().steal])
 
 
 def _hold_to(cores: list[int]) -> None:
@@ -53,15 +63,15 @@ def _hold_to(cores: list[int]) -> None:
 def _compare(pool: "Pool", work: list[StudySettings], *ways: tuple[int, str]) -> list[Timings]:
     """Run `work` in each way (cores, fan-out) by turns, since a machine's speed drifts."""
     cores, answers = sorted(os.sched_getaffinity(0)), []
-    costs = np.empty((len(ways), 2, _ROUNDS))
+    costs = np.empty((len(ways), 3, _ROUNDS))
     for turn in range(_ROUNDS):
         for way, (count, mode) in enumerate(ways):
             _hold_to(cores[:count])
             pool.settings = replace(pool.settings, cpus=count, fan_out=mode)
             with tempfile.TemporaryDirectory() as folder:
-                started, used = time.perf_counter(), time.process_time()
+                started = _clocks()
                 run_studies(pool, work, folder)
-                costs[way, :, turn] = time.perf_counter() - started, time.process_time() - used
+                costs[way, :, turn] = _clocks() - started
                 answers.append(rc.load(folder).sort_values(["study", "iteration"]).probability)
             np.testing.assert_array_equal(answers[-1], answers[0])
     _hold_to(cores)
@@ -96,17 +106,24 @@ def sweep_section() -> None:
         task, actor = _call_seconds()
 
     rows = [
-        [name, one, two, against(float(np.median(one.seconds / two.seconds)), 1.7)]
+        [
+            name,
+            one,
+            two,
+            against(float(np.median(one.seconds / two.seconds)), 1.7),
+            two.stolen_share,
+        ]
         for name, one, two in [
-            ("One study: grid 10 × 10, m = 200,000, 10 iterations", heavy_alone, heavy[0]),
+            ("One study: grid 10 × 10, m = 100,000, 10 iterations", heavy_alone, heavy[0]),
             ("200 studies: d = 5, 30 iterations", sweep_alone, sweep),
         ]
     ]
-    table("Two cores against one, after Ray's start", ["Work", "One", "Two", "Gain"], rows)
+    header = ["Work", "One", "Two", "Gain", "Of the two, taken by the host"]
+    table("Two cores against one, after Ray's start", header, rows)
     rows = []
     for name, (auto, *others) in [
         ("m = 100, 400 iterations", light),
-        ("m = 200,000, 10 iterations", heavy),
+        ("m = 100,000, 10 iterations", heavy),
     ]:
         ratio = max(float(np.median(auto.seconds / other.seconds)) for other in others)
         rows.append([name, auto, *others, against(ratio, 1.1, at_most=True)])

@@ -16,6 +16,7 @@ from rayconvex.report.sweep_figure import sweep_figure
 from rayconvex.report.traces import over_seeds
 from rayconvex.report.words import probability_text
 from rayconvex.store.reader import Results
+from rayconvex.verdict.result import Comparison
 from tests.report.folders import GRID, LINE, answered, store
 
 
@@ -108,6 +109,9 @@ def test_bars_leave_out_only_the_noise_that_cannot_bend_a_line():
     bars = Beliefs(None, points, None, None, own + shared).errors_along(line)
     gap_error = (own @ [-0.5, 1, -0.5]).std(ddof=1) / np.sqrt(50)
     assert bars @ [0.5, 1, 0.5] == pytest.approx(gap_error)
+    chord = Comparison(1, (0, 2), (0.5, 0.5), 0.0, 0.0, 0.0, "")
+    bars = Beliefs(None, points, None, None, own + shared).errors_against(chord)
+    assert bars[1] == pytest.approx(gap_error)
 
 
 @pytest.mark.parametrize(("dim", "digits"), [(2, 15), (30, 15), (10, 6)])
