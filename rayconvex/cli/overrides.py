@@ -12,9 +12,10 @@ from hydra.core.override_parser.types import Override as Parsed
 from hydra.errors import HydraException
 
 from rayconvex.errors import InputError
+from rayconvex.experiment.settings import ARRAY_KEYS
 
 MOST_STUDIES = 1_000_000
-_PATH_KEYS = ("output", "design.path")
+_TABLE_NAME = re.compile(r"\.(csv|tsv|txt|npy|xlsx?|parquet)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def read_override(text: str, options: Callable[[str], list[str]]) -> Override:
         return Override(name[1:], (None,))
     if not equals or not re.fullmatch(r"[\w.@/-]+", key):
         raise InputError(f"{text!r} is not a setting. Write key=value, such as seed=3.")
-    if key in _PATH_KEYS and not value.startswith(("'", '"')) and not _lists_files(key, value):
+    if _is_one_path(key, value):
         return Override(key, (value,))
     parsed = _parse(value) or _parse(_quoted(value))
     if parsed is None:
@@ -49,8 +50,11 @@ def read_override(text: str, options: Callable[[str], list[str]]) -> Override:
     return Override(key, _swept_values(parsed, text, options(key)), sweeps=True)
 
 
-def _lists_files(key: str, value: str) -> bool:
-    return key == "design.path" and bool(re.search(r"\.\w+,", value))
+def _is_one_path(key: str, value: str) -> bool:
+    """Such a value is taken as typed, whatever characters it holds."""
+    names_file = key == "design.path" or (key in ARRAY_KEYS and bool(_TABLE_NAME.search(value)))
+    several = re.search(r"\.\w+,", value)
+    return not value.startswith(("'", '"')) and (key == "output" or (names_file and not several))
 
 
 def _parse(value: str) -> Parsed | None:

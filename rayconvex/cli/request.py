@@ -1,14 +1,9 @@
 """Turn resolved configs into typed settings, reading the files that they name."""
 
-import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.cluster.settings import ClusterSettings
@@ -23,6 +18,7 @@ from rayconvex.experiment.settings import (
 )
 from rayconvex.problems.keys import suggestion
 from rayconvex.tables.geometry import build_cone
+from rayconvex.tables.matrix import read_matrix
 from rayconvex.tables.points import read_points
 
 STUDY_KEYS = tuple(field.name for field in fields(StudySettings) if field.name != "experiments")
@@ -42,7 +38,7 @@ class Request:
 
 def make_request(jobs: Iterable[dict[str, Any]], warn: Callable[[str], None]) -> Request:
     read_design = cache(lambda path: _read_design(path, warn))
-    read_array = cache(_read_array)
+    read_array = cache(lambda key, name: _read_array(key, name, warn))
     studies, outputs, clusters = [], set(), set()
     for job in jobs:
         _refuse_unknown(job, _KEYS)
@@ -119,17 +115,8 @@ def _read_design(path: str, warn: Callable[[str], None]) -> DesignSettings:
     )
 
 
-def _read_array(key: str, name: str) -> Floats:
-    path = Path(name).expanduser()
+def _read_array(key: str, name: str, warn: Callable[[str], None]) -> Floats:
     try:
-        if path.suffix == ".npy":
-            return np.asarray(np.load(path, allow_pickle=False))
-        text = path.read_text(encoding="utf-8-sig")
-        with warnings.catch_warnings(action="error"):  # NumPy only warns of an empty file.
-            return np.loadtxt(text.splitlines(), delimiter="," if "," in text else None)
-    except (OSError, ValueError, EOFError, UserWarning) as error:
-        reason = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
-        raise InputError(
-            f"Cannot read {key} from {name}: {str(reason).rstrip('.')}. Give numbers, a .npy file, "
-            "or a text file of numbers between commas or spaces, with no header."
-        ) from None
+        return read_matrix(name, warn)
+    except InputError as error:
+        raise InputError(f"{key} must be numbers, or a file of them. {error}") from None

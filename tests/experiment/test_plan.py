@@ -89,10 +89,27 @@ def test_a_covariance_is_the_same_typed_or_from_a_file(tmp_path, monkeypatch):
     np.save("g.npy", matrix)
     np.savetxt("g.csv", matrix, delimiter=",")
     np.savetxt("g.txt", matrix)
-    forms = "g.npy,g.csv,g.txt,[[2,1,0],[1,2,0],[0,0,0.5]]"
+    (tmp_path / "excel.txt").write_text('2;1;0;\r\n1;2;0;\r\n0;0;"0,5";\r\n', "utf-16")
+    forms = "g.npy,g.csv,g.txt,excel.txt,[[2,1,0],[1,2,0],[0,0,0.5]]"
     (plan,) = plans_of(f"design.segments=1 covariance={forms}")
     assert plan.settings.noise == "known"
     np.testing.assert_array_equal(plan.settings.covariance, matrix)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("0.5", 0.5), ("1 2 3", [1, 2, 3]), ("1\n2\n3\n", [1, 2, 3])]
+)
+def test_variances_are_read_from_a_file_of_any_name(tmp_path, text, expected):
+    (path := tmp_path / "noise (1).csv").write_text(text)
+    (plan,) = plans_of(f"design.segments=1 'covariance={path}'")
+    assert plan.settings.covariance.tolist() == expected
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "", "about 1"])
+def test_a_bad_entry_of_a_covariance_is_named(tmp_path, cell):
+    (tmp_path / "g.csv").write_text(f"1,0,0\n{cell},1,0\n0,0,1\n")
+    with pytest.raises(InputError, match=r"line 2.*column 1"):
+        plans_of(f"design.segments=1 covariance={tmp_path / 'g.csv'}")
 
 
 def test_a_simulators_covariance_is_not_known_unless_given(tmp_path, monkeypatch):
