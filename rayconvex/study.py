@@ -52,7 +52,7 @@ class Study:
         names, response: What the verdict calls the coordinates and the function.
         resolution: How far rounding may have moved an observation.
         fresh_iterations, refresh_every: The schedule of the two estimators that reuse samples.
-        block_map: Runs blocks of samples: see `rayconvex.estimators.blocks.BlockMap`.
+        block_map: Internal: how `rayconvex run` sends blocks of samples to Ray.
 
     >>> study = Study([0, 1, 2], covariance=0.01)
     >>> study.observe([[1.1, 0.0, 0.9], [0.9, 0.1, 1.0]])
