@@ -44,6 +44,11 @@ def skewed(rng: np.random.Generator, size: int) -> Floats:
     return noise * np.resize([0.1, 1.0, 0.1], size)
 
 
+def mean_of_30_skewed(rng: np.random.Generator, size: int) -> Floats:
+    runs = skewed(rng, 30 * size).reshape(30, size)
+    return runs.mean(axis=0) * np.sqrt(30)
+
+
 @dataclass(frozen=True)
 class Case:
     design: str
@@ -59,7 +64,7 @@ class Case:
 
     @property
     def covered(self) -> bool:
-        return self.noise is not skewed
+        return self.noise not in (skewed, mean_of_30_skewed)
 
     @property
     def label(self) -> str:
@@ -96,6 +101,7 @@ def cases() -> list[Case]:
         *(replace(case, model="pooled", noise=common_shift, missing=0.2) for case in line),
         *(replace(case, model="independent", noise=unequal, missing=0.2) for case in three),
         *(replace(case, model="correlated", noise=skewed) for case in three + lines),
+        replace(three[1], model="correlated", noise=mean_of_30_skewed),
     ]
 
 
