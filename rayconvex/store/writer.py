@@ -6,7 +6,7 @@ state from which the study can go on.
 
 import os
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -49,19 +49,20 @@ class ResultsWriter:
         try:
             self._refuse_foreign_folder()
             root.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-            self._prepare_folder()
+            with ExitStack() as held:  # Also Ctrl-C must not leave the folder locked.
+                held.enter_context(self._lock)
+                self._prepare_folder()
+                held.pop_all()
         except Timeout:
             raise InputError(
                 f"Another run is writing to {root}. Wait for it, or choose another output folder."
             ) from None
-        except (OSError, RunError, InputError) as error:
-            self._lock.release()
-            if isinstance(error, OSError):
-                raise InputError(
-                    f"Cannot write results to {root}: {error.strerror or error}. "
-                    "Choose another output folder."
-                ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write results to {root}: {error.strerror or error}. "
+                "Choose another output folder."
+            ) from None
+        except RunError as error:
             raise InputError(str(error)) from None
         return self
 

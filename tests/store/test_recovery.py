@@ -28,20 +28,21 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
 
 
+def kill_at(moment, patch):
+    changes = itertools.count()
+    for name in ("replace", "unlink"):
+
+        def change(*arguments, real=getattr(Path, name)):  # noqa: B008
+            if next(changes) >= moment:
+                raise Killed
+            return real(*arguments)
+
+        patch.setattr(Path, name, change)
+
+
 def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(tmp_path, monkeypatch):
     short, long = (plans_of(f"{STUDY} estimate_every=2 iterations={n}") for n in (3, 6))
     run_here(long, tmp_path / "whole")
-
-    def kill_at(moment, patch):
-        changes = itertools.count()
-        for name in ("replace", "unlink"):
-
-            def change(*arguments, real=getattr(Path, name)):  # noqa: B008
-                if next(changes) >= moment:
-                    raise Killed
-                return real(*arguments)
-
-            patch.setattr(Path, name, change)
 
     for moment in itertools.count():
         folder = tmp_path / str(moment)
@@ -174,6 +175,16 @@ def test_a_second_writer_is_refused_and_status_knows_whether_a_run_lives(tmp_pat
             run_here("iterations=9", tmp_path)
         assert contents(tmp_path) == before
         assert (tmp_path / ".partial").is_dir()
+
+
+def test_an_interrupted_writer_leaves_the_folder_free(tmp_path, monkeypatch):
+    writer = ResultsWriter(tmp_path)  # Kept alive, so that no finaliser lets go of its lock.
+    with monkeypatch.context() as patch:
+        kill_at(0, patch)
+        with pytest.raises(Killed), writer:
+            pass
+    (record,) = run_here("iterations=1", tmp_path)
+    assert record.status == "finished"
 
 
 def test_someone_elses_folder_is_refused_untouched(tmp_path):
