@@ -19,13 +19,7 @@ def read_matrix(name: str, warn: Callable[[str], None]) -> Floats:
     columns = [column for column in table.columns if column.kind != "nothing"]
     if not columns:
         raise InputError(f"{table.source} holds no numbers. Give a row, a column or a square.")
-    values = np.column_stack([table.numbers(column) for column in columns])
-    for row, place in np.argwhere(np.isnan(values)):
-        raise InputError(
-            f"{table.source}, {table.unit} {table.lines[row]}: {columns[place]} has no value. "
-            "Give every entry, also the zeros."
-        )
-    return values.squeeze()
+    return table.matrix(columns, "Give every entry, also the zeros.").squeeze()
 
 
 def _read_npy(name: str) -> Floats:

@@ -38,12 +38,7 @@ def read_points(path: str | os.PathLike[str]) -> Points:
     table = read_table(path)
     columns = _coordinate_columns(table)
     check_input_count(len(columns))
-    coordinates = np.column_stack([table.numbers(column) for column in columns])
-    for row, axis in np.argwhere(np.isnan(coordinates)):
-        raise InputError(
-            f"{table.source}, {table.unit} {table.lines[row]}: {columns[axis]} has no value. "
-            "Give every coordinate, or remove the row."
-        )
+    coordinates = table.matrix(columns, "Give every coordinate, or remove the row.")
     points, index = distinct_points(list(coordinates.T))
     points = points[np.argsort(np.unique(index, return_index=True)[1])]
     warnings = list(table.warnings)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -166,6 +166,16 @@ class Table:
                 "Write a plain number there, or leave the cell empty to skip it."
             )
         return values + 0.0  # Minus zero is zero.
+
+    def matrix(self, columns: Sequence[Column], remedy: str) -> Floats:
+        """The columns' values side by side. A missing one is refused by place, with `remedy`."""
+        values = np.column_stack([self.numbers(column) for column in columns])
+        for row, place in np.argwhere(np.isnan(values)):
+            raise InputError(
+                f"{self.source}, {self.unit} {self.lines[row]}: {columns[place]} has no value. "
+                f"{remedy}"
+            )
+        return values
 
     @cached_property
     def _proven_decimals(self) -> set[str]:
