@@ -110,6 +110,7 @@ class Study:
         )
         self._updates = 0
         self._estimate: Estimate | None = None
+        self._decisions: dict[bool, Decision] = {}
         #: The samples that the estimator may reuse. Replaced by `estimate`, never changed.
         self.memory: Memory = {}
 
@@ -148,7 +149,7 @@ class Study:
         self._count_update()
 
     def _count_update(self) -> None:
-        self._estimate = None
+        self._estimate, self._decisions = None, {}
         if self.ready or self._model.shortfall() is None:
             self._updates += 1
 
@@ -177,8 +178,10 @@ class Study:
         return self._decision(sequential).verdict()
 
     def _decision(self, sequential: bool = True) -> Decision:
-        margins = Margins(self.cone, self._model.evidence(), self._alpha, sequential)
-        return Decision(margins, self._indifference, self._wording)
+        if sequential not in self._decisions:
+            margins = Margins(self.cone, self._model.evidence(), self._alpha, sequential)
+            self._decisions[sequential] = Decision(margins, self._indifference, self._wording)
+        return self._decisions[sequential]
 
     def means(self) -> tuple[Floats, Floats]:
         """Each point's posterior mean and its standard error, both of shape (r,)."""

@@ -31,4 +31,4 @@ def replay(study: Study, data: Observations) -> Iterator[Row]:
         seen = stop
         if study.ready:
             first = first or stop
-            yield Row(stop - first, study.estimate(), study.verdict().label)
+            yield Row(stop - first, study.estimate(), study._decision().label)
