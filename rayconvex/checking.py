@@ -11,6 +11,7 @@ import numpy as np
 from rayconvex.arrays import Ints
 from rayconvex.errors import InputError
 from rayconvex.estimators.result import Estimate
+from rayconvex.plurals import counted
 from rayconvex.study import Study
 from rayconvex.tables.answer import Answer
 from rayconvex.tables.geometry import Geometry, build_cone, rounding_caveats
@@ -20,7 +21,7 @@ from rayconvex.tables.observations import Numbers, Observations
 from rayconvex.tables.reading import read_table
 from rayconvex.tables.roles import Names, Roles, assign_roles
 from rayconvex.tables.table import Table
-from rayconvex.tables.words import counted, listed
+from rayconvex.tables.words import listed
 
 if TYPE_CHECKING:
     import pandas as pd

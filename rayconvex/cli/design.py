@@ -130,9 +130,9 @@ def _points(domain: "Domain", flags: argparse.Namespace) -> "Floats":
 
 
 def _advice(path: Path | None, names: list[str], size: int, tested: int, columns: int) -> str:
+    from rayconvex.plurals import counted
     from rayconvex.tables.limits import MAX_CORRELATED_POINTS
     from rayconvex.tables.roles import command, flag
-    from rayconvex.tables.words import counted
 
     needed = "at least 2, and more for a sharper answer."
     if size <= MAX_CORRELATED_POINTS:

@@ -17,7 +17,8 @@ from rayconvex.cluster.listener import Listener
 from rayconvex.cluster.sweep import finish, register, start_cluster
 from rayconvex.errors import RunError
 from rayconvex.experiment.plan import plan_studies
-from rayconvex.report.words import counted, printable
+from rayconvex.plurals import counted
+from rayconvex.report.words import printable
 from rayconvex.store.writer import ResultsWriter
 
 

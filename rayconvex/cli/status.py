@@ -40,7 +40,8 @@ def main(arguments: Sequence[str]) -> int:
 def _listing(records: Sequence["StudyRecord"], most: int) -> list[str]:
     from rayconvex.cli.columns import aligned
     from rayconvex.cli.progress import status_counts
-    from rayconvex.report.words import counted, printable, short, value_text
+    from rayconvex.plurals import counted
+    from rayconvex.report.words import printable, short, value_text
     from rayconvex.store.labels import label_keys
     from rayconvex.store.record import STATUSES
 

@@ -4,9 +4,10 @@ import textwrap
 from collections.abc import Sequence
 
 from rayconvex.cli.columns import aligned
+from rayconvex.plurals import counted
 from rayconvex.report.answers import small_but_undecided, table, tally, warnings_of
 from rayconvex.report.groups import Sweep, sweeps
-from rayconvex.report.words import counted, printable, short, value_text
+from rayconvex.report.words import printable, short, value_text
 from rayconvex.store.record import StudyRecord
 
 _MOST_ROWS = 40

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rayconvex.estimators.result import Estimate
+from rayconvex.plurals import counted
 from rayconvex.report.groups import Sweep, grouped, values_of
-from rayconvex.report.words import counted, probability_text, value_text
+from rayconvex.report.words import probability_text, value_text
 from rayconvex.store.record import StudyRecord
 
 # Beyond this many studies, those that differ only by seed share a row.

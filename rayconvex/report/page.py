@@ -10,13 +10,14 @@ from importlib.resources import files
 import jinja2
 
 from rayconvex.errors import InputError
+from rayconvex.plurals import counted
 from rayconvex.report import answers, canvas
 from rayconvex.report.beliefs import read_beliefs
 from rayconvex.report.groups import Sweep, grouped, label, sweeps, values_of
 from rayconvex.report.means_figure import means_figures
 from rayconvex.report.progress_figure import progress_figure
 from rayconvex.report.sweep_figure import sweep_figure
-from rayconvex.report.words import counted, printable, value_text
+from rayconvex.report.words import printable, value_text
 from rayconvex.store.files import DamagedFile
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord

@@ -6,11 +6,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from rayconvex.arrays import Floats
+from rayconvex.plurals import counted
 from rayconvex.report import canvas
 from rayconvex.report.answers import tally
 from rayconvex.report.groups import Sweep, Values, grouped, label, spread_out
 from rayconvex.report.traces import over_seeds, read_traces
-from rayconvex.report.words import counted, short
+from rayconvex.report.words import short
 from rayconvex.store.reader import Results
 
 Summary = dict[str, Floats]

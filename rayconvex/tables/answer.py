@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from rayconvex.estimators.result import Estimate
-from rayconvex.tables.words import counted, listed
+from rayconvex.plurals import counted
+from rayconvex.tables.words import listed
 from rayconvex.verdict.result import Verdict
 
 

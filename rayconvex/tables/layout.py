@@ -10,11 +10,12 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Ints
 from rayconvex.errors import InputError
+from rayconvex.plurals import counted
 from rayconvex.tables.cells import Cell, as_text, is_blank, is_missing, is_number, is_quantity
 from rayconvex.tables.limits import check_table_size
 from rayconvex.tables.names import is_familiar
 from rayconvex.tables.table import Codes, Column, Table
-from rayconvex.tables.words import FORMULA_STARTS, clean, counted
+from rayconvex.tables.words import FORMULA_STARTS, clean
 
 #: A row's number in its file, and its cells.
 Row = tuple[int, Sequence[Cell]]

@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 
 from rayconvex.arrays import EPSILON
 from rayconvex.errors import InputError
+from rayconvex.plurals import counted
 from rayconvex.tables.limits import MAX_CORRELATED_POINTS
 from rayconvex.tables.observations import Observations
-from rayconvex.tables.words import counted
 
 CHOICES = ("auto", "correlated", "pooled", "independent")
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.errors import InputError
+from rayconvex.plurals import counted
 from rayconvex.streams import Purpose, stream
 from rayconvex.tables.cells import is_missing
 from rayconvex.tables.points import distinct_points
@@ -15,7 +16,7 @@ from rayconvex.tables.ranking import ranks_of
 from rayconvex.tables.roles import Roles
 from rayconvex.tables.rounding import response_resolution
 from rayconvex.tables.table import Table
-from rayconvex.tables.words import counted, listed
+from rayconvex.tables.words import listed
 
 if TYPE_CHECKING:
     from rayconvex.study import Study

@@ -8,6 +8,7 @@ import numpy as np
 
 from rayconvex.arrays import EPSILON, Floats, Ints
 from rayconvex.errors import InputError
+from rayconvex.plurals import counted
 from rayconvex.tables.cells import is_number
 from rayconvex.tables.limits import check_input_count, check_point_count
 from rayconvex.tables.names import is_result_stem, names_counter, names_replicate, numbered_series
@@ -15,7 +16,7 @@ from rayconvex.tables.ranking import joint_ranks
 from rayconvex.tables.reading import read_table
 from rayconvex.tables.rounding import coordinate_tolerance
 from rayconvex.tables.table import Column, Table
-from rayconvex.tables.words import counted, listed
+from rayconvex.tables.words import listed
 
 #: `rayconvex design` calls its empty columns for results rep1, rep2, ...
 RESULT_STEM = "rep"

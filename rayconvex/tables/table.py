@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.errors import InputError
+from rayconvex.plurals import counted
 from rayconvex.tables.cells import Cell, as_text, is_missing, is_quantity, number, numbers_in
 from rayconvex.tables.ranking import ranks_of
-from rayconvex.tables.words import clean, counted, folded, listed, natural_order
+from rayconvex.tables.words import clean, folded, listed, natural_order
 
 Codes = NDArray[np.int32]
 

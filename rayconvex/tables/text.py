@@ -12,11 +12,11 @@ from itertools import islice
 import numpy as np
 
 from rayconvex.errors import InputError
+from rayconvex.plurals import counted
 from rayconvex.tables.cells import Cell, as_text, is_number
 from rayconvex.tables.layout import TOP_ROWS, Body, Row, assemble, find_header, gather
 from rayconvex.tables.limits import check_table_size
 from rayconvex.tables.table import Table
-from rayconvex.tables.words import counted
 
 # UTF-32 comes first because its mark starts with that of UTF-16.
 _MARKS = {

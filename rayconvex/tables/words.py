@@ -28,10 +28,6 @@ def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
     return [(len(digits[i]), digits[i]) if i % 2 else (0, p) for i, p in enumerate(parts)], name
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(items: Sequence[object], most: int = 8) -> str:
     """The items, with the middle of a long list left out."""
     shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]

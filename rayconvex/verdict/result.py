@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from rayconvex.plurals import counted
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -79,12 +81,10 @@ class Verdict:
             shown = f"; the {len(lines)} closest calls" if count > len(lines) else ""
             lines.insert(0, f"In doubt: {count} comparison{'s' * (count != 1)}{shown}.")
         if self.more_replications is not None:
-            more = f"{self.more_replications:,} more replication"
+            more = counted(self.more_replications, "more replication")
             # Noise exaggerates the closest calls, so the true count is often larger.
             proviso = ", if the means stay as they are" if self.doubts else ""
-            lines.append(
-                f"Roughly {more}{'s' * (self.more_replications != 1)} may settle it{proviso}."
-            )
+            lines.append(f"Roughly {more} may settle it{proviso}.")
         elif self.indifference:
             lines.append(
                 "No feasible run would settle it: the gap is near the indifference amount."
