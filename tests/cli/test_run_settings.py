@@ -52,7 +52,10 @@ def write(path, text):
         ("covariance=[[1,2],[2,1]]", "6 × 6"),
         ("design.segments=1 covariance=[[1,2,0],[2,1,0],[0,0,1]]", "positive semidefinite"),
         ("covariance=nan", "finite"),
-        ("covariance=none.npy", "Cannot read none.npy"),
+        (
+            "covariance=none.npy",
+            "covariance must be numbers, or a file of them. Cannot read none.npy",
+        ),
         ("covariance=1 noise=pooled", "noise=known"),
         ("problem.dim=10 design=uniform design.size=12", "tests nothing"),
         ("problem._target_=probe.cost", "needs bounds"),

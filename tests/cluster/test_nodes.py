@@ -57,7 +57,9 @@ def test_a_node_that_joins_later_gets_work_without_seeing_any_file(cluster, prob
     assert_same_rows(probe.work / "out", tmp_path / "whole")
 
 
-@pytest.mark.parametrize(("fault", "fan_out"), [("killed", "never"), ("cut", "always")])
+@pytest.mark.parametrize(
+    ("fault", "fan_out"), [("killed", "never"), ("cut", "never"), ("cut", "always")]
+)
 def test_a_node_lost_mid_sweep_changes_no_row(cluster, probe, tmp_path, fault, fan_out):
     run_here(SWEEP, tmp_path / "whole")
     worker = cluster.add_worker(hidden=probe.work)
