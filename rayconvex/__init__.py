@@ -10,7 +10,7 @@ from rayconvex.errors import InputError
 from rayconvex.version import __version__
 
 if TYPE_CHECKING:
-    from rayconvex.checking import check
+    from rayconvex.api.check import check
     from rayconvex.estimators.result import Estimate
     from rayconvex.geometry.cone import ConvexCone
     from rayconvex.store.load import load
@@ -35,7 +35,7 @@ _HOMES = {
     "Estimate": "estimators.result",
     "Study": "study",
     "Verdict": "verdict.result",
-    "check": "checking",
+    "check": "api.check",
     "estimate": "study",
     "load": "store.load",
 }

@@ -1,7 +1,5 @@
 """Array types, and the checks that turn a caller's input into them."""
 
-from numbers import Real
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -35,17 +33,3 @@ def as_finite(value: ArrayLike, name: str) -> Floats:
             f"{name}{position or ''} is {array[tuple(position)]}. Replace it with a finite number."
         )
     return array
-
-
-def whole_number(value: object, name: str, least: int) -> int:
-    """Return `value` if it is an integer of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
-    return int(value)
-
-
-def real_number(value: object, name: str) -> float:
-    """Return `value` if it is a finite number of at least 0."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-        raise InputError(f"{name} is {value!r}. Give a finite number of at least 0.")
-    return float(value)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayconvex.arrays import Bools, Floats, Ints, as_floats, real_number, whole_number
+from rayconvex.arrays import Bools, Floats, Ints, as_floats
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.estimators.blocks import BlockMap, in_process
@@ -17,6 +17,7 @@ from rayconvex.estimators.result import Estimate
 from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.posterior import initial_replications, make_model
+from rayconvex.validation import real_number, whole_number
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.margins import Margins
 from rayconvex.verdict.result import Verdict

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import rayconvex as rc
-from rayconvex.report import canvas
-from rayconvex.report.answers import tone
-from rayconvex.report.beliefs import read_beliefs
+from rayconvex.presentation.page import canvas
+from rayconvex.presentation.page.answers import tone
+from rayconvex.presentation.page.beliefs import read_beliefs
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 

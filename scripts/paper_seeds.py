@@ -5,8 +5,8 @@ import subprocess
 import sys
 from collections.abc import Sequence
 
-from rayconvex.report.answers import table
-from rayconvex.report.groups import sweeps
+from rayconvex.presentation.page.answers import table
+from rayconvex.presentation.page.groups import sweeps
 from rayconvex.store.reader import Results
 
 PROBLEMS = {

@@ -11,12 +11,19 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-STARTS_RAY = ("tests/cluster/", "tests/test_manual.py", "tests/report/test_browser.py")
+STARTS_RAY = ("tests/executors/", "tests/test_manual.py")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests marked slow")
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Under `-n`, one process takes all that start Ray, so that only one runs at a time."""
     for item in items:
         if item.nodeid.startswith(STARTS_RAY):
             item.add_marker(pytest.mark.xdist_group("ray"))
+    if not config.getoption("--all"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]

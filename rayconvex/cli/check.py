@@ -11,7 +11,7 @@ from rayconvex.cli.plain import make_parser, show
 from rayconvex.errors import InputError
 
 if TYPE_CHECKING:
-    from rayconvex.checking import Group
+    from rayconvex.api.check import Group
 
 DESCRIPTION = """\
 Is the mean response in a file of results convex in the inputs?
@@ -69,8 +69,8 @@ def parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str]) -> int:
     flags = parser().parse_args(arguments)
 
-    from rayconvex.tables.reading import read_table
-    from rayconvex.tables.roles import UnclearColumns, assign_roles
+    from rayconvex.ingest.reading import read_table
+    from rayconvex.ingest.roles import UnclearColumns, assign_roles
 
     # A file that is refused need not wait for the estimators to load.
     table = read_table(flags.file, flags.sheet, flags.decimal, flags.encoding)
@@ -79,7 +79,7 @@ def main(arguments: Sequence[str]) -> int:
     except UnclearColumns as error:
         raise InputError(" ".join([str(error), *_other_flags(flags)])) from None
 
-    from rayconvex.checking import Question, answer_groups
+    from rayconvex.api.check import Question, answer_groups
 
     question = Question(
         noise=flags.noise,

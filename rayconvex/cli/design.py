@@ -50,11 +50,11 @@ def parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str]) -> int:
     flags = parser().parse_args(_with_bounds_attached(arguments))
 
-    from rayconvex.arrays import whole_number
     from rayconvex.geometry.cone import ConvexCone
     from rayconvex.geometry.domain import Domain
-    from rayconvex.tables import limits
-    from rayconvex.tables.template import coordinate_names, save_template, write_template
+    from rayconvex.ingest import limits
+    from rayconvex.ingest.template import coordinate_names, save_template, write_template
+    from rayconvex.validation import whole_number
 
     bounds = _bounds(flags.bounds)
     limits.check_input_count(len(bounds))
@@ -112,9 +112,9 @@ def _integer_flags(chosen: str | None, names: list[str]) -> list[bool]:
 
 
 def _points(domain: "Domain", flags: argparse.Namespace) -> "Floats":
-    from rayconvex.arrays import whole_number
     from rayconvex.geometry import designs
     from rayconvex.streams import Purpose, stream
+    from rayconvex.validation import whole_number
 
     defaults = {"segments": domain.dim + 1, "levels": 5, "size": 20 * domain.dim}
     own = _SIZE_FLAGS[flags.design]
@@ -130,9 +130,9 @@ def _points(domain: "Domain", flags: argparse.Namespace) -> "Floats":
 
 
 def _advice(path: Path | None, names: list[str], size: int, tested: int, columns: int) -> str:
+    from rayconvex.ingest.limits import MAX_CORRELATED_POINTS
+    from rayconvex.ingest.roles import command, flag
     from rayconvex.plurals import counted
-    from rayconvex.tables.limits import MAX_CORRELATED_POINTS
-    from rayconvex.tables.roles import command, flag
 
     needed = "at least 2, and more for a sharper answer."
     if size <= MAX_CORRELATED_POINTS:

@@ -24,7 +24,7 @@ def main(arguments: Sequence[str]) -> int:
     if options.output and (page.suffix.lower() not in (".html", ".htm") or page.is_dir()):
         raise InputError(f"--output is {page}. Give a file name that ends in .html.")
 
-    from rayconvex.report.page import make_report
+    from rayconvex.presentation.page.page import make_report
 
     report = make_report(options.folder, options.figures, options.study)
     for fault in report.faults:

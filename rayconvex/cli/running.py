@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from rayconvex.cli.columns import print_unwrapped
-from rayconvex.cli.configs import Configs
-from rayconvex.cli.jobs import expand
-from rayconvex.cli.progress import SweepProgress, warn
-from rayconvex.cli.request import make_request
-from rayconvex.cli.summary import summary
-from rayconvex.cluster.listener import Listener
-from rayconvex.cluster.sweep import finish, register, start_cluster
+from rayconvex.config.configs import Configs
+from rayconvex.config.jobs import expand
+from rayconvex.config.request import make_request
 from rayconvex.errors import RunError
-from rayconvex.experiment.plan import plan_studies
+from rayconvex.executors.ray.listener import Listener
+from rayconvex.executors.ray.sweep import finish, register, start_cluster
 from rayconvex.plurals import counted
-from rayconvex.report.words import printable
+from rayconvex.presentation.columns import print_unwrapped
+from rayconvex.presentation.page.words import printable
+from rayconvex.presentation.progress import SweepProgress, warn
+from rayconvex.presentation.summary import summary
+from rayconvex.runner.plan import plan_studies
 from rayconvex.store.writer import ResultsWriter
 
 

@@ -20,8 +20,8 @@ _MOST_OF_A_STATUS = 20
 def main(arguments: Sequence[str]) -> int:
     options = _parser().parse_args(arguments)
 
-    from rayconvex.cli.columns import print_unwrapped
-    from rayconvex.cli.progress import warn
+    from rayconvex.presentation.columns import print_unwrapped
+    from rayconvex.presentation.progress import warn
     from rayconvex.store.reader import Results
     from rayconvex.store.record import in_sweep_order
 
@@ -38,10 +38,10 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _listing(records: Sequence["StudyRecord"], most: int) -> list[str]:
-    from rayconvex.cli.columns import aligned
-    from rayconvex.cli.progress import status_counts
     from rayconvex.plurals import counted
-    from rayconvex.report.words import printable, short, value_text
+    from rayconvex.presentation.columns import aligned
+    from rayconvex.presentation.page.words import printable, short, value_text
+    from rayconvex.presentation.progress import status_counts
     from rayconvex.store.labels import label_keys
     from rayconvex.store.record import STATUSES
 

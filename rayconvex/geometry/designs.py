@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rayconvex.arrays import Floats, whole_number
+from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
+from rayconvex.validation import whole_number
 
 MAX_POINTS = 20_000
 _ATTEMPTS = 5_000

@@ -7,10 +7,10 @@ from typing import Any
 from rayconvex.errors import InputError
 from rayconvex.problems.ambulance import Ambulance
 from rayconvex.problems.base import Problem
-from rayconvex.problems.keys import suggestion
 from rayconvex.problems.quadratic import CURVATURES, Quadratic
 from rayconvex.problems.simopt import SimOpt
 from rayconvex.problems.simulator import Simulator
+from rayconvex.validation import suggestion
 
 KINDS: dict[str, Callable[[Mapping[str, Any]], Problem]] = {
     **dict.fromkeys(CURVATURES, Quadratic),

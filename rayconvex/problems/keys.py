@@ -3,11 +3,10 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any
 
-from rayconvex.arrays import whole_number
 from rayconvex.errors import InputError
+from rayconvex.validation import suggestion, whole_number
 
 
 class Keys:
@@ -75,13 +74,6 @@ class Keys:
     def refusal(self, key: str, wanted: str) -> InputError:
         found = repr(self._given[key]) if key in self._given else "not set"
         return InputError(f"problem.{key} is {found}. Give {wanted}.")
-
-
-def suggestion(word: object, choices: Sequence[str]) -> str:
-    """A sentence that names the nearest choice, if one is near."""
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    near = get_close_matches(str(word).lower(), by_lower_case, 1)
-    return f" Did you mean {by_lower_case[near[0]]}?" if near else ""
 
 
 def _has_other_keys_than_text(value: object) -> bool:

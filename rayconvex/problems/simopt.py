@@ -12,10 +12,11 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.problems.base import Problem
-from rayconvex.problems.keys import Keys, suggestion
+from rayconvex.problems.keys import Keys
 from rayconvex.problems.outcomes import design_place, failure
 from rayconvex.problems.simopt_region import Region, generator_seed
 from rayconvex.streams import Purpose, stream
+from rayconvex.validation import suggestion
 
 KEYS = ("kind", "name", "bounds", "factors", "model_factors", "common_random_numbers", "runs")
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from rayconvex.experiment.progress import Row
 from rayconvex.store.files import open_parquet, schema, write_parquet
 from rayconvex.store.layout import Layout
+from rayconvex.store.progress import Row
 from rayconvex.store.record import COMMON_SETTINGS, StudyRecord
 
 SCHEMA = schema(

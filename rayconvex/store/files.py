@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rayconvex.errors import InputError, RunError
-from rayconvex.experiment.progress import Memory
 from rayconvex.store.layout import FORMAT, Layout
+from rayconvex.store.progress import Memory
 
 _FORMAT_KEY = b"rayconvex.format"
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayconvex.arrays import Floats
-from rayconvex.experiment.identity import array_digest, study_id
-from rayconvex.experiment.progress import Progress, Row
+from rayconvex.store.identity import array_digest, study_id
 from rayconvex.store.observations import add_observations
+from rayconvex.store.progress import Progress, Row
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.verdict.result import Verdict

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from rayconvex.experiment.progress import Replications
 from rayconvex.store.files import open_parquet, schema, write_parquet, writing
 from rayconvex.store.layout import Layout
+from rayconvex.store.progress import Replications
 
 SCHEMA = schema(replication=pa.int32(), point=pa.int32(), value=pa.float64())
 _CELLS_AT_ONCE = 262_144

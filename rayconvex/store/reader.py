@@ -14,12 +14,12 @@ from filelock import FileLock, Timeout
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
-from rayconvex.experiment.progress import Replications
 from rayconvex.store import estimates
 from rayconvex.store.files import DamagedFile, open_parquet, read_json
 from rayconvex.store.layout import Layout
 from rayconvex.store.observations import read_part
 from rayconvex.store.points import read_means, read_points
+from rayconvex.store.progress import Replications
 from rayconvex.store.record import StudyRecord, read_record
 
 Warn = Callable[[str], None]

@@ -9,11 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from rayconvex.experiment.progress import Checkpoint, Memory, Replications
 from rayconvex.store import estimates, observations
 from rayconvex.store.files import DamagedFile, open_parquet, read_arrays, writing
 from rayconvex.store.layout import Layout
 from rayconvex.store.points import read_points
+from rayconvex.store.progress import Checkpoint, Memory, Replications
 from rayconvex.store.reader import Warn
 from rayconvex.store.record import StudyRecord, write_record
 

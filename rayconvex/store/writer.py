@@ -14,7 +14,6 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from rayconvex.errors import InputError, RunError
-from rayconvex.experiment.progress import Checkpoint, Memory, Progress
 from rayconvex.store import estimates
 from rayconvex.store.files import (
     DamagedFile,
@@ -27,6 +26,7 @@ from rayconvex.store.files import (
 from rayconvex.store.layout import FORMAT, Layout
 from rayconvex.store.observations import add_observations, merge_observations
 from rayconvex.store.points import write_means, write_points
+from rayconvex.store.progress import Checkpoint, Memory, Progress
 from rayconvex.store.reader import Warn, foreign_files
 from rayconvex.store.record import StudyRecord, read_record, write_record
 from rayconvex.store.recovery import is_whole, recover, set_aside

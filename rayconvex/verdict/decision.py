@@ -8,8 +8,9 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict.certificate import clears_margins
+from rayconvex.verdict.comparison import Comparison
 from rayconvex.verdict.margins import Margins
-from rayconvex.verdict.result import Comparison, Verdict
+from rayconvex.verdict.result import Verdict
 from rayconvex.verdict.wording import Wording
 
 _DOUBTS_SHOWN = 3

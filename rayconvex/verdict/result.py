@@ -4,28 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rayconvex.plurals import counted
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One design point against the chord or simplex of some others."""
-
-    #: Rows of the design.
-    point: int
-    others: tuple[int, ...]
-    #: The convex combination of `others` that gives the point's position.
-    weights: tuple[float, ...]
-    #: How far the mean lies on the wrong side: above for convexity, below for concavity.
-    excess: float
-    #: Bounds on the true excess. Each holds with probability at least 1 − alpha.
-    low: float
-    high: float
-    #: All this in a sentence, in the user's names and units.
-    text: str
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Comparison":
-        return cls(**{**data, "others": tuple(data["others"]), "weights": tuple(data["weights"])})
+from rayconvex.verdict.comparison import Comparison
 
 
 @dataclass(frozen=True)
@@ -46,13 +25,18 @@ class Verdict:
     doubt_count: int = 0
     #: For "undecided": a rough count that would settle it; None if no end is in sight.
     more_replications: int | None = None
+    #: What the guarantee rests on: "normal" noise, "skewed" noise, or a declared "range".
+    assumes: str = "normal"
+    #: What makes this verdict less reliable, or narrower than it may seem.
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Verdict":
         """Undo `dataclasses.asdict`."""
         witness = data["witness"] and Comparison.from_dict(data["witness"])
         doubts = tuple(Comparison.from_dict(doubt) for doubt in data["doubts"])
-        return cls(**{**data, "witness": witness, "doubts": doubts})
+        warnings = tuple(data.get("warnings", ()))
+        return cls(**{**data, "witness": witness, "doubts": doubts, "warnings": warnings})
 
     @property
     def decided(self) -> bool:
@@ -69,7 +53,7 @@ class Verdict:
         looks = "however often you look" if self.sequential else "for this one look at the data"
         return [
             f"{self.label.capitalize()}{near} on the design points; other points were not tested.",
-            *([self.witness.text] if self.witness else []),
+            *(self.witness.lines() if self.witness else []),
             f"Under the noise model, the chance of a wrong verdict is at most "
             f"{100 * self.alpha:g}%, {looks}.",
         ]

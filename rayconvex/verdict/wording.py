@@ -7,7 +7,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.inequalities import Inequalities
-from rayconvex.verdict.result import Comparison
+from rayconvex.verdict.comparison import Comparison
 
 # Past this many coordinates, a point is given by its row and its first few.
 _MOST_COORDINATES = 6

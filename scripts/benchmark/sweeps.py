@@ -12,13 +12,13 @@ import psutil
 
 import rayconvex as rc
 from rayconvex.arrays import Floats
-from rayconvex.cluster.settings import ClusterSettings
-from rayconvex.cluster.sweep import run_studies, start_cluster
-from rayconvex.experiment.settings import DesignSettings, StudySettings
+from rayconvex.executors.ray.sweep import run_studies, start_cluster
+from rayconvex.executors.settings import ClusterSettings
+from rayconvex.runner.settings import DesignSettings, StudySettings
 from scripts.benchmark.common import against, duration, table, timed
 
 if TYPE_CHECKING:
-    from rayconvex.cluster.pool import Pool
+    from rayconvex.executors.ray.pool import Pool
 
 _ROUNDS = 5
 _MODES = ("auto", "always", "never")

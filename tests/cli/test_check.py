@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.cli.main import main
-from tests.tables.helpers import runs
+from tests.ingest.helpers import runs
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.cli.main import main
-from rayconvex.tables.points import read_points
+from rayconvex.ingest.points import read_points
 
 #: Knows only the file: fills each empty cell with sign × a noisy bowl, and rounds what it saves.
 SIMULATOR = """

@@ -4,10 +4,10 @@ import shlex
 
 import pytest
 
-from rayconvex.cli import configs
 from rayconvex.cli.main import main
-from tests.experiment.probe import TARGET, Probe
-from tests.experiment.sweeps import plans_of, request_of, run_here
+from rayconvex.config import configs
+from tests.runner.probe import TARGET, Probe
+from tests.runner.sweeps import plans_of, request_of, run_here
 
 SIMULATOR = "problem:\n  _target_: probe.cost\n  bounds: [[0, 1]]\n"
 

@@ -10,7 +10,7 @@ import pytest
 import rayconvex as rc
 from rayconvex.store.labels import label_keys
 from rayconvex.store.reader import Results
-from tests.experiment.sweeps import cut_in_half, plans_of, run_here
+from tests.runner.sweeps import cut_in_half, plans_of, run_here
 
 SWEEP = "problem=convex problem.dim=10,2 estimator=vanilla,conditional seed=0,1 iterations=3"
 

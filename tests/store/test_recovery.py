@@ -13,8 +13,8 @@ import rayconvex as rc
 from rayconvex.errors import InputError, RunError
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
-from tests.experiment.probe import TARGET, Probe
-from tests.experiment.sweeps import assert_same_rows, cut_in_half, plans_of, rows, run_here
+from tests.runner.probe import TARGET, Probe
+from tests.runner.sweeps import assert_same_rows, cut_in_half, plans_of, rows, run_here
 
 STUDY = "problem=linear design.segments=1 estimator=acceptance_rejection fresh_iterations=1"
 FILES = ["estimates/*", "*/*/study.json", "*/*/points*", "*/*/means*", "*/*/obs*", "*/*/memory*"]

@@ -11,7 +11,7 @@ import rayconvex as rc
 from rayconvex.cli.main import main
 from rayconvex.store.layout import FORMAT
 from rayconvex.store.reader import Results
-from tests.experiment.sweeps import refuse_warning, run_here
+from tests.runner.sweeps import refuse_warning, run_here
 
 RELEASED = Path(__file__).parent / "released"
 # The fourth study is the `--output` of `check`. The linear one was stopped at iteration 2.

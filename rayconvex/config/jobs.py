@@ -1,0 +1,114 @@
+"""Expand a command line and its experiments' sweeps into one resolved config for each study."""
+
+import math
+import pickle
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from rayconvex.config.configs import Config, Configs
+from rayconvex.config.overrides import MOST_STUDIES, Override, read_override
+from rayconvex.errors import InputError
+
+
+def expand(configs: Configs, arguments: Sequence[str], multirun: bool) -> Iterator[Config]:
+    """Yield plain configs, each with its experiment's name under "experiment"."""
+    read = cache(partial(read_override, options=configs.options))
+    typed = {override.key: override for override in map(read, arguments)}
+    if mode := typed.pop("hydra.mode", None):
+        multirun |= mode.values == ("MULTIRUN",)
+    for key in typed:
+        if key.split(".")[0].split("/")[0] == "hydra":
+            raise InputError(
+                f"{key} has no effect here. Set the results folder with output=, and the "
+                "cluster with cluster.address=."
+            )
+    groups = [override for override in typed.values() if configs.is_group(override.key)]
+    clock = OmegaConf.create()
+    for chosen in _combinations(groups):
+        hydra = configs.compose(chosen)["hydra"]
+        params = [read(f"{key}={value}") for key, value in hydra["params"].items()]
+        if not (multirun or hydra["multirun"] or params):
+            _refuse_sweeps(list(typed.values()))
+        # What is typed replaces an experiment's own sweep over the same key.
+        rest = [o for o in params if o.key not in typed]
+        rest += [o for o in typed.values() if o.key not in chosen]
+        swept_groups = [override.key for override in rest if configs.is_group(override.key)]
+        for values in _combinations(rest):
+            choices = chosen | {group: values.pop(group) for group in swept_groups}
+            yield _resolved(_job(configs, choices, values), clock)
+
+
+def _refuse_sweeps(overrides: list[Override]) -> None:
+    for override in overrides:
+        if override.sweeps:
+            raise InputError(
+                f"{override.key} has several values. Add -m to sweep over them, or write a list "
+                "in brackets."
+            )
+
+
+def _combinations(overrides: list[Override]) -> Iterator[dict[str, Any]]:
+    count = math.prod(len(override.values) for override in overrides)
+    if count > MOST_STUDIES:
+        raise InputError(f"This sweep has over {MOST_STUDIES:,} studies. Ask for fewer.")
+    for values in product(*(override.values for override in overrides)):
+        yield dict(zip((override.key for override in overrides), values, strict=True))
+
+
+def _job(configs: Configs, choices: dict[str, Any], values: dict[str, Any]) -> Config:
+    job = _with_values(configs.compose(choices), values)
+    # Naming a simulator, or another kind, chooses its group, so that the default's keys stay out.
+    for group in ("problem", "design"):
+        if isinstance(job.get(group), str):
+            job[group] = {"kind": job[group]}
+        if not isinstance(job.get(group), dict):
+            raise InputError(f"{group} is {job.get(group)!r}. Choose one, as in {group}=NAME.")
+        default = configs.defaults[group]
+        wanted = "simulator" if "_target_" in job[group] else job[group].get("kind")
+        left_alone = group not in choices and job["hydra"]["choices"].get(group) == default
+        if left_alone and wanted != default and wanted in configs.options(group):
+            return _job(configs, {**choices, group: wanted}, values)
+    job["experiment"] = job.pop("hydra")["choices"].get("experiment")
+    return job
+
+
+def _with_values(config: Config, values: dict[str, Any]) -> Config:
+    job: Config = pickle.loads(pickle.dumps(config))  # A deep copy, several times faster.
+    for key, value in values.items():
+        *parents, last = key.split(".")
+        node = job
+        for depth, parent in enumerate(parents, 1):
+            if node.get(parent) is None:
+                node[parent] = {}
+            if depth == 1 and parent in ("problem", "design") and isinstance(node[parent], str):
+                node[parent] = {"kind": node[parent]}
+            node = node[parent]
+            if not isinstance(node, dict):
+                whole = ".".join(parents[:depth])
+                raise InputError(f"{key} is not a key. Set {whole} as a whole, as in {whole}=...")
+        merges = isinstance(value, dict) and isinstance(node.get(last), dict)
+        node[last] = node[last] | value if merges else value
+    return job
+
+
+def _resolved(job: Config, clock: Any) -> Config:
+    """Fill in interpolations. `clock` holds the first value of ${now:...} for all the jobs."""
+    text = repr(job)
+    if "${" not in text and "???" not in text:
+        return job
+    try:
+        config = OmegaConf.create(job)
+        OmegaConf.copy_cache(clock, config)
+        resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        OmegaConf.copy_cache(config, clock)
+    except (OmegaConfBaseException, RecursionError) as error:
+        key = getattr(error, "full_key", None) or "a key"
+        raise InputError(
+            f"Cannot fill in {key}: {str(error).splitlines()[0].rstrip('.')}. Give it a value."
+        ) from None
+    return dict(resolved)

@@ -1,0 +1,90 @@
+"""Read `key=value` arguments with Hydra's parser, forgiving what users should not have to quote."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob
+from hydra.core.override_parser.types import Override as Parsed
+from hydra.errors import HydraException
+
+from rayconvex.errors import InputError
+from rayconvex.runner.settings import ARRAY_KEYS
+
+MOST_STUDIES = 1_000_000
+_TABLE_NAME = re.compile(r"\.(csv|tsv|txt|npy|xlsx?|parquet)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Override:
+    key: str
+    #: One value, or those of a sweep.
+    values: tuple[Any, ...]
+    sweeps: bool = False
+
+
+def read_override(text: str, options: Callable[[str], list[str]]) -> Override:
+    """Read one argument. `options` lists a config group, for glob().
+
+    `+` and `++` are allowed and never needed, since unknown keys are refused later by name.
+    """
+    name, equals, value = text.partition("=")
+    key = name.lstrip("+")
+    if name.startswith("~"):
+        return Override(name[1:], (None,))
+    if not equals or not re.fullmatch(r"[\w.@/-]+", key):
+        raise InputError(f"{text!r} is not a setting. Write key=value, such as seed=3.")
+    if _is_one_path(key, value):
+        return Override(key, (value,))
+    parsed = _parse(value) or _parse(_quoted(value))
+    if parsed is None:
+        raise InputError(
+            f"Cannot read {text!r}. Close every bracket, and put text with special characters "
+            "in quotes: \"key='a (b)'\"."
+        )
+    if not parsed.is_sweep_override():
+        return Override(key, (parsed.value(),))
+    return Override(key, _swept_values(parsed, text, options(key)), sweeps=True)
+
+
+def _is_one_path(key: str, value: str) -> bool:
+    """Such a value is taken as typed, whatever characters it holds."""
+    names_file = key == "design.path" or (key in ARRAY_KEYS and bool(_TABLE_NAME.search(value)))
+    several = re.search(r"\.\w+,", value)
+    return not value.startswith(("'", '"')) and (key == "output" or (names_file and not several))
+
+
+def _parse(value: str) -> Parsed | None:
+    try:
+        return OverridesParser.create().parse_override(f"key={value}")
+    except (HydraException, RecursionError):
+        return None
+
+
+def _quoted(value: str) -> str:
+    """Quote the words that hold letters outside ASCII, or an equals sign."""
+
+    def quote(match: re.Match[str]) -> str:
+        word = match[0].strip()
+        plain = word.isascii() and "=" not in word
+        return word if plain or word[0] in "'\"" else "'" + word.replace("'", "\\'") + "'"
+
+    separators = r",\[\]{}" + ":" * ("{" in value)
+    return re.sub(rf"""'[^']*'|"[^"]*"|[^{separators}]+""", quote, value)
+
+
+def _swept_values(parsed: Parsed, text: str, options: list[str]) -> tuple[Any, ...]:
+    if not parsed.is_discrete_sweep():
+        raise InputError(f"Cannot sweep over {text!r}. List the values, or use range(start,stop).")
+    pattern = parsed.value()
+    try:
+        found = pattern.filter(options) if isinstance(pattern, Glob) else parsed.sweep_iterator()
+        values = [Parsed._convert_value(value) for value in islice(found, MOST_STUDIES + 1)]
+    except (HydraException, ValueError, ArithmeticError) as error:
+        raise InputError(f"Cannot sweep over {text!r}: {error}.") from None
+    if not values:
+        raise InputError(f"{text!r} has no values. Give a sweep that has at least one.")
+    return tuple(values)

@@ -1,0 +1,97 @@
+"""Design points from a table: a row's coordinates, and which rows are the same point."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayconvex.arrays import EPSILON, Floats, Ints
+from rayconvex.errors import InputError
+from rayconvex.ingest.cells import is_number
+from rayconvex.ingest.limits import check_input_count, check_point_count
+from rayconvex.ingest.names import is_result_stem, names_counter, names_replicate, numbered_series
+from rayconvex.ingest.ranking import joint_ranks
+from rayconvex.ingest.reading import read_table
+from rayconvex.ingest.rounding import coordinate_tolerance
+from rayconvex.ingest.table import Column, Table
+from rayconvex.ingest.words import listed
+from rayconvex.plurals import counted
+
+#: `rayconvex design` calls its empty columns for results rep1, rep2, ...
+RESULT_STEM = "rep"
+
+
+@dataclass(frozen=True)
+class Points:
+    #: (r, d), in the order of the file's rows and columns.
+    points: Floats
+    #: The header's names; x1, x2, ... if there is none.
+    names: tuple[str, ...]
+    #: (d,): how far each coordinate may be off through rounding.
+    tolerance: Floats
+    #: What was skipped or merged, for the user to see.
+    warnings: tuple[str, ...] = ()
+
+
+def read_points(path: str | os.PathLike[str]) -> Points:
+    """Read a file with a row for each point. It may be one that `rayconvex design` wrote."""
+    table = read_table(path)
+    columns = _coordinate_columns(table)
+    check_input_count(len(columns))
+    coordinates = table.matrix(columns, "Give every coordinate, or remove the row.")
+    points, index = distinct_points(list(coordinates.T))
+    points = points[np.argsort(np.unique(index, return_index=True)[1])]
+    warnings = list(table.warnings)
+    if len(points) < len(index):
+        warnings.append(f"Merged {counted(len(index) - len(points), 'row')} with a repeated point.")
+    if unused := [c for c in table.columns if c not in columns and not _is_slot(c)]:
+        warnings.append(f"Not taken as coordinates: {listed(unused)}.")
+    names = tuple(column.name or f"x{i}" for i, column in enumerate(columns, 1))
+    return Points(points, names, coordinate_tolerance(points), tuple(warnings))
+
+
+def _is_slot(column: Column) -> bool:
+    return column.kind == "nothing" and column.name.rstrip("0123456789") == RESULT_STEM
+
+
+def _coordinate_columns(table: Table) -> list[Column]:
+    columns = [column for column in table.columns if column.kind == "numbers"]
+    names = [column.name for column in table.columns]
+    if f"{RESULT_STEM}1" in names[1:]:  # As `rayconvex design` writes it.
+        before = table.columns[: names.index(f"{RESULT_STEM}1")]
+        columns = [c for c in columns if c in before and c.name]
+    elif table.has_header:
+        columns = [c for c in columns if not (names_counter(c) or names_replicate(c))]
+        for stem, members in numbered_series(columns).items():
+            # y1, y2 may be the coordinates of two bases, but rep1, rep2 are results.
+            if len(stem) > 1 and is_result_stem(stem) and len(members) < len(columns):
+                columns = [column for column in columns if column not in members]
+    if not columns:
+        raise InputError(f"{table.source} has no column of numbers. Give one for each coordinate.")
+    numbers = [column for column in columns if is_number(column.name)]
+    if 0 < len(numbers) < len(columns):
+        raise InputError(
+            f"The first row of {table.source} mixes numbers and text ({listed(columns)}). "
+            "Give a header that names every column, or only numbers."
+        )
+    return columns
+
+
+def distinct_points(coordinates: Sequence[Floats]) -> tuple[Floats, Ints]:
+    """Return the sorted distinct points, and each row's place among them."""
+    levels = [_levels(column) for column in coordinates]
+    pairs = list(zip(levels, coordinates, strict=True))
+    index = joint_ranks(np.searchsorted(known, column, "right") for known, column in pairs)
+    check_point_count(int(index.max()) + 1, sum(len(known) > 1 for known in levels))
+    rows = np.zeros(index.max() + 1, np.int64)
+    rows[index] = np.arange(len(index))  # Any row of each point.
+    points = [known[np.searchsorted(known, column[rows], "right") - 1] for known, column in pairs]
+    return np.column_stack(points), index
+
+
+def _levels(column: Floats) -> Floats:
+    """The distinct values, counting 0.1 + 0.2 as 0.3."""
+    values = np.unique(column)
+    levels: Floats = values[np.r_[True, np.diff(values) > 4 * EPSILON * np.abs(values).max()]]
+    return levels

@@ -1,0 +1,53 @@
+"""What a search reports, as plain data and in words."""
+
+from dataclasses import dataclass, field
+
+from rayconvex.arrays import Floats, Ints
+from rayconvex.verdict.comparison import Comparison
+
+Box = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """A search's answer without its arrays, small enough for a study's record."""
+
+    #: "not convex" or "no violation found"; for concavity, "not concave".
+    label: str
+    shape: str
+    alpha: float
+    indifference: float
+    #: What the guarantee rests on: "normal" noise, "skewed" noise, or a declared "range".
+    assumes: str
+    #: The simulator calls that were made, and the most that were allowed.
+    calls: int
+    budget: int
+    #: The box that was searched, as (low, high) for each input.
+    bounds: Box
+    #: The confirmed violation. Its indices are rows of the points that the search visited.
+    witness: Comparison | None = None
+    #: At most `share` of all chords bend the wrong way by more than `bound`.
+    bound: float | None = None
+    share: float | None = None
+    #: The point whose basin was asked for, and that basin's estimate if there is one.
+    around: tuple[float, ...] | None = None
+    basin: Box | None = None
+    #: The answer in whole sentences, in the user's names. The first one is the headline.
+    explanation: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What a search saw, for its pictures."""
+
+    #: (n, d): every point that was visited.
+    points: Floats
+    #: (k, 3) rows of `points`: each chord's one end, its inner point and its other end.
+    chords: Ints = field(repr=False)
+    #: (k,): how far each inner point was seen on the wrong side, and that figure's standard error.
+    excess: Floats = field(repr=False)
+    excess_error: Floats = field(repr=False)
+    #: (m, 3), along the witness's line: the place (0 and 1 at its ends), the mean and its
+    #: standard error. The witness's own three points are among them. Empty without a witness.
+    profile: Floats = field(repr=False)

@@ -1,0 +1,71 @@
+"""Studies' rows as arrays, and their summary over seeds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rayconvex.arrays import Floats
+from rayconvex.presentation.page.canvas import log10
+from rayconvex.store.reader import Results
+from rayconvex.store.record import StudyRecord
+
+COLUMNS = ("iteration", "log10_probability", "low", "high", "seconds", "efficiency")
+Trace = dict[str, Floats]
+
+
+def read_traces(results: Results, records: Sequence[StudyRecord]) -> list[Trace]:
+    """The columns of each study that has rows. Efficiency is its log10, or NaN where missing."""
+    traces = []
+    for record in records:
+        table = results.estimates([record], COLUMNS)
+        if len(table):
+            trace = {name: table[name].to_numpy().astype(float) for name in COLUMNS}
+            efficiency = log10(trace["efficiency"])
+            trace["efficiency"] = np.where(np.isfinite(efficiency), efficiency, np.nan)
+            trace["seconds"][trace["seconds"] <= 0] = np.nan
+            traces.append(trace)
+    return traces
+
+
+def quartiles(values: Floats, logs: bool = False) -> Floats:
+    """The lower quartile, median and upper quartile along axis 0, without the NaNs.
+
+    With `logs`, the values are log10 probabilities, and the median is that of the probabilities.
+    """
+    ordered = np.sort(values, axis=0)
+    last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
+    places = np.array([last // 4, last // 2, last - last // 2, last - last // 4])
+    low, below, above, high = np.take_along_axis(ordered, places, axis=0)
+    return np.array([low, _log10_mean(below, above) if logs else (below + above) / 2, high])
+
+
+def _log10_mean(first: Floats, second: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        mean: Floats = np.logaddexp(first * np.log(10), second * np.log(10)) - np.log(2)
+    return mean / float(np.log(10))
+
+
+def over_seeds(traces: Sequence[Trace]) -> dict[str, Floats]:
+    """Each quantity's (3, iterations) band and line: quartiles, or one study's own interval."""
+    iterations = np.unique(np.concatenate([trace["iteration"] for trace in traces]))
+    summary = {"iteration": iterations}
+    for name in ("log10_probability", "seconds", "efficiency"):
+        table = np.full((len(traces), len(iterations)), np.nan)
+        for row, trace in zip(table, traces, strict=True):
+            latest = np.searchsorted(trace["iteration"], iterations, side="right") - 1
+            # A study that has stopped keeps its probability, or only the undecided would be left.
+            keep = (
+                latest >= 0
+                if name == "log10_probability"
+                else trace["iteration"][latest] == iterations
+            )
+            row[keep] = trace[name][latest[keep]]
+        summary[name] = quartiles(table, name == "log10_probability")
+    if len(traces) == 1:
+        band, (trace,) = summary["log10_probability"], traces
+        known = trace["high"] > 0  # Otherwise the interval is below the smallest float.
+        band[0, known], band[2, known] = (
+            log10(np.maximum(trace["low"], 0)[known]),
+            log10(trace["high"][known]),
+        )
+    return summary

@@ -1,0 +1,102 @@
+"""The settings of one study, checked when they are made. docs/sweeps.md describes each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from rayconvex.arrays import Floats, as_finite
+from rayconvex.errors import InputError
+from rayconvex.estimators import ESTIMATORS
+from rayconvex.geometry.cone import SOLVERS
+from rayconvex.posterior import NOISE_MODELS
+from rayconvex.validation import count_of, one_of, real_number
+
+#: Each design, with the key that says how large it is.
+SIZE_KEYS = {"midpoints": "segments", "lines": "segments", "grid": "levels", "uniform": "size"}
+DESIGNS = (*SIZE_KEYS, "file")
+#: The settings that are arrays with an entry for each design point.
+ARRAY_KEYS = ("covariance", "prior_mean", "prior_covariance")
+
+_LEAST = {
+    "samples": 2,
+    "iterations": 1,
+    "seed": 0,
+    "initial": 1,
+    "batch": 1,
+    "estimate_every": 1,
+    "fresh_iterations": 0,
+    "refresh_every": 1,
+}
+# What the stored columns can hold.
+_MOST_REPLICATIONS = 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSettings:
+    kind: str = "midpoints"
+    #: The value of its key in SIZE_KEYS. None takes the default.
+    count: int | None = None
+    #: For "file": the file's content.
+    points: Floats | None = None
+    names: tuple[str, ...] | None = None
+    tolerance: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        one_of(self.kind, "design", DESIGNS)
+        if (self.kind == "file") != (self.points is not None):
+            raise InputError("design=file needs a file of points. Add design.path=points.csv.")
+        if self.count is not None:
+            key = SIZE_KEYS[self.kind]
+            count = count_of(self.count, f"design.{key}", 1 if key == "segments" else 3)
+            object.__setattr__(self, "count", count)
+
+
+@dataclass(frozen=True, eq=False)
+class StudySettings:
+    #: As `make_problem` takes it.
+    problem: Mapping[str, Any] = field(default_factory=lambda: {"kind": "convex"})
+    design: DesignSettings = field(default_factory=DesignSettings)
+    estimator: str = "auto"
+    samples: int = 100
+    iterations: int = 100
+    seed: int = 0
+    noise: str = "auto"
+    covariance: Floats | None = None
+    prior_mean: Floats | None = None
+    prior_covariance: Floats | None = None
+    initial: int | None = None
+    batch: int = 1
+    shape: str = "auto"
+    stop: str = "iterations"
+    alpha: float = 0.05
+    indifference: float = 0.0
+    estimate_every: int = 1
+    fresh_iterations: int = 30
+    refresh_every: int = 5
+    solver: str = "auto"
+    #: Labels, which change no number.
+    experiments: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        one_of(self.estimator, "estimator", ESTIMATORS)
+        one_of(self.noise, "noise", ["auto", *NOISE_MODELS])
+        one_of(self.shape, "shape", ["auto", "convex", "concave"])
+        one_of(self.stop, "stop", ["iterations", "verdict"])
+        one_of(self.solver, "solver", SOLVERS)
+        # Equal values get one spelling (1e4 and 10000, 0 and 0.0), so that they name one study.
+        for key, least in _LEAST.items():
+            if key != "initial" or self.initial is not None:
+                object.__setattr__(self, key, count_of(getattr(self, key), key, least))
+        for key in ("alpha", "indifference"):
+            object.__setattr__(self, key, real_number(getattr(self, key), key))
+        for key in ARRAY_KEYS:
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, as_finite(getattr(self, key), key))
+        if (self.initial or 0) + self.iterations * self.batch > _MOST_REPLICATIONS:
+            raise InputError(
+                f"These settings ask for more than {_MOST_REPLICATIONS:,} replications. "
+                "Lower iterations, batch or initial."
+            )
+
+    def arrays(self) -> dict[str, Floats]:
+        return {key: getattr(self, key) for key in ARRAY_KEYS if getattr(self, key) is not None}

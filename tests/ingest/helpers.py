@@ -1,0 +1,61 @@
+"""Small tables with known contents, and ways to read them back."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rayconvex.ingest.observations import Numbers
+from rayconvex.ingest.reading import read_table
+from rayconvex.ingest.roles import assign_roles
+
+SHARED = Path(__file__).resolve().parents[3] / "shared" / "tables"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the outside data sets are absent")
+
+
+def runs(replications=12, curvature=1.0, seed=0):
+    """A bowl on a 3 × 3 grid in long form, with common random numbers."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for rep in range(1, replications + 1):
+        level = 1500 + rng.normal(0, 20)
+        for staff in (1000, 2000, 3000):
+            for price in (-0.5, 1.25, 3.0):
+                bowl = 30 * (staff / 1000 - 2) ** 2 + 10 * price**2
+                cost = round(level + curvature * bowl + rng.normal(0, 9), 2)
+                rows.append((staff, price, rep, cost))
+    return pd.DataFrame(rows, columns=["staff", "price", "rep", "cost"])
+
+
+def wide(frame, stem="rep"):
+    table = frame.pivot(index=["staff", "price"], columns="rep", values="cost")
+    return table.add_prefix(stem).reset_index()
+
+
+def saved(folder, content, name="data.csv"):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def roles_of(data, inputs=None, response=None, replicate=None, by=None):
+    return assign_roles(read_table(data), inputs, response, replicate, by)
+
+
+def observed(data, inputs=None, response=None, replicate=None, **reading):
+    """The table's observations, and every warning on the way to them."""
+    table = read_table(data, **reading)
+    roles = assign_roles(table, inputs, response, replicate, None)
+    found = Numbers.read(table, roles).observations(np.arange(len(table)))
+    return found, " ".join([*table.warnings, *found.warnings])
+
+
+def assert_holds(found, frame):
+    """Compare with pandas' own pivot of the clean frame. Inputs come in order of name."""
+    expected = frame.pivot(index="rep", columns=["price", "staff"], values="cost").sort_index(
+        axis=1
+    )
+    np.testing.assert_array_equal(found.points, list(expected.columns))
+    values = np.ma.filled(found.rows(0, found.replications), np.nan)
+    np.testing.assert_array_equal(values, expected.to_numpy())
