@@ -49,3 +49,6 @@ class Outcome:
     reused: int = 0
     memory: Memory = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    #: Stands in for the logarithm of a mean score of 0. `log10_kind` then says what it is.
+    log10: float | None = None
+    log10_kind: str = "estimate"

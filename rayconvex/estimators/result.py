@@ -32,3 +32,6 @@ class Estimate:
     #: How many design points lie between others, and so are tested.
     tested_points: int
     warnings: tuple[str, ...]
+    #: What `log10_probability` is: an "estimate" from the samples or, where they could give none,
+    #: an "approximation" or an "upper bound".
+    log10_kind: str = "estimate"
