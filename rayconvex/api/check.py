@@ -10,7 +10,6 @@ import numpy as np
 
 from rayconvex.arrays import Ints
 from rayconvex.errors import InputError
-from rayconvex.estimators.result import Estimate
 from rayconvex.ingest.geometry import Geometry, build_cone, rounding_caveats
 from rayconvex.ingest.guessing import combine
 from rayconvex.ingest.noise import CHOICES, Noise, choose_noise
@@ -26,7 +25,7 @@ from rayconvex.study import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rayconvex.store.writer import ResultsWriter
+    from rayconvex.api.history import History
 
 MAX_GROUPS = 1_000
 Location = str | os.PathLike[str]
@@ -117,12 +116,12 @@ def answer_groups(
     numbers = Numbers.read(table, roles)
     members = _members(table, roles)
     groups = []
-    with _writer(output) as writer:
+    with _history(output) as history:
         for rows in members:
             labels = {str(column): column.text(rows[0]) for column in roles.by}
             try:
                 case = _Case.prepare(numbers, rows, question)
-                answer = case.answer() if writer is None else case.store(writer, labels)
+                answer = case.answer() if history is None else case.store(history, labels)
                 groups.append(Group(labels, answer))
             except InputError as error:
                 if not roles.by:
@@ -145,12 +144,12 @@ def _members(table: Table, roles: Roles) -> list[Ints]:
     return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
 
 
-def _writer(output: Location | None) -> AbstractContextManager["ResultsWriter | None"]:
+def _history(output: Location | None) -> AbstractContextManager["History | None"]:
     if output is None:
         return nullcontext()
-    from rayconvex.store.writer import ResultsWriter
+    from rayconvex.api.history import open_history
 
-    return ResultsWriter(output)
+    return open_history(output)
 
 
 @dataclass(frozen=True)
@@ -225,40 +224,22 @@ class _Case:
             ),
         )
 
-    def store(self, writer: "ResultsWriter", labels: dict[str, str]) -> Answer:
-        from rayconvex.api.history import check_storable, replay
-        from rayconvex.store.finished import store_finished
-
-        data, study = self.data, self.study()
-        check_storable(data)
+    def store(self, history: "History", labels: dict[str, str]) -> Answer:
         answer = self.answer()
-        rows = list(replay(study, data))
-        # The same posterior, so the stored history ends on the very number that is shown.
-        shown = {name: getattr(answer, name) for name in vars(rows[-1].estimate)}
-        rows[-1] = replace(rows[-1], estimate=Estimate(**shown))
         settings = {
             "problem": Path(self.table.path or "DataFrame").name,
             **asdict(self.question),
             "noise": self.noise.model,
-            "paired": data.paired,
+            "paired": self.data.paired,
             **{f"by.{name}": label for name, label in labels.items()},
         }
-        verdict = study.verdict()
-        stricter = (
-            f'`check` said "{answer.verdict.label}" for one look at the data. The stored verdicts '
-            "hold however often you look, which takes more evidence."
-        )
-        store_finished(
-            writer,
+        history.store(
+            self.study,
+            self.data,
+            answer,
             settings,
             names=answer.inputs,
             response=self.response,
-            points=data.points,
             tolerance=self.geometry.tolerance,
-            observations=data.rows(0, data.replications),
-            rows=rows,
-            verdict=verdict,
-            means=study.means(),
-            warnings=[stricter] if verdict.label != answer.verdict.label else [],
         )
         return answer
