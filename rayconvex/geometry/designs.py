@@ -8,10 +8,26 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
+from rayconvex.streams import Purpose, stream
 from rayconvex.validation import whole_number
 
 MAX_POINTS = 20_000
+#: Each design, with the key that says how large it is.
+SIZE_KEYS = {"midpoints": "segments", "lines": "segments", "grid": "levels", "uniform": "size"}
 _ATTEMPTS = 5_000
+
+
+def make_design(kind: str, domain: Domain, count: int, seed: int) -> Floats:
+    """Return the points of a design. `count` is the value of its key in SIZE_KEYS."""
+    if kind == "grid":
+        return grid(domain, count)
+    place = {"midpoints": midpoints, "lines": lines, "uniform": uniform}[kind]
+    return place(domain, stream(seed, Purpose.DESIGN), count)
+
+
+def default_count(kind: str, dim: int, segments: int | None = None) -> int:
+    """A design's size unless the user gives one. `segments` is a problem's own default."""
+    return {"grid": 5, "uniform": 10 * (dim + 1)}.get(kind, segments or dim + 1)
 
 
 def midpoints(domain: Domain, rng: np.random.Generator, segments: int) -> Floats:

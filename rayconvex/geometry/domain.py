@@ -21,6 +21,11 @@ class Domain:
     # Replaces uniform draws from the box where those never meet the constraints.
     sampler: Callable[[np.random.Generator], Floats] | None = None
 
+    @property
+    def equalities(self) -> Floats:
+        """(k, d): orthonormal normals of the plane that the constraints confine the region to."""
+        return np.empty((0, self.dim))
+
     @classmethod
     def box(cls, bounds: ArrayLike, integer: ArrayLike = False) -> "Domain":
         """Make a domain from (d, 2) bounds, and one integer flag or one for each coordinate."""
@@ -58,3 +63,18 @@ class Domain:
         inside = ((self.low <= point) & (point <= self.high)).all()
         whole = (point[self.integer] % 1 == 0).all()
         return bool(inside and whole and (self.feasible is None or self.feasible(point)))
+
+    def draw_many(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return (count, d) feasible points, spread over the region. They may repeat."""
+        if self.feasible is None and self.sampler is None:
+            points = rng.uniform(self.low, self.high + self.integer, (count, self.dim))
+            return np.where(self.integer, np.floor(points), points)
+        found: list[Floats] = []
+        while len(found) < count:
+            if self.holds(point := self.draw(rng)):
+                found.append(point)
+        return np.reshape(found, (count, self.dim))
+
+    def holds_all(self, points: Floats) -> Bools:
+        """Whether each row of (n, d) `points` lies in the region."""
+        return np.array([self.holds(point) for point in points], bool)

@@ -1,10 +1,17 @@
 """What a study needs from the function that it observes."""
 
+import time
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
 
 from rayconvex.arrays import Floats
+from rayconvex.errors import RunError
 from rayconvex.geometry.domain import Domain
+from rayconvex.problems.calls import Job, Simulated
+from rayconvex.problems.recipe import Recipe
 
 
 class Problem(ABC):
@@ -20,10 +27,52 @@ class Problem(ABC):
     names: tuple[str, ...] | None = None
     #: What the values are, for the verdict's sentences.
     response: str = "the mean"
-    #: What `simulate` has noticed in this process so far, to be shown with the results.
+    #: `problem.response` as the user gave it, which also picks one of several outputs.
+    response_key: str | None = None
+    #: Notes that are known when the problem is made, to be shown with the results.
     warnings: tuple[str, ...] = ()
     #: Whether simulating some of the points costs only their share of a replication.
     splits_by_point: bool = False
+    #: Whether calls run in other processes, so that several threads may be in `run` at once.
+    concurrent: bool = False
+    #: Whether the points of one replication share their random numbers.
+    common: bool = True
+    #: Whether the noise is normal by construction.
+    normal: bool = False
+    #: What the runner does about a failed call: "fail" or "skip".
+    on_error: str = "fail"
+    #: What the problem was made from.
+    settings: Mapping[str, Any]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:  # noqa: B027 - most problems hold nothing
+        """End its processes and remove its folders, even while other threads are in `run`."""
+
+    def recipe(self) -> Recipe:
+        """What another process needs to make this problem."""
+        return Recipe(dict(self.settings), self.identity())
+
+    def run(self, job: Job) -> Simulated:
+        """Simulate the job's cells in order, up to the first that fails."""
+        start = time.perf_counter()
+        parts, failure = [np.empty(0)], None
+        try:
+            for replication, rows in job.entries:
+                if job.alone:
+                    for row in rows:
+                        point = job.points[row : row + 1]
+                        parts.append(self.simulate(point, job.seed, replication, range(1)))
+                else:
+                    parts.append(self.simulate(job.points, job.seed, replication, rows))
+        except RunError as error:
+            failure = str(error)
+        values = np.concatenate(parts)[:, None]
+        return Simulated((), values, failure, seconds=time.perf_counter() - start)
 
     def segments(self, dim: int) -> int:
         """How many lines a `lines` or `midpoints` design has by default."""

@@ -24,6 +24,9 @@ class Quadratic(Problem):
     The noise at two different points has correlation `correlation` × exp(−distance² / 2).
     """
 
+    common = False
+    normal = True
+
     def __init__(self, settings: Mapping[str, Any]) -> None:
         keys = Keys(settings, KEYS)
         self.name = settings["kind"]

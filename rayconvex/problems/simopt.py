@@ -30,7 +30,7 @@ class SimOpt(Problem):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         keys = Keys(settings, KEYS)
         self.name = keys.text("name", "SAN-1").upper()
-        self._common = keys.flag("common_random_numbers", True)
+        self.common = self._common = keys.flag("common_random_numbers", True)
         self._runs = keys.count("runs", 1)
         self._factors = keys.mapping("factors")
         self._model_factors = keys.mapping("model_factors")

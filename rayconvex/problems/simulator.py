@@ -39,7 +39,8 @@ class Simulator(Problem):
             self._integer = self.domain.integer
         self._arguments = keys.mapping("arguments")
         self._vectorized = keys.flag("vectorized", False)
-        self._common = keys.flag("common_random_numbers", True)
+        self.response_key = keys.get("response")
+        self.common = self._common = keys.flag("common_random_numbers", True)
         self._runs = keys.count("runs", 1)
         self.splits_by_point = not (self._vectorized and self._common)
         self._code = UserCode(self.name, folder, keys.texts("files", "[demand.csv]"))
