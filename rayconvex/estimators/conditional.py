@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import betainc, gammainc, gammaincc
+import scipy
 
 from rayconvex.arrays import Floats
 from rayconvex.estimators.blocks import Blocks
@@ -65,13 +65,13 @@ def _head(length: Floats, dim: int, dof: float) -> Floats:
     """P(|T| ≤ length)."""
     with np.errstate(divide="ignore", over="ignore"):
         if np.isinf(dof):
-            return np.asarray(gammainc(dim / 2, length**2 / 2))
-        return np.asarray(betainc(dim / 2, dof / 2, 1 / (1 + dof / length**2)))
+            return np.asarray(scipy.special.gammainc(dim / 2, length**2 / 2))
+        return np.asarray(scipy.special.betainc(dim / 2, dof / 2, 1 / (1 + dof / length**2)))
 
 
 def _tail(length: Floats, dim: int, dof: float) -> Floats:
     """P(|T| > length)."""
     with np.errstate(over="ignore"):
         if np.isinf(dof):
-            return np.asarray(gammaincc(dim / 2, length**2 / 2))
-        return np.asarray(betainc(dof / 2, dim / 2, dof / (dof + length**2)))
+            return np.asarray(scipy.special.gammaincc(dim / 2, length**2 / 2))
+        return np.asarray(scipy.special.betainc(dof / 2, dim / 2, dof / (dof + length**2)))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+import scipy
 
 from rayconvex.arrays import Floats
 
@@ -85,9 +85,11 @@ class Tally:
         mean, variance = padded.total / padded.count, padded.scatter / padded.count
         # A beta this narrow is as good as normal, and beyond SciPy's quantile.
         if variance <= 1e-9 * (padded.count + 1) * min(mean, 1 - mean) ** 2 or mean >= 1:
-            return mean + float(ndtri(level)) * math.sqrt(variance / (padded.count + 1))
+            return mean + float(scipy.special.ndtri(level)) * math.sqrt(
+                variance / (padded.count + 1)
+            )
         weight = mean * (1 - mean) * (padded.count + 1) / variance - 1
-        return float(betaincinv(mean * weight, (1 - mean) * weight, level))
+        return float(scipy.special.betaincinv(mean * weight, (1 - mean) * weight, level))
 
     def _with(self, score: float) -> "Tally":
         """With one more score, given in this tally's units."""

@@ -7,6 +7,7 @@ function constrains it from above, so it is never tested.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.geometry.coordinates import Coordinates, principal_axes, refuse_repeat
@@ -149,11 +150,9 @@ def _nearest_to_origin(vectors: Floats) -> tuple[Floats, Floats]:
 
 def convex_weights(vectors: Floats) -> Floats:
     """The convex combination of the rows that is nearest to 0."""
-    from scipy.optimize import nnls  # Slow to import, and a design on a line never needs it.
-
     system = np.ones((vectors.shape[1] + 1, len(vectors)))
     system[1:] = vectors.T
     target = np.zeros(len(system))
     target[0] = 1
-    weights: Floats = nnls(system, target, maxiter=100 * len(vectors))[0]
+    weights: Floats = scipy.optimize.nnls(system, target, maxiter=100 * len(vectors))[0]
     return weights / float(weights.sum())

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import RunError
-from rayconvex.geometry.sweep import cut, place_end
+from rayconvex.geometry.sweep import cut, end_weights
 
 _TOLERANCE = 1e-10  # The tightest that HiGHS accepts.
 _CUT_LIMIT = 1_000
@@ -49,13 +49,14 @@ class HighsProgram:
         self, origin: Floats, direction: Floats, tolerances: tuple[float, float], ends: Floats
     ) -> None:
         """Move both `ends` inwards until this point is supported at each."""
-        vector = np.empty(len(origin))
         for side in range(1 if ends[0] == ends[1] else 2):
             for _ in range(_CUT_LIMIT):
                 if ends[0] > ends[1]:
                     return
                 before = ends[side]
-                allowed = place_end(origin, direction, before, tolerances, vector)
+                share, step = end_weights(before)
+                vector = share * origin + step * direction
+                allowed = share * tolerances[0] + abs(step) * tolerances[1]
                 support, weights = self.minimise(vector)
                 miss = np.abs(self._matrix[1:, support] @ weights).sum()
                 if self._slack(vector, support, weights) >= -allowed - miss * np.abs(vector).max():

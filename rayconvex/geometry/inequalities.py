@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
-from rayconvex.compiled import compiled
+from rayconvex.geometry import slacks
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Inequalities:
     def slack(self, values: Floats) -> Floats:
         """How far each holds, for values of shape (r,) or (r, q). Negative is violated."""
         columns = np.array(values[:, None] if values.ndim == 1 else values, order="C")
-        slack = _slack(self.points, self.others, self.weights, columns)
+        slack = slacks.slack(self.points, self.others, self.weights, columns)
         return slack.reshape(len(self), *values.shape[1:])
 
     def normals(self, factor: Floats) -> Floats:
@@ -74,7 +74,7 @@ class Inequalities:
 
     def hold(self, values: Floats, tolerances: Floats) -> Bools:
         """Whether each row of (m, r) values meets them all."""
-        return _hold(self.points, self.others, self.weights, values, tolerances)
+        return slacks.hold(self.points, self.others, self.weights, values, tolerances)
 
     def interval(
         self, origin: Floats, tolerance: float, directions: Floats, tolerances: Floats
@@ -82,57 +82,6 @@ class Inequalities:
         """The (m, 2) ends of the steps along each direction for which they all hold."""
         slack = self.slack(origin)
         slack[np.abs(slack) <= tolerance] = 0
-        return _interval(self.points, self.others, self.weights, slack, directions, tolerances)
-
-
-@compiled
-def _slack(points: Ints, others: Ints, weights: Floats, values: Floats) -> Floats:
-    slack = np.zeros((len(points), values.shape[1]))
-    for row in range(len(points)):
-        for term in range(others.shape[1]):
-            weight, own, other = weights[row, term], points[row], others[row, term]
-            for column in range(values.shape[1]):
-                slack[row, column] += weight * (values[other, column] - values[own, column])
-    return slack
-
-
-@compiled
-def _hold(points: Ints, others: Ints, weights: Floats, values: Floats, tolerances: Floats) -> Bools:
-    inside = np.ones(len(values), np.bool_)
-    for sample in range(len(values)):
-        for row in range(len(points)):
-            own, slack = values[sample, points[row]], 0.0
-            for term in range(others.shape[1]):
-                slack += weights[row, term] * (values[sample, others[row, term]] - own)
-            if slack < -tolerances[sample]:
-                inside[sample] = False
-                break
-    return inside
-
-
-@compiled
-def _interval(
-    points: Ints,
-    others: Ints,
-    weights: Floats,
-    slack: Floats,
-    directions: Floats,
-    tolerances: Floats,
-) -> Floats:
-    ends = np.empty((len(directions), 2))
-    for sample in range(len(directions)):
-        low, high, tolerance = -np.inf, np.inf, tolerances[sample]
-        for row in range(len(points)):
-            own, rate = directions[sample, points[row]], 0.0
-            for term in range(others.shape[1]):
-                rate += weights[row, term] * (directions[sample, others[row, term]] - own)
-            step = -slack[row] / rate
-            # Selections, not branches: the sign of the rate is a coin toss.
-            low = max(low, step if rate > tolerance else -np.inf)
-            high = min(high, step if rate < -tolerance else np.inf)
-            if slack[row] < 0 and abs(rate) <= tolerance:
-                low, high = np.inf, -np.inf
-            if low > high:
-                break
-        ends[sample, 0], ends[sample, 1] = low, high
-    return ends
+        return slacks.interval(
+            self.points, self.others, self.weights, directions, tolerances, slack
+        )

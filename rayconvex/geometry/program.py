@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import qr
+import scipy
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.geometry import simplex, sweep
@@ -161,6 +161,8 @@ def _feasible_start(places: Floats, point: int) -> tuple[Floats, Ints]:
     if missing:
         edges = places[others] - places[support[0]]
         spanned = np.linalg.qr((places[support[1:]] - places[support[0]]).T)[0]
-        widest = qr((edges - edges @ spanned @ spanned.T).T, mode="r", pivoting=True)[1]
+        widest = scipy.linalg.qr((edges - edges @ spanned @ spanned.T).T, mode="r", pivoting=True)[
+            1
+        ]
         support = np.concatenate([support, others[widest[:missing]]])
     return target, support

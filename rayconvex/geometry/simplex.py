@@ -9,7 +9,7 @@ point, and weights against the coordinates.
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.compiled import compiled
+from rayconvex.compiled import compilable, compiled_if_it_pays
 
 SUPPORTED, VIOLATED, IN_DOUBT = 0, 1, 2
 
@@ -21,7 +21,7 @@ _NUDGE = 1e-12
 _SMALLEST_PIVOT = 1e-9
 
 
-@compiled
+@compilable
 def invert(coordinates: Floats, target: Floats, basis: Ints, inverse: Floats) -> None:
     """Fill `inverse` by Gauss-Jordan elimination. A singular basis leaves NaN or infinity."""
     size = len(basis)
@@ -50,7 +50,7 @@ def invert(coordinates: Floats, target: Floats, basis: Ints, inverse: Floats) ->
             inverse[row, column] = table[row, size + column]
 
 
-@compiled
+@compilable
 def weight_error(coordinates: Floats, target: Floats, basis: Ints, inverse: Floats) -> float:
     """How far the basis's weights are from a convex combination that gives the target."""
     error, total = 0.0, 0.0
@@ -65,7 +65,7 @@ def weight_error(coordinates: Floats, target: Floats, basis: Ints, inverse: Floa
     return error + abs(total - 1.0)
 
 
-@compiled
+@compilable
 def minimise(
     coordinates: Floats,
     costs: Floats,
@@ -146,7 +146,20 @@ def minimise(
     return IN_DOUBT
 
 
-@compiled
+def _seconds_in_python(
+    coordinates: Floats,
+    costs: Floats,
+    points: Ints,
+    targets: Floats,
+    bases: Ints,
+    tolerance: float,
+    pivot_limit: int,
+) -> float:
+    size = bases.shape[1]
+    return 1e-6 * len(points) * size * (3 * size**2 + min(pivot_limit, size) * len(costs) / 2)
+
+
+@compiled_if_it_pays(_seconds_in_python)
 def minimise_each(
     coordinates: Floats,
     costs: Floats,

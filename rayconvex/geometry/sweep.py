@@ -8,23 +8,30 @@ Membership is the case of an interval that holds only the step 1, which has one 
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
-from rayconvex.compiled import compiled
+from rayconvex.compiled import compilable, compiled, compiled_if_it_pays
 from rayconvex.geometry.simplex import IN_DOUBT, SUPPORTED, minimise, weight_error
 
 
-@compiled
-def place_end(
+@compilable
+def end_weights(step: float) -> tuple[float, float]:
+    """The multiples of origin and direction that stand for a step, which may be infinite."""
+    if abs(step) == np.inf:
+        return 0.0, 1.0 if step > 0 else -1.0
+    return 1.0, step
+
+
+@compilable
+def _place_end(
     origin: Floats, direction: Floats, step: float, tolerances: tuple[float, float], out: Floats
 ) -> float:
     """Write the vector at `step`, or the direction of an infinite one. Return its tolerance."""
-    share = 0.0 if np.isinf(step) else 1.0
-    step = np.sign(step) if np.isinf(step) else step
+    share, step = end_weights(step)
     for j in range(len(out)):
         out[j] = share * origin[j] + step * direction[j]
     return share * tolerances[0] + abs(step) * tolerances[1]
 
 
-@compiled
+@compilable
 def cut(ends: Floats, slack: float, rate: float, tolerances: tuple[float, float]) -> None:
     """Shrink one interval to where slack + step × rate ≥ 0."""
     if abs(slack) <= tolerances[0]:
@@ -37,7 +44,7 @@ def cut(ends: Floats, slack: float, rate: float, tolerances: tuple[float, float]
         ends[0], ends[1] = np.inf, -np.inf
 
 
-@compiled
+@compilable
 def _slack(values: Floats, point: int, basis: Ints, inverse: Floats) -> float:
     total = 0.0
     for slot in range(len(basis)):
@@ -45,7 +52,7 @@ def _slack(values: Floats, point: int, basis: Ints, inverse: Floats) -> float:
     return total
 
 
-@compiled
+@compilable
 def _plane_misses(
     coordinates: Floats,
     columns: Floats,
@@ -93,7 +100,7 @@ def _plane_misses(
             worst[v] = max(worst[v], gap[v])
 
 
-@compiled
+@compilable
 def value_range(values: Floats) -> tuple[float, float]:
     """The least and the greatest, in two interleaved runs that do not wait for each other."""
     low = high = other_low = other_high = values[-1]
@@ -154,7 +161,7 @@ def shrink(
     for v in range(width):
         s = owners[v]
         tolerances = (origin_tolerance, direction_tolerances[s])
-        allowed[v] = place_end(origin, directions[s], ends[s, v % sides], tolerances, rows[v])
+        allowed[v] = _place_end(origin, directions[s], ends[s, v % sides], tolerances, rows[v])
         for j in range(count):
             columns[j, v], lowest[j] = rows[v, j], min(lowest[j], rows[v, j])
 
@@ -188,15 +195,20 @@ def shrink(
                 if ends[s, side] == before:
                     doubts[k, s] = True
                     break
-                allowed[v] = place_end(origin, directions[s], ends[s, side], tolerances, vector)
+                allowed[v] = _place_end(origin, directions[s], ends[s, side], tolerances, vector)
                 for j in range(count):
                     columns[j, v], lowest[j] = vector[j], min(lowest[j], vector[j])
     return doubts
 
 
-@compiled
+def _row_ranges_in_numpy(values: Floats) -> Floats:
+    columns = np.ascontiguousarray(values.T)
+    return np.array([columns.min(axis=0), columns.max(axis=0)])
+
+
+@compiled_if_it_pays(lambda values: 5e-6 + 2e-9 * values.size, _row_ranges_in_numpy)
 def row_ranges(values: Floats) -> Floats:
-    """The (2, m) least and greatest of each row. NumPy is slow on short rows."""
+    """The (2, m) least and greatest of each row."""
     ranges = np.empty((2, len(values)))
     for row in range(len(values)):
         ranges[0, row], ranges[1, row] = value_range(values[row])

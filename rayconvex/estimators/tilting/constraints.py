@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import ConvexCone
@@ -38,4 +38,8 @@ class Constraints:
 
 def chi_constant(dof: float) -> float:
     """The chi density is the standard normal's times u^(dof − 1) times the exponential of this."""
-    return math.log(2 * math.pi) / 2 - (dof / 2 - 1) * math.log(2) - float(gammaln(dof / 2))
+    return (
+        math.log(2 * math.pi) / 2
+        - (dof / 2 - 1) * math.log(2)
+        - float(scipy.special.gammaln(dof / 2))
+    )

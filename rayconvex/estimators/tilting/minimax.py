@@ -10,7 +10,7 @@ log weight.
 import math
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtri_exp
+import scipy
 
 from rayconvex.arrays import Floats
 
@@ -21,7 +21,7 @@ _PANEL = 64
 
 def truncated(bounds: Floats) -> tuple[Floats, Floats, Floats]:
     """For a standard normal above `bounds`: its mean, that less the bound, and its variance."""
-    mean = math.sqrt(2 / math.pi) / erfcx(bounds / math.sqrt(2))
+    mean = math.sqrt(2 / math.pi) / scipy.special.erfcx(bounds / math.sqrt(2))
     excess = mean - bounds
     variance = 1 - mean * excess
     far = bounds > 50
@@ -81,7 +81,7 @@ def _profile(
         mean, excess, variance = truncated(bounds)
         bounds = bounds + (excess - slack) / variance
     mean, _, variance = truncated(bounds)
-    terms = mean**2 / 2 + log_ndtr(-bounds)
+    terms = mean**2 / 2 + scipy.special.log_ndtr(-bounds)
     far = bounds > 1  # The same, without the cancellation.
     terms[far] = (slack * (mean + bounds) / 2)[far] - np.log(mean[far]) - _LOG_ROOT_TWO_PI
     height = terms.sum() - point @ point / 2 + (power * math.log(point[0]) if power else 0.0)
@@ -111,8 +111,8 @@ def sample(
             draws[k] = np.sqrt(rng.chisquare(dof, count))
             continue
         slack = offsets[k] + earlier[k - start] + triangle[k, start:k] @ draws[start:k]
-        log_mass = log_ndtr(slack + tilt)
-        draws[k] = tilt - ndtri_exp(log_uniforms[k] + log_mass)
+        log_mass = scipy.special.log_ndtr(slack + tilt)
+        draws[k] = tilt - scipy.special.ndtri_exp(log_uniforms[k] + log_mass)
         logs += log_mass + tilt * (tilt / 2 - draws[k])
         if is_chi:
             draws[k] = np.maximum(draws[k], 1e-100)  # Rounding can take a tiny one below 0.

@@ -10,8 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.special import gammaln, log_ndtr, ndtri_exp
+import scipy
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.estimators.tally import Tally
@@ -127,7 +126,9 @@ class ParticleSampler:
 
         free = rng.standard_normal((count, len(fit.mean)))
         free += (draws - free @ self.axes) @ self.axes.T
-        standard = fit.mean + solve_triangular(fit.root.T, free.T, check_finite=False).T
+        standard = (
+            fit.mean + scipy.linalg.solve_triangular(fit.root.T, free.T, check_finite=False).T
+        )
         if math.isfinite(dof):
             standard = standard[:, 1:] * math.sqrt(dof) / standard[:, :1]
         return standard, logs, ancestors
@@ -148,7 +149,7 @@ def _draw_chi(
     """Draw the chi variable, mean + rate × y, from a gamma. Return y and its log weight."""
     scale = mean / dof
     chi = rng.gamma(dof, scale, count)
-    constant = gammaln(dof) + dof * math.log(scale) + chi_constant(dof)
+    constant = scipy.special.gammaln(dof) + dof * math.log(scale) + chi_constant(dof)
     return (chi - mean) / rate, chi / scale + constant - math.log(rate * math.sqrt(2 * math.pi))
 
 
@@ -156,8 +157,8 @@ def _draw_between(rng: np.random.Generator, low: Floats, high: Floats) -> tuple[
     """Standard normal draws within bounds, and the logs of the bounds' probabilities."""
     flipped = low < -high  # Work in the upper tail, where nothing cancels.
     near, far = np.where(flipped, -high, low), np.where(flipped, -low, high)
-    tail = log_ndtr(-near)
-    share = -np.expm1(np.minimum(log_ndtr(-far) - tail, 0))
-    steps = -ndtri_exp(tail + np.log1p(-rng.random(len(low)) * share))
+    tail = scipy.special.log_ndtr(-near)
+    share = -np.expm1(np.minimum(scipy.special.log_ndtr(-far) - tail, 0))
+    steps = -scipy.special.ndtri_exp(tail + np.log1p(-rng.random(len(low)) * share))
     with np.errstate(divide="ignore"):
         return np.where(flipped, -steps, steps), tail + np.log(share)

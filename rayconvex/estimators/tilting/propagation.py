@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+import scipy
 
 from rayconvex.arrays import Floats
 from rayconvex.estimators.tilting.minimax import truncated
@@ -41,11 +41,11 @@ def approximate(normals: Floats, margins: Floats, dof: float) -> Approximation:
     precisions, pulls, mean = np.zeros(len(margins)), np.zeros(len(margins)), 0 * normals[0]
     for _ in range(_MOST_ROUNDS):
         precision = np.eye(len(mean)) + (normals.T * precisions) @ normals
-        root = cholesky(precision, lower=True, check_finite=False)
+        root = scipy.linalg.cholesky(precision, lower=True, check_finite=False)
         for _ in range(2):  # As corrections, which stay exact far out in the tail.
             gradient = (pulls - precisions * (margins + normals @ mean)) @ normals - mean
-            mean = mean + cho_solve((root, True), gradient, check_finite=False)
-        rates = solve_triangular(root, normals.T, lower=True, check_finite=False).T
+            mean = mean + scipy.linalg.cho_solve((root, True), gradient, check_finite=False)
+        rates = scipy.linalg.solve_triangular(root, normals.T, lower=True, check_finite=False).T
         slack, variances = margins + normals @ mean, (rates**2).sum(axis=1)
         fit = Approximation(precisions, pulls, mean, root, slack, rates)
 
