@@ -10,7 +10,8 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import update_wrapper
+from functools import cache, update_wrapper
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -18,34 +19,30 @@ import numpy as np
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 NOTICE = "Compiling rayconvex's numerical code. This takes a few seconds, once for each install."
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 _lock = threading.Lock()
 #: The seconds that may still be spent without numba.
 _patience = 0.2
 _quiet = False
-_unregistered: list[Callable[..., Any]] = []
 
 
 def compiled(function: Function) -> Function:
-    """Compile at the first call, and cache the machine code on disk where there is room for it."""
-    return cast(Function, _Kernel(function, None, function))
+    """Compile at the first call, and cache the machine code on disk where there is room for it.
 
-
-def compiled_if_it_pays(
-    seconds: Callable[..., float], plain: Callable[..., Any] | None = None
-) -> Callable[[Function], Function]:
-    """Like `compiled`, but small work runs as `plain`, or else as the function in Python.
-
-    `seconds` takes the same arguments, and says roughly how long that would take.
+    The Python functions that it calls are compiled with it. Those must create no arrays.
     """
-    return lambda function: cast(Function, _Kernel(function, seconds, plain or function))
+    return cast(Function, _Kernel(function, function, None, allocates=True))
 
 
-def compilable(function: Function) -> Function:
-    """Let compiled functions call this one. Called from Python, it stays Python."""
-    _unregistered.append(function)
-    return function
+def compiled_in_place(
+    seconds: Callable[..., float] | None = None, plain: Callable[..., Any] | None = None
+) -> Callable[[Function], Function]:
+    """`compiled` for a function that only fills the arrays it is given, which compiles faster.
+
+    Small work runs as `plain`, or else as the function itself in Python. `seconds` takes the same
+    arguments, and says roughly how long that would take. Without it, no work counts as small.
+    """
+    return lambda function: cast(Function, _Kernel(function, plain or function, seconds, False))
 
 
 def compile_quietly() -> None:
@@ -58,11 +55,13 @@ class _Kernel:
     def __init__(
         self,
         function: Callable[..., Any],
-        seconds: Callable[..., float] | None,
         plain: Callable[..., Any],
+        seconds: Callable[..., float] | None,
+        allocates: bool,
     ) -> None:
         update_wrapper(self, function)
         self.function, self.plain, self._seconds = function, plain, seconds
+        self._allocates = allocates
         self._native: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -83,14 +82,15 @@ class _Kernel:
         """Call the machine code, whatever it costs to get it."""
         with _lock:
             if self._native is None:
-                self._native = _load(self.function, arguments)
+                self._native = _load(self.function, self._allocates, arguments)
         return self._native(*arguments)
 
 
-def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+def _load(
+    function: Callable[..., Any], allocates: bool, arguments: tuple[Any, ...]
+) -> Callable[..., Any]:
     import numba
     from numba.core import event
-    from numba.extending import register_jitable
 
     class Notice(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
@@ -102,13 +102,27 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[
         def on_end(self, _: object) -> None:
             pass
 
-    while _unregistered:
-        register_jitable(**_OPTIONS)(_unregistered.pop())
     try:
-        native = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        native = _jit(function, allocates, cache=True)
     except RuntimeError:  # Neither the package's folder nor HOME is writable.
-        native = numba.njit(nogil=True, **_OPTIONS)(function)
+        native = _jit(function, allocates)
     # This event comes only when the cache has no machine code.
     with event.install_listener("numba:compile", Notice()):
         native.compile(tuple(map(numba.typeof, arguments)))
     return cast(Callable[..., Any], native)
+
+
+@cache
+def _jit(function: Callable[..., Any], allocates: bool, **options: bool) -> Any:
+    """Wrap a copy of `function` that sees compiled copies of the functions that it calls."""
+    import numba
+
+    seen = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        if isinstance(seen.get(name), FunctionType):
+            seen[name] = _jit(seen[name], False, no_cpython_wrapper=True)
+    copy = update_wrapper(FunctionType(function.__code__, seen), function)
+    # Counting references to arrays is slow to compile and to run, and only new arrays need it.
+    return numba.njit(
+        nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates, **options
+    )(copy)

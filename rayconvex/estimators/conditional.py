@@ -12,10 +12,14 @@ from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.posterior.belief import Belief
 
+# With fewer degrees of freedom, likely steps are so long that a limit on them saves nothing.
+_FEW_DOF = 10
+
 
 def conditional(request: Request) -> Outcome:
     seen = _seen_part(request.cone, request.belief)
-    tally = sum(request.run(_score_block, seen, request.belief.tie_blur), Tally())
+    reach = _reach(request.cone, seen, request.belief.tie_blur)
+    tally = sum(request.run(_score_block, seen, request.belief.tie_blur, reach), Tally())
     warnings = []
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
         warnings.append(
@@ -33,18 +37,34 @@ def _seen_part(cone: ConvexCone, belief: Belief) -> Belief:
     return replace(belief, factor=belief.factor @ axes)
 
 
+def _reach(cone: ConvexCone, belief: Belief, blur: float | None) -> float:
+    """A length past which steps add nothing that a float could hold to any score.
+
+    That needs a convex location: otherwise all of a tiny probability may lie far out.
+    """
+    location, dof = belief.location[None].copy(), _step_dof(belief)
+    if not cone.unlisted or dof < _FEW_DOF or not cone.contains_within(location, blur)[0]:
+        return np.inf
+    lengths = np.sqrt(belief.width) + 2.0 ** np.arange(2, 12, 0.25)
+    return float(lengths[_tail(lengths, belief.width, dof) < 1e-18].min(initial=np.inf))
+
+
+def _step_dof(belief: Belief) -> float:
+    """Given each point's variance, a posterior with one for each point is normal."""
+    return float(belief.dof) if belief.elliptical else np.inf
+
+
 def _score_block(
-    belief: Belief, blur: float | None, blocks: Blocks, cone: ConvexCone, block: int
+    belief: Belief, blur: float | None, reach: float, blocks: Blocks, cone: ConvexCone, block: int
 ) -> Tally:
     rng, count = blocks.open(block)
     standard = rng.standard_normal((count, belief.width))
     lengths = np.sqrt(np.einsum("ij,ij->i", standard, standard))
     standard /= lengths[:, None]
-    if not belief.elliptical:  # Given each point's variance, the posterior is normal.
+    if not belief.elliptical:
         standard *= belief.stretches(rng, count)
-    ends = cone.interval_within(belief.location, belief.deviations(standard), blur)
-    dof = float(belief.dof) if belief.elliptical else np.inf
-    return Tally.of(step_mass(ends[:, 0], ends[:, 1], belief.width, dof))
+    ends = cone.interval_within(belief.location, belief.deviations(standard), blur, reach)
+    return Tally.of(step_mass(ends[:, 0], ends[:, 1], belief.width, _step_dof(belief)))
 
 
 def step_mass(low: Floats, high: Floats, dim: int, dof: float) -> Floats:

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from rayconvex.arrays import EPSILON, Bools, Floats, Ints, as_finite
 from rayconvex.errors import InputError
 from rayconvex.geometry.coordinates import as_points, normalise
+from rayconvex.geometry.extremes import row_ranges
 from rayconvex.geometry.faces import find_faces
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
 from rayconvex.geometry.program import FaceProgram
 from rayconvex.geometry.simplex import WEIGHT_ERROR
-from rayconvex.geometry.sweep import row_ranges
 
 SOLVERS = ("auto", "highs")
 # Numbers handled at once, so that working memory does not grow with the caller's array.
@@ -139,13 +139,20 @@ class ConvexCone:
         inside = ends[:, 0] <= ends[:, 1]
         return inside
 
-    def interval_within(self, origin: Floats, directions: Floats, blur: float | None) -> Floats:
-        """`interval`, as (m, 2) ends, for checked values that may each be off by `blur`."""
+    def interval_within(
+        self, origin: Floats, directions: Floats, blur: float | None, reach: float = np.inf
+    ) -> Floats:
+        """`interval`, as (m, 2) ends, for checked values that may each be off by `blur`.
+
+        Steps longer than `reach` are cut off, which spares the LPs that only they would need.
+        """
         tolerance = float(self._tolerances(np.array([origin]), blur)[0])
         tolerances = self._tolerances(directions, blur)
         ends = self.listed.interval(origin, tolerance, directions, tolerances)
+        if reach < np.inf:
+            ends[:, 0], ends[:, 1] = np.maximum(ends[:, 0], -reach), np.minimum(ends[:, 1], reach)
         for face in self.unlisted:
-            face.shrink(origin, tolerance, directions, tolerances, ends)
+            face.shrink(origin, tolerance, directions, tolerances, ends, reach)
         ends[ends[:, 0] > ends[:, 1]] = np.inf, -np.inf
         return ends
 

@@ -51,7 +51,8 @@ class Inequalities:
     def slack(self, values: Floats) -> Floats:
         """How far each holds, for values of shape (r,) or (r, q). Negative is violated."""
         columns = np.array(values[:, None] if values.ndim == 1 else values, order="C")
-        slack = slacks.slack(self.points, self.others, self.weights, columns)
+        slack = np.zeros((len(self), columns.shape[1]))
+        slacks.slack(self.points, self.others, self.weights, columns, slack)
         return slack.reshape(len(self), *values.shape[1:])
 
     def normals(self, factor: Floats) -> Floats:
@@ -74,14 +75,22 @@ class Inequalities:
 
     def hold(self, values: Floats, tolerances: Floats) -> Bools:
         """Whether each row of (m, r) values meets them all."""
-        return slacks.hold(self.points, self.others, self.weights, values, tolerances)
+        inside = np.ones(len(values), np.bool_)
+        if len(self):
+            slacks.hold(self.points, self.others, self.weights, values, tolerances, inside)
+        return inside
 
     def interval(
         self, origin: Floats, tolerance: float, directions: Floats, tolerances: Floats
     ) -> Floats:
         """The (m, 2) ends of the steps along each direction for which they all hold."""
-        slack = self.slack(origin)
+        ends = np.empty((len(directions), 2))
+        if not len(self):
+            ends[:] = -np.inf, np.inf
+            return ends
+        slack, work = self.slack(origin), np.empty((len(origin) + 3, slacks.LANES))
         slack[np.abs(slack) <= tolerance] = 0
-        return slacks.interval(
-            self.points, self.others, self.weights, directions, tolerances, slack
+        slacks.interval(
+            self.points, self.others, self.weights, directions, tolerances, slack, ends, work
         )
+        return ends

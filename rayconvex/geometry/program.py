@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from rayconvex.arrays import Floats, Ints
+from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.geometry import simplex, sweep
+from rayconvex.geometry.extremes import magnitudes
 from rayconvex.geometry.faces import Face, convex_weights
 from rayconvex.geometry.highs import HighsProgram
 from rayconvex.geometry.inequalities import Inequalities
 
 # What the LPs take for zero, as a share of the largest value once the affine trend is removed.
 _LP_TOLERANCE = 1e-11
-# Vectors swept together. More would fall out of the processor's cache.
-_TILE = 256
 
 
 def pivot_limit(dim: int) -> int:
@@ -83,39 +82,63 @@ class FaceProgram:
         directions: Floats,
         tolerances: Floats,
         ends: Floats,
+        reach: float = np.inf,
     ) -> None:
-        """Cut (m, 2) `ends` down to the steps that this face allows.
+        """Cut (m, 2) `ends` down to the steps that this face allows. None is longer than `reach`.
 
         With no origin this is a membership test: each interval is [1, 1], and stays or is emptied.
         """
         alive = np.flatnonzero(ends[:, 0] <= ends[:, 1])
         if not len(alive):
             return
-        sides = 1 if origin is None else 2
-        directions = self.detrended(directions.take(alive, axis=0).take(self.members, axis=1))
-        tolerances = tolerances[alive] + _LP_TOLERANCE * sweep.magnitudes(directions)
+        if len(alive) < len(ends):
+            directions, tolerances = directions.take(alive, axis=0), tolerances[alive]
+        if len(self.members) < directions.shape[1] or self.dim == 1:
+            directions = directions.take(self.members, axis=1)
         if origin is None:
-            origin, typical = np.zeros(len(self.members)), directions.mean(axis=0)
+            sides, origin, directions = 1, np.zeros(len(self.members)), self.detrended(directions)
+            points, targets = self.points, self.targets
+            bases, inverses, _ = self._warm_start(directions.mean(axis=0))
         else:
-            origin = typical = self.detrended(origin[self.members])
+            sides, origin = 2, self.detrended(origin[self.members])
+            points, targets, bases, inverses = self._within_reach(origin, directions, reach)
+            if not len(points):
+                return
+            directions = self.detrended(directions)
+        tolerances = tolerances + _LP_TOLERANCE * magnitudes(directions)
         origin_tolerance += _LP_TOLERANCE * float(np.abs(origin).max())
 
         cuts = ends[alive]
-        doubts = np.ones((len(self.points), len(alive)), dtype=bool)
         if self.use_kernel:
-            bases, inverses = self._warm_start(typical)
-            for start in range(0, len(alive), _TILE):
-                tile = slice(start, start + _TILE)
-                doubts[:, tile] = sweep.shrink(
-                    self.coordinates, self.points, self.targets,
-                    bases, inverses, origin, origin_tolerance, directions[tile], tolerances[tile],
-                    cuts[tile], sides, pivot_limit(self.dim),
-                )  # fmt: skip
-        for k in np.flatnonzero(doubts.any(axis=1)):
-            highs = HighsProgram(self.coordinates, self.points[k], self.targets[k])
-            for s in np.flatnonzero(doubts[k]):
+            doubts = sweep.shrink(
+                self.coordinates, points, targets, bases, inverses, origin,
+                origin_tolerance, directions, tolerances, cuts, sides, pivot_limit(self.dim),
+            )  # fmt: skip
+        else:
+            doubts = np.ones((len(alive), len(points)), dtype=bool)
+        for k in np.flatnonzero(doubts.any(axis=0)) if doubts.any() else ():
+            highs = HighsProgram(self.coordinates, points[k], targets[k])
+            for s in np.flatnonzero(doubts[:, k]):
                 highs.shrink(origin, directions[s], (origin_tolerance, tolerances[s]), cuts[s])
         ends[alive] = cuts
+
+    def _within_reach(
+        self, origin: Floats, directions: Floats, reach: float
+    ) -> tuple[Ints, Floats, Ints, Floats]:
+        """The points that a step of up to `reach` might upset, their targets, and a warm start.
+
+        No inequality of a point has less slack than its optimal one. A step takes from it no more
+        than its change at the point plus its largest change anywhere. So one LP at the origin
+        vouches for the point along all of the directions at once.
+        """
+        bases, inverses, optimal = self._warm_start(origin)
+        if reach == np.inf:
+            return self.points, self.targets, bases, inverses
+        changes = np.maximum(directions.max(axis=0), -directions.min(axis=0))
+        slack = (inverses[:, :, 0] * origin[bases]).sum(axis=1) - origin[self.points]
+        slack -= 4 * simplex.WEIGHT_ERROR * np.abs(origin).max()
+        open_ = ~(optimal & (slack > reach * (changes[self.points] + changes.max())))
+        return self.points[open_], self.targets[open_], bases[open_], inverses[open_]
 
     def detrended(self, values: Floats) -> Floats:
         """Without their affine part, which no inequality sees and which would cost precision."""
@@ -123,15 +146,17 @@ class FaceProgram:
         rest -= (rest @ self.coordinates.T / len(self.members)) @ self.coordinates
         return rest
 
-    def _warm_start(self, costs: Floats) -> tuple[Ints, Floats]:
-        """The optimal bases for `costs` with their inverses, or the stored ones where in doubt."""
+    def _warm_start(self, costs: Floats) -> tuple[Ints, Floats, Bools]:
+        """Bases with their inverses, and which are optimal for `costs`. The rest are as stored."""
         bases = self.bases.copy()
+        if not self.use_kernel:
+            return bases, np.zeros((*bases.shape, 1)), np.zeros(len(bases), dtype=bool)
         limit = pivot_limit(self.dim)
         inverses, outcomes = self._solve(costs, self.points, self.targets, bases, limit)
         failed = outcomes == simplex.IN_DOUBT
         if failed.any():
             bases[failed], inverses[failed] = self.bases[failed], self._start_inverses()[failed]
-        return bases, inverses
+        return bases, inverses, ~failed
 
     def _start_inverses(self) -> Floats:
         costs = np.zeros(len(self.members))

@@ -9,7 +9,7 @@ point, and weights against the coordinates.
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.compiled import compilable, compiled_if_it_pays
+from rayconvex.compiled import compiled_in_place
 
 SUPPORTED, VIOLATED, IN_DOUBT = 0, 1, 2
 
@@ -19,17 +19,25 @@ WEIGHT_ERROR = 1e-9
 # grids cannot make it cycle.
 _NUDGE = 1e-12
 _SMALLEST_PIVOT = 1e-9
+# Rows of the scratch array that `minimise` uses. Those after them are `invert`'s.
+_OWN_ROWS = 4
 
 
-@compilable
-def invert(coordinates: Floats, target: Floats, basis: Ints, inverse: Floats) -> None:
+def make_scratch(coordinates: Floats) -> Floats:
+    """Working space for the LPs of a face."""
+    dim, count = coordinates.shape
+    return np.empty((_OWN_ROWS + dim + 1, max(count, 2 * dim + 2)))
+
+
+def invert(
+    coordinates: Floats, target: Floats, basis: Ints, inverse: Floats, scratch: Floats
+) -> None:
     """Fill `inverse` by Gauss-Jordan elimination. A singular basis leaves NaN or infinity."""
-    size = len(basis)
-    table = np.zeros((size, 2 * size))
-    for slot in range(size):
-        table[0, slot] = table[slot, size + slot] = 1.0
-        for axis in range(size - 1):
-            table[axis + 1, slot] = coordinates[axis, basis[slot]] - target[axis]
+    size, table = len(basis), scratch[_OWN_ROWS:]
+    for row in range(size):
+        for slot in range(size):
+            table[row, slot] = coordinates[row - 1, basis[slot]] - target[row - 1] if row else 1.0
+            table[row, size + slot] = 1.0 if row == slot else 0.0
     for slot in range(size):
         best = slot
         for row in range(slot + 1, size):
@@ -50,7 +58,6 @@ def invert(coordinates: Floats, target: Floats, basis: Ints, inverse: Floats) ->
             inverse[row, column] = table[row, size + column]
 
 
-@compilable
 def weight_error(coordinates: Floats, target: Floats, basis: Ints, inverse: Floats) -> float:
     """How far the basis's weights are from a convex combination that gives the target."""
     error, total = 0.0, 0.0
@@ -65,7 +72,6 @@ def weight_error(coordinates: Floats, target: Floats, basis: Ints, inverse: Floa
     return error + abs(total - 1.0)
 
 
-@compilable
 def minimise(
     coordinates: Floats,
     costs: Floats,
@@ -82,7 +88,6 @@ def minimise(
 
     Return VIOLATED once the objective is below `floor`, and SUPPORTED once the minimum is known
     to be at least `floor` less `tolerance`. With a NaN floor, go on to the minimum.
-    `scratch` has 4 rows, each as long as `costs`.
     """
     size, count = len(basis), len(costs)
     for slot in range(size):
@@ -142,24 +147,10 @@ def minimise(
                     inverse[slot, column] -= scratch[3, slot] * inverse[leaving, column]
         scratch[1, leaving] = ratio
         if not 1e-3 < pivot < 1e3 or pivots % 32 == 31:  # Rounding has had a chance to build up.
-            invert(coordinates, target, basis, inverse)
+            invert(coordinates, target, basis, inverse, scratch)
     return IN_DOUBT
 
 
-def _seconds_in_python(
-    coordinates: Floats,
-    costs: Floats,
-    points: Ints,
-    targets: Floats,
-    bases: Ints,
-    tolerance: float,
-    pivot_limit: int,
-) -> float:
-    size = bases.shape[1]
-    return 1e-6 * len(points) * size * (3 * size**2 + min(pivot_limit, size) * len(costs) / 2)
-
-
-@compiled_if_it_pays(_seconds_in_python)
 def minimise_each(
     coordinates: Floats,
     costs: Floats,
@@ -172,14 +163,37 @@ def minimise_each(
     """Pivot each point's basis in place to its optimum. Return the inverses and outcomes."""
     size = bases.shape[1]
     inverses, outcomes = np.empty((len(points), size, size)), np.empty(len(points), np.int64)
-    scratch = np.empty((4, len(costs)))
+    _minimise_each(
+        bases, costs, pivot_limit, coordinates, points, targets, tolerance,
+        make_scratch(coordinates), inverses, outcomes,
+    )  # fmt: skip
+    return inverses, outcomes
+
+
+def _seconds_in_python(bases: Ints, costs: Floats, pivot_limit: int, *_: object) -> float:
+    size = bases.shape[1]
+    return float(1e-6 * bases.size * (3 * size**2 + min(pivot_limit, size) * len(costs) / 2))
+
+
+@compiled_in_place(_seconds_in_python)
+def _minimise_each(
+    bases: Ints,
+    costs: Floats,
+    pivot_limit: int,
+    coordinates: Floats,
+    points: Ints,
+    targets: Floats,
+    tolerance: float,
+    scratch: Floats,
+    inverses: Floats,
+    outcomes: Ints,
+) -> None:
     for k in range(len(points)):
         target, basis, inverse = targets[k], bases[k], inverses[k]
-        invert(coordinates, target, basis, inverse)
+        invert(coordinates, target, basis, inverse, scratch)
         outcomes[k] = minimise(
             coordinates, costs, points[k], target, basis, inverse,
             np.nan, tolerance, pivot_limit, scratch,
         )  # fmt: skip
         if not weight_error(coordinates, target, basis, inverse) < WEIGHT_ERROR:
             outcomes[k] = IN_DOUBT
-    return inverses, outcomes

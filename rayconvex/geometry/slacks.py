@@ -6,56 +6,60 @@ The slack of an inequality is the amount by which it holds: Σ weights × (g[oth
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
-from rayconvex.compiled import compiled_if_it_pays
+from rayconvex.compiled import compiled_in_place
 
 # Samples whose intervals are cut side by side, so that the loops over them vectorise.
-_LANES = 64
+LANES = 64
 
 
-def _slack_in_numpy(points: Ints, others: Ints, weights: Floats, values: Floats) -> Floats:
+def _slack_in_numpy(
+    points: Ints, others: Ints, weights: Floats, values: Floats, total: Floats
+) -> None:
     own = values[points]
-    total = np.zeros(own.shape)
     for term in range(others.shape[1]):
         part = values[others[:, term]]
         part -= own
         part *= weights[:, term, None]
         total += part
+
+
+def _slacks_of_rows(points: Ints, others: Ints, weights: Floats, rows: Floats) -> Floats:
+    total = np.zeros((len(points), len(rows)))
+    _slack_in_numpy(points, others, weights, np.ascontiguousarray(rows.T), total)
     return total
 
 
-def _seconds(points: Ints, others: Ints, weights: Floats, values: Floats) -> float:
+def _seconds(points: Ints, others: Ints, weights: Floats, values: Floats, *_: object) -> float:
     return 1e-5 + 2e-9 * others.size * values.shape[1]
 
 
-@compiled_if_it_pays(_seconds, _slack_in_numpy)
-def slack(points: Ints, others: Ints, weights: Floats, values: Floats) -> Floats:
-    """The (K, q) slacks of (r, q) values."""
-    total = np.zeros((len(points), values.shape[1]))
+@compiled_in_place(_seconds, _slack_in_numpy)
+def slack(points: Ints, others: Ints, weights: Floats, values: Floats, total: Floats) -> None:
+    """Add the (K, q) slacks of (r, q) values to `total`."""
     for row in range(len(points)):
         for term in range(others.shape[1]):
             weight, own, other = weights[row, term], points[row], others[row, term]
             for column in range(values.shape[1]):
                 total[row, column] += weight * (values[other, column] - values[own, column])
-    return total
 
 
 def _seconds_for_rows(
-    points: Ints, others: Ints, weights: Floats, rows: Floats, *_: Floats
+    points: Ints, others: Ints, weights: Floats, rows: Floats, *_: object
 ) -> float:
     return 2 * _seconds(points, others, weights, rows.T)
 
 
 def _hold_in_numpy(
-    points: Ints, others: Ints, weights: Floats, values: Floats, tolerances: Floats
-) -> Bools:
-    slacks = _slack_in_numpy(points, others, weights, np.ascontiguousarray(values.T))
-    return np.asarray(~(slacks < -tolerances).any(axis=0))
+    points: Ints, others: Ints, weights: Floats, values: Floats, tolerances: Floats, inside: Bools
+) -> None:
+    inside[:] = ~(_slacks_of_rows(points, others, weights, values) < -tolerances).any(axis=0)
 
 
-@compiled_if_it_pays(_seconds_for_rows, _hold_in_numpy)
-def hold(points: Ints, others: Ints, weights: Floats, values: Floats, tolerances: Floats) -> Bools:
-    """Whether each row of (m, r) values has no slack below minus its tolerance."""
-    inside = np.empty(len(values), np.bool_)
+@compiled_in_place(_seconds_for_rows, _hold_in_numpy)
+def hold(
+    points: Ints, others: Ints, weights: Floats, values: Floats, tolerances: Floats, inside: Bools
+) -> None:
+    """Note whether each row of (m, r) values has no slack below minus its tolerance."""
     for sample in range(len(values)):
         inside[sample] = True
         for row in range(len(points)):
@@ -65,7 +69,6 @@ def hold(points: Ints, others: Ints, weights: Floats, values: Floats, tolerances
             if total < -tolerances[sample]:
                 inside[sample] = False
                 break
-    return inside
 
 
 def _interval_in_numpy(
@@ -75,18 +78,18 @@ def _interval_in_numpy(
     directions: Floats,
     tolerances: Floats,
     slacks: Floats,
-) -> Floats:
-    rates = _slack_in_numpy(points, others, weights, np.ascontiguousarray(directions.T))
+    ends: Floats,
+    work: Floats,
+) -> None:
+    rates = _slacks_of_rows(points, others, weights, directions)
     steps = -slacks[:, None] / rates
-    ends = np.empty((len(directions), 2))
     ends[:, 0] = np.where(rates > tolerances, steps, -np.inf).max(axis=0, initial=-np.inf)
     ends[:, 1] = np.where(rates < -tolerances, steps, np.inf).min(axis=0, initial=np.inf)
     stuck = (np.abs(rates[slacks < 0]) <= tolerances).any(axis=0)
     ends[stuck | (ends[:, 0] > ends[:, 1])] = np.inf, -np.inf
-    return ends
 
 
-@compiled_if_it_pays(_seconds_for_rows, _interval_in_numpy)
+@compiled_in_place(_seconds_for_rows, _interval_in_numpy)
 def interval(
     points: Ints,
     others: Ints,
@@ -94,13 +97,16 @@ def interval(
     directions: Floats,
     tolerances: Floats,
     slacks: Floats,
-) -> Floats:
-    """The (m, 2) ends of the steps along (m, r) directions that keep `slacks` at least 0."""
-    ends = np.empty((len(directions), 2))
-    columns = np.empty((directions.shape[1] if len(points) else 0, _LANES))
-    rate, low, high = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
-    for start in range(0, len(directions), _LANES):
-        width, allowed = min(_LANES, len(directions) - start), tolerances[start:]
+    ends: Floats,
+    work: Floats,
+) -> None:
+    """Fill in the (m, 2) ends of the steps along (m, r) directions that keep `slacks` at least 0.
+
+    `work` has shape (r + 3, LANES).
+    """
+    rate, low, high, columns = work[0], work[1], work[2], work[3:]
+    for start in range(0, len(directions), LANES):
+        width, allowed = min(LANES, len(directions) - start), tolerances[start:]
         for v in range(width):
             low[v], high[v] = -np.inf, np.inf
         for j in range(len(columns)):
@@ -127,4 +133,3 @@ def interval(
                 break
         for v in range(width):
             ends[start + v, 0], ends[start + v, 1] = low[v], high[v]
-    return ends

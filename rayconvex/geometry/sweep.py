@@ -8,11 +8,14 @@ Membership is the case of an interval that holds only the step 1, which has one 
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
-from rayconvex.compiled import compilable, compiled, compiled_if_it_pays
-from rayconvex.geometry.simplex import IN_DOUBT, SUPPORTED, minimise, weight_error
+from rayconvex.compiled import compiled_in_place
+from rayconvex.geometry.extremes import value_range
+from rayconvex.geometry.simplex import IN_DOUBT, SUPPORTED, make_scratch, minimise, weight_error
+
+# Vectors swept together. More would fall out of the processor's cache.
+_TILE = 256
 
 
-@compilable
 def end_weights(step: float) -> tuple[float, float]:
     """The multiples of origin and direction that stand for a step, which may be infinite."""
     if abs(step) == np.inf:
@@ -20,18 +23,22 @@ def end_weights(step: float) -> tuple[float, float]:
     return 1.0, step
 
 
-@compilable
-def _place_end(
-    origin: Floats, direction: Floats, step: float, tolerances: tuple[float, float], out: Floats
-) -> float:
-    """Write the vector at `step`, or the direction of an infinite one. Return its tolerance."""
-    share, step = end_weights(step)
-    for j in range(len(out)):
-        out[j] = share * origin[j] + step * direction[j]
-    return share * tolerances[0] + abs(step) * tolerances[1]
+def _place(
+    share: float,
+    origin: Floats,
+    step: float,
+    direction: Floats,
+    v: int,
+    rows: Floats,
+    columns: Floats,
+    lowest: Floats,
+) -> None:
+    """Write vector v in both layouts, and keep each point's lowest value up to date."""
+    for j in range(len(origin)):
+        value = share * origin[j] + step * direction[j]
+        rows[v, j], columns[j, v], lowest[j] = value, value, min(lowest[j], value)
 
 
-@compilable
 def cut(ends: Floats, slack: float, rate: float, tolerances: tuple[float, float]) -> None:
     """Shrink one interval to where slack + step × rate ≥ 0."""
     if abs(slack) <= tolerances[0]:
@@ -44,7 +51,6 @@ def cut(ends: Floats, slack: float, rate: float, tolerances: tuple[float, float]
         ends[0], ends[1] = np.inf, -np.inf
 
 
-@compilable
 def _slack(values: Floats, point: int, basis: Ints, inverse: Floats) -> float:
     total = 0.0
     for slot in range(len(basis)):
@@ -52,7 +58,6 @@ def _slack(values: Floats, point: int, basis: Ints, inverse: Floats) -> float:
     return total
 
 
-@compilable
 def _plane_misses(
     coordinates: Floats,
     columns: Floats,
@@ -61,57 +66,91 @@ def _plane_misses(
     target: Floats,
     basis: Ints,
     inverse: Floats,
+    width: int,
     work: Floats,
+    clearances: Floats,
 ) -> None:
-    """For each vector, how far other points dip below a plane through `point`, into work[-1].
+    """For each vector, how far other points dip below a plane through `point`, into work[0].
 
     The plane is parallel to the one through `basis`. `columns` has a row for each point, so these
     loops run over the vectors and vectorise.
     """
-    dim, width = len(target), columns.shape[1]
-    gap, worst, own = work[dim], work[dim + 1], columns[point]
-    slope_range = np.empty((dim, 2))
-    for axis in range(dim):
-        slopes = work[axis]
-        slopes[:] = 0.0
+    worst, gap, own = work[0], work[1], columns[point]
+    for axis in range(len(target)):
+        slopes = work[2 + axis]
+        for v in range(width):
+            slopes[v] = 0.0
         for slot in range(len(basis)):
             factor, row = inverse[slot, axis + 1], columns[basis[slot]]
             for v in range(width):
                 slopes[v] += factor * row[v]
-        slope_range[axis, 0], slope_range[axis, 1] = value_range(slopes)
-    highest = value_range(own)[1]
-    worst[:] = 0.0
+    # Far points clear every vector's plane, which the extremes alone can show.
+    highest = value_range(own, width)[1]
     for j in range(len(columns)):
-        # Far points clear every vector's plane, which the extremes alone can show.
-        clearance = lowest[j] - highest
-        for axis in range(dim):
-            offset = coordinates[axis, j] - target[axis]
-            clearance -= max(slope_range[axis, 0] * offset, slope_range[axis, 1] * offset)
-        if clearance >= 0 or j == point:
+        clearances[j] = lowest[j] - highest
+    for axis in range(len(target)):
+        least, most = value_range(work[2 + axis], width)
+        places, place = coordinates[axis], target[axis]
+        for j in range(len(columns)):
+            offset = places[j] - place
+            clearances[j] -= (most if offset > 0 else least) * offset
+    for v in range(width):
+        worst[v] = 0.0
+    for j in range(len(columns)):
+        if clearances[j] >= 0 or j == point:
             continue
         row = columns[j]
         for v in range(width):
             gap[v] = own[v] - row[v]
-        for axis in range(dim):
-            offset, slopes = coordinates[axis, j] - target[axis], work[axis]
+        for axis in range(len(target)):
+            offset, slopes = coordinates[axis, j] - target[axis], work[2 + axis]
             for v in range(width):
                 gap[v] += offset * slopes[v]
         for v in range(width):
             worst[v] = max(worst[v], gap[v])
 
 
-@compilable
-def value_range(values: Floats) -> tuple[float, float]:
-    """The least and the greatest, in two interleaved runs that do not wait for each other."""
-    low = high = other_low = other_high = values[-1]
-    for v in range(0, len(values) - 1, 2):
-        low, high = min(low, values[v]), max(high, values[v])
-        other_low, other_high = min(other_low, values[v + 1]), max(other_high, values[v + 1])
-    return min(low, other_low), max(high, other_high)
-
-
-@compiled
 def shrink(
+    coordinates: Floats,
+    points: Ints,
+    targets: Floats,
+    bases: Ints,
+    inverses: Floats,
+    origin: Floats,
+    origin_tolerance: float,
+    directions: Floats,
+    tolerances: Floats,
+    ends: Floats,
+    sides: int,
+    pivot_limit: int,
+) -> Bools:
+    """Shrink (m, 2) `ends` in place. Return the (direction, point) pairs that are left in doubt.
+
+    `bases` are feasible and should be near optimal. `sides` is 1 for membership and otherwise 2.
+    """
+    count, size, most = len(origin), bases.shape[1], sides * min(len(ends), _TILE)
+    _first_cuts(
+        coordinates, points, targets, bases, inverses, origin, origin_tolerance,
+        directions, tolerances, ends, np.empty(len(points)),
+    )  # fmt: skip
+    doubts = np.zeros((len(ends), len(points)), np.bool_)
+    alive = np.flatnonzero(ends[:, 0] <= ends[:, 1])
+    spaces = (
+        np.empty((most, count)), np.empty((count, most)), np.empty(count), np.empty(most),
+        np.empty((size + 1, most)), make_scratch(coordinates),
+        np.empty(size, np.int64), np.empty((size, size)),
+    )  # fmt: skip
+    for start in range(0, len(alive), _TILE):
+        _search(
+            coordinates, points, targets, bases, inverses, origin, origin_tolerance,
+            directions, tolerances, ends, alive[start : start + _TILE].repeat(sides), sides,
+            pivot_limit, doubts, *spaces,
+        )  # fmt: skip
+    return doubts
+
+
+@compiled_in_place()
+def _first_cuts(
     coordinates: Floats,
     points: Ints,
     targets: Floats,
@@ -122,61 +161,74 @@ def shrink(
     directions: Floats,
     direction_tolerances: Floats,
     ends: Floats,
-    sides: int,
-    pivot_limit: int,
-) -> Bools:
-    """Shrink (m, 2) `ends` in place. Return the (point, direction) pairs that are left in doubt.
-
-    `bases` are feasible and should be near optimal. `sides` is 1 for membership and otherwise 2.
-    """
-    count, size = len(origin), bases.shape[1]
-    doubts = np.zeros((len(points), len(directions)), np.bool_)
-
-    # The inequalities of the starting bases cost no search, and empty most doomed intervals.
-    slacks = np.full(len(points), np.inf)
+    slacks: Floats,
+) -> None:
+    """The inequalities of the starting bases cost no search, and empty most doomed intervals."""
     for k in range(len(points)):
-        if weight_error(coordinates, targets[k], bases[k], inverses[k]) < 1e-13:
-            slacks[k] = _slack(origin, points[k], bases[k], inverses[k])
-    owners, width = np.empty(sides * len(directions), np.int64), 0
+        sound = weight_error(coordinates, targets[k], bases[k], inverses[k]) < 1e-13
+        slacks[k] = _slack(origin, points[k], bases[k], inverses[k]) if sound else np.inf
     for s in range(len(directions)):
         interval, tolerances = ends[s], (origin_tolerance, direction_tolerances[s])
         for k in range(len(points)):
             rate = -directions[s, points[k]]
-            for slot in range(size):
+            for slot in range(bases.shape[1]):
                 rate += inverses[k, slot, 0] * directions[s, bases[k, slot]]
             # Both ends usually hold by far, and this test is easier to predict than the cut's.
             if slacks[k] < np.inf and not min(interval[0] * rate, interval[1] * rate) > -slacks[k]:
                 cut(interval, slacks[k], rate, tolerances)
                 if interval[0] > interval[1]:
                     break
-        if interval[0] <= interval[1]:
-            for _ in range(sides):
-                owners[width] = s
-                width += 1
-    if not width:
-        return doubts
 
-    rows, columns, allowed = np.empty((width, count)), np.empty((count, width)), np.empty(width)
-    lowest = np.full(count, np.inf)
+
+@compiled_in_place()
+def _search(
+    coordinates: Floats,
+    points: Ints,
+    targets: Floats,
+    bases: Ints,
+    inverses: Floats,
+    origin: Floats,
+    origin_tolerance: float,
+    directions: Floats,
+    direction_tolerances: Floats,
+    ends: Floats,
+    owners: Ints,
+    sides: int,
+    pivot_limit: int,
+    doubts: Bools,
+    rows: Floats,
+    columns: Floats,
+    lowest: Floats,
+    allowed: Floats,
+    work: Floats,
+    scratch: Floats,
+    basis: Ints,
+    inverse: Floats,
+) -> None:
+    """Settle one tile. Vector v is end v % `sides` of interval owners[v]. From `rows` on, the
+    arguments are working space.
+    """
+    width = len(owners)
+    for j in range(len(origin)):
+        lowest[j] = np.inf
     for v in range(width):
         s = owners[v]
-        tolerances = (origin_tolerance, direction_tolerances[s])
-        allowed[v] = _place_end(origin, directions[s], ends[s, v % sides], tolerances, rows[v])
-        for j in range(count):
-            columns[j, v], lowest[j] = rows[v, j], min(lowest[j], rows[v, j])
-
-    work, scratch = np.empty((size + 1, width)), np.empty((4, count))
-    basis, inverse = np.empty(size, np.int64), np.empty((size, size))
+        share, step = end_weights(ends[s, v % sides])
+        allowed[v] = share * origin_tolerance + abs(step) * direction_tolerances[s]
+        _place(share, origin, step, directions[s], v, rows, columns, lowest)
     for k in range(len(points)):
         point, target = points[k], targets[k]
-        _plane_misses(coordinates, columns, lowest, point, target, bases[k], inverses[k], work)
+        _plane_misses(
+            coordinates, columns, lowest, point, target, bases[k], inverses[k],
+            width, work, scratch[0],
+        )  # fmt: skip
         for v in range(width):
             s = owners[v]
-            if work[size, v] <= allowed[v] or ends[s, 0] > ends[s, 1]:
+            if work[0, v] <= allowed[v] or ends[s, 0] > ends[s, 1]:
                 continue
-            for slot in range(size):
+            for slot in range(len(basis)):
                 basis[slot] = bases[k, slot]
-                for column in range(size):
+                for column in range(len(basis)):
                     inverse[slot, column] = inverses[k, slot, column]
             vector, side = rows[v], v % sides
             while True:
@@ -193,29 +245,8 @@ def shrink(
                 if ends[s, 0] > ends[s, 1]:
                     break
                 if ends[s, side] == before:
-                    doubts[k, s] = True
+                    doubts[s, k] = True
                     break
-                allowed[v] = _place_end(origin, directions[s], ends[s, side], tolerances, vector)
-                for j in range(count):
-                    columns[j, v], lowest[j] = vector[j], min(lowest[j], vector[j])
-    return doubts
-
-
-def _row_ranges_in_numpy(values: Floats) -> Floats:
-    columns = np.ascontiguousarray(values.T)
-    return np.array([columns.min(axis=0), columns.max(axis=0)])
-
-
-@compiled_if_it_pays(lambda values: 5e-6 + 2e-9 * values.size, _row_ranges_in_numpy)
-def row_ranges(values: Floats) -> Floats:
-    """The (2, m) least and greatest of each row."""
-    ranges = np.empty((2, len(values)))
-    for row in range(len(values)):
-        ranges[0, row], ranges[1, row] = value_range(values[row])
-    return ranges
-
-
-def magnitudes(values: Floats) -> Floats:
-    low, high = row_ranges(values)
-    largest: Floats = np.maximum(-low, high)
-    return largest
+                share, step = end_weights(ends[s, side])
+                allowed[v] = share * origin_tolerance + abs(step) * direction_tolerances[s]
+                _place(share, origin, step, directions[s], v, rows, columns, lowest)
