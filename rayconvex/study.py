@@ -18,6 +18,7 @@ from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.posterior import initial_replications, make_model
 from rayconvex.validation import real_number, whole_number
+from rayconvex.verdict.assumptions import checked_range, resting_on
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.margins import Margins
 from rayconvex.verdict.result import Verdict
@@ -26,6 +27,20 @@ from rayconvex.verdict.wording import Wording
 SHAPES = ("convex", "concave")
 # Variances are squares of the observations, and must neither overflow nor vanish.
 _LARGEST, _SMALLEST = 1e140, 1e-130
+
+# The quickest estimator draws some ten million samples a second: this many take it hours.
+MOST_SAMPLES = 10**11
+
+
+def sample_count(samples: object) -> int:
+    """Return `samples` if it is a count of Monte Carlo samples that an estimate could finish."""
+    count = whole_number(samples, "samples", 2)
+    if count > MOST_SAMPLES:
+        raise InputError(
+            f"samples is {count:,}, which would never finish; the limit is {MOST_SAMPLES:,}. "
+            "A million already gives the probability to within 0.001."
+        )
+    return count
 
 
 class Study:
@@ -82,6 +97,9 @@ class Study:
         fresh_iterations: int = 30,
         refresh_every: int = 5,
         block_map: BlockMap = in_process,
+        assume: str = "auto",
+        response_range: ArrayLike | None = None,
+        deterministic: bool = False,
     ) -> None:
         for name, value, choices in ("estimator", estimator, ESTIMATORS), ("shape", shape, SHAPES):
             if value not in list(choices):
@@ -91,7 +109,7 @@ class Study:
             raise InputError(f"alpha is {alpha!r}. Give an error rate above 0 and below 0.5.")
         self._indifference = real_number(indifference, "indifference")
         self._estimator, self._block_map = estimator, block_map
-        self._samples = whole_number(samples, "samples", 2)
+        self._samples = sample_count(samples)
         self._seed = whole_number(seed, "seed", 0)
         self._fresh_iterations = whole_number(fresh_iterations, "fresh_iterations", 0)
         self._refresh_every = whole_number(refresh_every, "refresh_every", 1)
@@ -109,6 +127,9 @@ class Study:
             paired=paired,
             resolution=real_number(resolution, "resolution"),
         )
+        self._range = checked_range(response_range)
+        self._assumes = resting_on(assume, self._range, self.noise == "known")
+        self.deterministic = deterministic
         self._updates = 0
         self._estimate: Estimate | None = None
         self._decisions: dict[bool, Decision] = {}
@@ -118,6 +139,10 @@ class Study:
     @property
     def noise(self) -> str:
         return self._model.name
+
+    @property
+    def assumes(self) -> str:
+        return self._assumes
 
     @property
     def replications(self) -> int:
@@ -143,11 +168,22 @@ class Study:
         self._model.observe(self._sign * rows, present)
         self._count_update()
 
-    def _observe_cells(self, points: Ints, values: Floats) -> None:
+    def observe_cells(self, points: Ints, values: Floats) -> None:
         """`observe` for finite values[k] at points[k], where rows mean nothing."""
         self._refuse_extreme(float(np.abs(values).max()))
         self._model.observe_cells(points, self._sign * values)
         self._count_update()
+
+    _observe_cells = observe_cells
+
+    def observe_summaries(self, means: Floats, deviations: Floats, counts: Floats) -> None:
+        """Add each point's mean, standard deviation and count."""
+        self._model.observe_summaries(self._sign * np.asarray(means), deviations, counts)
+        self._count_update()
+
+    def label(self) -> str:
+        """The sequential verdict's label alone."""
+        return self._decision().label if self.ready else "undecided"
 
     def _count_update(self) -> None:
         self._estimate, self._decisions = None, {}

@@ -32,10 +32,22 @@ class NoiseModel(ABC):
 
     def observe_cells(self, points: Ints, values: Floats) -> None:
         """Add checked values[k] at points[k], in a model that needs only each point's moments."""
-        if not self.allows_cells:
-            raise InputError(f"{self.name.capitalize()} noise by replication needs whole rows.")
+        self._require_cells()
         self.moments.add_cells(points, values)
         self.replications = int(self.moments.counts.max())
+
+    def observe_summaries(self, means: Floats, deviations: Floats, counts: Floats) -> None:
+        """The same for each point's checked mean, standard deviation and count."""
+        self._require_cells()
+        self.moments.add_summaries(means, deviations, counts)
+        self.replications = int(self.moments.counts.max())
+
+    def _require_cells(self) -> None:
+        if not self.allows_cells:
+            raise InputError(
+                f"The {self.name} noise model links the values of a replication, so it needs whole "
+                'rows. Use noise="independent", or noise="pooled" with paired=False.'
+            )
 
     @abstractmethod
     def shortfall(self) -> str | None:

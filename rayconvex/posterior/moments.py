@@ -47,7 +47,13 @@ class Moments:
         np.maximum.at(self.magnitudes, points, np.abs(values))
         self._merge(added, centre, np.bincount(points, (relative - centre[points]) ** 2, size))
 
-    def _merge(self, added: Ints, centre: Floats, squares: NDArray[Any]) -> Floats:
+    def add_summaries(self, means: Floats, deviations: Floats, counts: Floats) -> None:
+        """Merge each point's mean, standard deviation and count."""
+        self._anchors = np.where(self.counts > 0, self._anchors, means)
+        self.magnitudes = np.maximum(self.magnitudes, np.abs(means) + deviations)
+        self._merge(counts, means - self._anchors, deviations**2 * np.maximum(counts - 1, 0))
+
+    def _merge(self, added: Ints | Floats, centre: Floats, squares: NDArray[Any]) -> Floats:
         share = added / np.maximum(self.counts + added, 1)
         jump: Floats = (centre - self._offsets) * np.sqrt(self.counts * share)
         self._offsets += (centre - self._offsets) * share

@@ -29,14 +29,27 @@ class Verdict:
     assumes: str = "normal"
     #: What makes this verdict less reliable, or narrower than it may seem.
     warnings: tuple[str, ...] = ()
+    #: For "undecided": the likely least and most for `more_replications`. The most is None if
+    #: the closest call may be an exact tie, which no count settles.
+    more_replications_range: tuple[int, int | None] | None = None
+    #: For "undecided": why the rule gives no verdict yet whatever the means are, if it is so.
+    waiting: str | None = None
+    #: For one look that assumes normal noise: whether the rule for skewed noise agrees (None if
+    #: there are only summaries to go by), and if not, about how many replications in all it needs.
+    survives_skew: bool | None = None
+    replications_for_skew: int | None = None
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Verdict":
         """Undo `dataclasses.asdict`."""
         witness = data["witness"] and Comparison.from_dict(data["witness"])
         doubts = tuple(Comparison.from_dict(doubt) for doubt in data["doubts"])
-        warnings = tuple(data.get("warnings", ()))
-        return cls(**{**data, "witness": witness, "doubts": doubts, "warnings": warnings})
+        span = data.get("more_replications_range")
+        tuples = {
+            "warnings": tuple(data.get("warnings", ())),
+            "more_replications_range": span and tuple(span),
+        }
+        return cls(**{**data, "witness": witness, "doubts": doubts, **tuples})
 
     @property
     def decided(self) -> bool:
