@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import rayconvex as rc
+from rayconvex.presentation.overview import tone
 from rayconvex.presentation.page import canvas
-from rayconvex.presentation.page.answers import tone
 from rayconvex.presentation.page.beliefs import read_beliefs
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord

@@ -5,8 +5,8 @@ import subprocess
 import sys
 from collections.abc import Sequence
 
-from rayconvex.presentation.page.answers import table
-from rayconvex.presentation.page.groups import sweeps
+from rayconvex.presentation.groups import sweeps
+from rayconvex.presentation.overview import table
 from rayconvex.store.reader import Results
 
 PROBLEMS = {

@@ -15,7 +15,7 @@ from rayconvex.executors.ray.listener import Listener
 from rayconvex.executors.ray.sweep import finish, register, start_cluster
 from rayconvex.plurals import counted
 from rayconvex.presentation.columns import print_unwrapped
-from rayconvex.presentation.page.words import printable
+from rayconvex.presentation.plaintext import printable
 from rayconvex.presentation.progress import SweepProgress, warn
 from rayconvex.presentation.summary import summary
 from rayconvex.runner.plan import plan_studies

@@ -40,7 +40,7 @@ def main(arguments: Sequence[str]) -> int:
 def _listing(records: Sequence["StudyRecord"], most: int) -> list[str]:
     from rayconvex.plurals import counted
     from rayconvex.presentation.columns import aligned
-    from rayconvex.presentation.page.words import printable, short, value_text
+    from rayconvex.presentation.plaintext import printable, short, value_text
     from rayconvex.presentation.progress import status_counts
     from rayconvex.store.labels import label_keys
     from rayconvex.store.record import STATUSES

@@ -1,68 +1,154 @@
-"""Show a sweep's progress on standard error."""
+"""Show how far a sweep has come, how fast it goes and how long it will take."""
 
 import sys
+import threading
 import time
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, deque
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Self
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-from rayconvex.presentation.page.words import printable
+from rayconvex.plurals import counted
+from rayconvex.presentation.displays import Lines, fitting_display
+from rayconvex.presentation.plaintext import printable, printable_lines
 from rayconvex.store.record import STATUSES, StudyRecord
 
-# How often a log file, which cannot show a bar, gets a line.
-_LINE_SECONDS = 15
+# Rates are taken over about this long, so that a slow start is soon forgotten.
+_WINDOW_SECONDS = 30
 
 
-def status_counts(counts: Counter[str]) -> str:
-    return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts[status])
+def status_counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts.get(status))
 
 
 def warn(message: str) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
+    print(_warning(message), file=sys.stderr, flush=True)
 
 
 class SweepProgress:
-    def __init__(self, records: Iterable[StudyRecord]) -> None:
+    """A context in which progress is shown. `update` only counts; a thread does the drawing.
+
+    `calls_at_most` is how many simulator calls may have to be made, without those stored.
+    """
+
+    def __init__(self, records: Iterable[StudyRecord], calls_at_most: int = 0) -> None:
         self._seen = {record.id: record for record in records}
         self._counts = Counter(record.status for record in self._seen.values())
-        self._done = sum(map(_iterations_done, self._seen.values()))
-        self._total = sum(record.iterations for record in self._seen.values())
-        self._told = time.monotonic()
-        console = Console(stderr=True)
-        self._bar = Progress(
-            BarColumn(),
-            TextColumn("{task.percentage:3.0f}%  {task.description}"),
-            TimeElapsedColumn(),
-            console=console,
-            transient=True,
-            refresh_per_second=4,
-            redirect_stdout=False,
-            disable=not console.is_interactive,
-        )
-        self._task = self._bar.add_task("starting", total=self._total, completed=self._done)
+        unfinished = [record for record in self._seen.values() if record.status != "finished"]
+        self._steps_left = sum(map(_steps_left, self._seen.values()))
+        self._steps_done = 0
+        self._calls, self._calls_at_most = 0, calls_at_most
+        self._may_end_early = any(map(_may_end_early, unfinished))
+        # A study that ends early takes about its share of the calls with it.
+        self._asked = sum(record.iterations for record in unfinished)
+        self._forgone = 0
+        self._history = deque([(time.monotonic(), 0, 0)])
+        self._display = Lines()
+        self._drawing = threading.Lock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_showing, name="progress", daemon=True)
 
     def __enter__(self) -> Self:
-        self._bar.start()
+        self._display = fitting_display()
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self._bar.disable:  # Even a disabled bar writes an empty line when it stops.
-            self._bar.stop()
+        self._closing.set()
+        try:
+            self._thread.join()
+        finally:
+            self._display.close()
 
-    def update(self, record: StudyRecord) -> None:
+    def update(self, record: StudyRecord, calls_made: int = 0) -> None:
+        """Take note of a study's new state, and of the calls made since the last update."""
         before, self._seen[record.id] = self._seen[record.id], record
-        self._counts[before.status] -= 1
-        self._counts[record.status] += 1
-        self._done += _iterations_done(record) - _iterations_done(before)
-        counts = status_counts(self._counts)
-        self._bar.update(self._task, completed=self._done, description=counts)
-        if self._bar.disable and time.monotonic() - self._told > _LINE_SECONDS:
-            self._told = time.monotonic()
-            print(f"{100 * self._done // self._total}%: {counts}", file=sys.stderr, flush=True)
+        if before.status != record.status:
+            self._counts[before.status] -= 1
+            self._counts[record.status] += 1
+            if record.status in ("finished", "failed"):
+                self._forgone += max(record.iterations - record.iteration, 0)
+        steps = _steps_left(before) - _steps_left(record)
+        self._steps_left -= steps
+        self._steps_done += max(steps, 0)
+        self._calls += calls_made
+
+    def say(self, text: str) -> None:
+        with self._drawing:
+            self._display.say("\n".join(printable_lines(text)))
+
+    def warn(self, text: str) -> None:
+        self.say(_warning(text))
+
+    def state(self, now: float) -> tuple[float, str]:
+        """The share that is done at the monotonic time `now`, and the progress in words."""
+        calls, steps = self._calls, self._steps_done
+        while len(self._history) > 1 and self._can_forget(now, calls, steps):
+            self._history.popleft()
+        then, calls_then, steps_then = self._history[0]
+        self._history.append((now, calls, steps))
+        seconds = max(now - then, 1e-9)
+        call_rate, step_rate = (calls - calls_then) / seconds, (steps - steps_then) / seconds
+
+        expected = self._calls_at_most * (1 - self._forgone / max(self._asked, 1))
+        calls_left = max(expected - calls, 0)
+        shares = [steps / max(steps + self._steps_left, 1)]
+        parts = []
+        if self._calls_at_most or calls:
+            shares.append(calls / max(calls + calls_left, 1))
+            most = f"{'at most ' * self._may_end_early}{max(self._calls_at_most, calls):,}"
+            parts.append(f"{calls:,} of {most} calls")
+        if call_rate:
+            parts.append(f"{_rate(call_rate)} calls a second")
+        work, rate = (calls_left, call_rate) if calls_left else (self._steps_left, step_rate)
+        if work and rate:
+            hedge = "up to" if self._may_end_early else "about"
+            parts.append(f"{hedge} {duration(work / rate)} left")
+        elif not calls and not steps:
+            parts.append("starting")
+        return sum(shares) / len(shares), "; ".join(filter(None, [", ".join(parts), self._where()]))
+
+    def _can_forget(self, now: float, calls: int, steps: int) -> bool:
+        """Whether the second oldest sample is old enough, and a rate can still be had from it."""
+        then, *done = self._history[1]
+        return now - then >= _WINDOW_SECONDS and done != [calls, steps]
+
+    def _where(self) -> str:
+        if len(self._seen) != 1:
+            total = counted(len(self._seen), "study", "studies")
+            failed = f", {self._counts['failed']:,} failed" * bool(self._counts["failed"])
+            return f"{self._counts['finished']:,} of {total} finished{failed}"
+        (record,) = self._seen.values()
+        is_search = record.settings["design"] == "search"
+        return "" if is_search else f"iteration {record.iteration:,} of {record.iterations:,}"
+
+    def _keep_showing(self) -> None:
+        # A closed pipe must not cost the run, or bury its output under a traceback.
+        with suppress(OSError, ValueError):
+            while not self._closing.wait(self._display.pause()):
+                with self._drawing:
+                    self._display.show(*self.state(time.monotonic()))
 
 
-def _iterations_done(record: StudyRecord) -> int:
-    return record.iterations if record.status in ("finished", "failed") else record.iteration
+def duration(seconds: float) -> str:
+    for unit, size, most in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 48)):
+        if seconds < size * most:
+            return f"{max(round(seconds / size), 1)} {unit}"
+    return f"{seconds / 86_400:,.0f} days"
+
+
+def _rate(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+
+
+def _warning(message: str) -> str:
+    return f"warning: {printable(message)}"
+
+
+def _steps_left(record: StudyRecord) -> int:
+    ended = record.status in ("finished", "failed")
+    return 0 if ended else max(record.iterations - record.iteration, 0)
+
+
+def _may_end_early(record: StudyRecord) -> bool:
+    return record.settings["design"] == "search" or record.settings.get("stop") == "verdict"

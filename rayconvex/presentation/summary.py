@@ -2,12 +2,13 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from rayconvex.plurals import counted
 from rayconvex.presentation.columns import aligned
-from rayconvex.presentation.page.answers import small_but_undecided, table, tally, warnings_of
-from rayconvex.presentation.page.groups import Sweep, sweeps
-from rayconvex.presentation.page.words import printable, short, value_text
+from rayconvex.presentation.groups import Sweep, sweeps
+from rayconvex.presentation.overview import small_but_undecided, table, tally, warnings_of
+from rayconvex.presentation.plaintext import printable, short, value_text
 from rayconvex.store.record import StudyRecord
 
 _MOST_ROWS = 40
@@ -16,9 +17,23 @@ _MOST_NOTES = 10
 _WIDTH = 100
 
 
-def summary(records: Sequence[StudyRecord]) -> str:
+@dataclass(frozen=True)
+class Ending:
+    """What the command that ran the studies knows beyond their records."""
+
+    #: The results folder or its URL, as the user would type it.
+    folder: str
+    calls_made: int = 0
+    calls_reused: int = 0
+    #: The log of what simulators printed, if they printed anything.
+    printed_path: str | None = None
+    #: The `rayconvex search` line for the same problem, ready to paste.
+    search_command: str | None = None
+
+
+def summary(records: Sequence[StudyRecord], ending: Ending | None = None) -> str:
     blocks = [_section(sweep) for sweep in sweeps(records)]
-    blocks += [_how_to_read(records), _troubles(records)]
+    blocks += [_how_to_read(records), _troubles(records), _closing(ending) if ending else []]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
@@ -101,6 +116,13 @@ def _troubles(records: Sequence[StudyRecord]) -> list[str]:
     if (hidden := len(notes) - _MOST_NOTES) > 0:
         lines.append(f"The report has {counted(hidden, 'more warning')}.")
     return lines
+
+
+def _closing(ending: Ending) -> list[str]:
+    lines = [f"Simulator calls: {ending.calls_made:,} made, {ending.calls_reused:,} reused."]
+    if ending.printed_path:
+        lines.append(f"What the simulator printed: {ending.printed_path}")
+    return [printable(line) for line in lines]
 
 
 def _wrapped(text: str) -> list[str]:

@@ -5,16 +5,16 @@ import pytest
 
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
+from rayconvex.presentation.groups import sweeps
+from rayconvex.presentation.overview import table
 from rayconvex.presentation.page import canvas
-from rayconvex.presentation.page.answers import table
 from rayconvex.presentation.page.beliefs import Beliefs, read_beliefs
-from rayconvex.presentation.page.groups import sweeps
 from rayconvex.presentation.page.lines import design_lines
 from rayconvex.presentation.page.means_figure import means_figures
 from rayconvex.presentation.page.progress_figure import progress_figure
 from rayconvex.presentation.page.sweep_figure import sweep_figure
 from rayconvex.presentation.page.traces import over_seeds
-from rayconvex.presentation.page.words import probability_text
+from rayconvex.presentation.plaintext import probability_text
 from rayconvex.store.reader import Results
 from rayconvex.verdict.comparison import Comparison
 from tests.presentation.folders import GRID, LINE, answered, store

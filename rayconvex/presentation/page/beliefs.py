@@ -7,7 +7,7 @@ import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.presentation.page.lines import positions
-from rayconvex.presentation.page.words import short
+from rayconvex.presentation.plaintext import short
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.verdict.comparison import Comparison

@@ -11,13 +11,14 @@ import jinja2
 
 from rayconvex.errors import InputError
 from rayconvex.plurals import counted
-from rayconvex.presentation.page import answers, canvas
+from rayconvex.presentation import overview as answers
+from rayconvex.presentation.groups import Sweep, grouped, label, sweeps, values_of
+from rayconvex.presentation.page import canvas
 from rayconvex.presentation.page.beliefs import read_beliefs
-from rayconvex.presentation.page.groups import Sweep, grouped, label, sweeps, values_of
 from rayconvex.presentation.page.means_figure import means_figures
 from rayconvex.presentation.page.progress_figure import progress_figure
 from rayconvex.presentation.page.sweep_figure import sweep_figure
-from rayconvex.presentation.page.words import printable, value_text
+from rayconvex.presentation.plaintext import printable, value_text
 from rayconvex.store.files import DamagedFile
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord

@@ -7,11 +7,11 @@ from matplotlib.ticker import MaxNLocator
 
 from rayconvex.arrays import Floats
 from rayconvex.plurals import counted
+from rayconvex.presentation.groups import Sweep, Values, grouped, label, spread_out
+from rayconvex.presentation.overview import tally
 from rayconvex.presentation.page import canvas
-from rayconvex.presentation.page.answers import tally
-from rayconvex.presentation.page.groups import Sweep, Values, grouped, label, spread_out
 from rayconvex.presentation.page.traces import over_seeds, read_traces
-from rayconvex.presentation.page.words import short
+from rayconvex.presentation.plaintext import short
 from rayconvex.store.reader import Results
 
 Summary = dict[str, Floats]

@@ -11,12 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rayconvex.arrays import Floats
+from rayconvex.presentation.groups import Sweep, Values, grouped, label, spread_out
+from rayconvex.presentation.overview import tone
 from rayconvex.presentation.page import canvas
-from rayconvex.presentation.page.answers import tone
-from rayconvex.presentation.page.groups import Sweep, Values, grouped, label, spread_out
 from rayconvex.presentation.page.progress_figure import NO_EFFICIENCY, draw_band
 from rayconvex.presentation.page.traces import quartiles, read_traces
-from rayconvex.presentation.page.words import short
+from rayconvex.presentation.plaintext import short
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from rayconvex.estimators.result import Estimate
 from rayconvex.plurals import counted
-from rayconvex.presentation.page.groups import Sweep, grouped, values_of
-from rayconvex.presentation.page.words import probability_text, value_text
+from rayconvex.presentation.groups import Sweep, grouped, values_of
+from rayconvex.presentation.plaintext import probability_text, value_text
 from rayconvex.store.record import StudyRecord
 
 # Beyond this many studies, those that differ only by seed share a row.

@@ -27,8 +27,15 @@ def value_text(value: object) -> str:
 
 
 def printable(text: str) -> str:
-    """Replace the characters that neither SVG nor UTF-8 can hold."""
+    """Replace the characters that neither SVG nor UTF-8 can hold, or that steer a terminal."""
+    if text.isprintable():
+        return text
     return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text)
+
+
+def printable_lines(text: str) -> list[str]:
+    """The lines of a message that may have several."""
+    return [printable(line.expandtabs(4)).rstrip() for line in text.split("\n")]
 
 
 def short(text: str, most: int = 40) -> str:

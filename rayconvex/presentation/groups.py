@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rayconvex.estimators import ESTIMATORS
-from rayconvex.presentation.page.words import short, value_text
+from rayconvex.presentation.plaintext import short, value_text
 from rayconvex.store.labels import label_keys
 from rayconvex.store.record import StudyRecord, in_sweep_order
 

@@ -1,0 +1,42 @@
+"""What `--dry-run` prints: the studies, and the simulator calls that they would cost."""
+
+from collections.abc import Sequence
+
+from rayconvex.plurals import counted
+from rayconvex.presentation.columns import aligned
+from rayconvex.presentation.groups import values_of
+from rayconvex.presentation.plaintext import short
+from rayconvex.store.labels import label_keys
+from rayconvex.store.record import StudyRecord
+
+
+def dry_run(
+    records: Sequence[StudyRecord],
+    needed: Sequence[int],
+    stored: Sequence[int],
+    total_needed: int,
+    total_stored: int,
+) -> str:
+    """List each study with the calls that it needs at most, and how many of those are stored.
+
+    The totals count a call once, however many studies read it.
+    """
+    keys = [*dict.fromkeys(["problem", *label_keys(records)])]
+    rows = [
+        [
+            record.id[:8],
+            *map(short, values_of(record, keys)),
+            *(f"{count:,}" for count in (most, ready, max(most - ready, 0))),
+        ]
+        for record, most, ready in zip(records, needed, stored, strict=True)
+    ]
+    lines = aligned([["study", *keys, "calls at most", "stored", "to simulate"], *rows])
+    lines += [
+        "",
+        f"{counted(len(records), 'study needs', 'studies need')} at most "
+        f"{counted(total_needed, 'simulator call')}: {total_stored:,} already stored, "
+        f"{max(total_needed - total_stored, 0):,} to simulate.",
+    ]
+    if sum(needed) > total_needed:
+        lines.append("Studies of the same problem, design and seed share their calls.")
+    return "\n".join([*lines, "This was a dry run: nothing was simulated."])
