@@ -62,6 +62,7 @@ class Answer(Estimate):
         verdict = data.pop("verdict")
         del data["design"], verdict["sequential"], verdict["warnings"]
         for found in filter(None, [verdict["witness"], *verdict["doubts"]]):
+            del found["headline"], found["table"], found["footnote"]
             found["point"] = self._named(found["point"])
             found["others"] = [self._named(row) for row in found["others"]]
         plain: dict[str, Any] = _strict(

@@ -1,30 +1,79 @@
 """The evidence for a verdict: one point against the chord or simplex of others."""
 
-from dataclasses import dataclass
+import unicodedata
+from dataclasses import dataclass, field
 from typing import Any
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One design point against the chord or simplex of some others."""
+    """The mean at one point, held against the straight line between the means around it.
 
-    #: Rows of the design.
+    A convex function never rises above the *chord* that joins two of its points. In several
+    dimensions the same holds for a *simplex*: a triangle, or its like with more corners. A
+    *witness* is a comparison that fails beyond doubt. You get one from `Verdict.witness`,
+    `Verdict.doubts` or a search's `witness`, and never need to make one. `str` gives it in words.
+
+    Attributes:
+        point: The row of the point that is judged: in the design, or in a search's `points`.
+        others: The rows of the chord's two ends, or of the simplex's corners.
+        weights: How much of each of `others` gives the point's position. They add up to 1.
+        excess: How far the mean lies on the wrong side, in the response's units: above the chord
+            for convexity, and below it for concavity. It is negative on the right side.
+        low: A lower bound on the true excess, which holds with probability at least 1 − alpha
+            if the noise is as the verdict assumes.
+        high: The upper bound that goes with it.
+        text: All this as one sentence, in your names and units.
+
+    Example:
+        >>> import rayconvex as rc
+        >>> study = rc.Study([[0], [1], [2]], covariance=0.01)
+        >>> study.observe([[0.0, 3.0, 2.0]] * 4)
+        >>> witness = study.verdict().witness
+        >>> witness.point, witness.others, witness.weights, round(witness.excess, 6)
+        (1, (0, 2), (0.5, 0.5), 2.0)
+    """
+
     point: int
     others: tuple[int, ...]
-    #: The convex combination of `others` that gives the point's position.
     weights: tuple[float, ...]
-    #: How far the mean lies on the wrong side: above for convexity, below for concavity.
     excess: float
-    #: Bounds on the true excess. Each holds with probability at least 1 − alpha.
     low: float
     high: float
-    #: All this in a sentence, in the user's names and units.
     text: str
+    #: In three or more dimensions: a sentence that calls the points by letters, a table of those
+    #: points with its headings first, and a sentence on what the table leaves out.
+    headline: str = field(default="", repr=False, compare=False)
+    table: tuple[tuple[str, ...], ...] = field(default=(), repr=False, compare=False)
+    footnote: str = field(default="", repr=False, compare=False)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Comparison":
-        return cls(**{**data, "others": tuple(data["others"]), "weights": tuple(data["weights"])})
+        """Undo `dataclasses.asdict`."""
+        tuples: dict[str, Any] = {
+            "others": tuple(data["others"]),
+            "weights": tuple(data["weights"]),
+            "table": tuple(map(tuple, data.get("table", ()))),
+        }
+        return cls(**{**data, **tuples})
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
 
     def lines(self) -> list[str]:
-        """The comparison as it is printed."""
-        return [self.text]
+        """The comparison as it is printed. A table's lines are indented: do not wrap those."""
+        if not self.table:
+            return [self.text]
+        widths = [max(map(_width, column)) for column in zip(*self.table, strict=True)]
+        lines = [self.headline]
+        for row in self.table:
+            gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+            numbers = [gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True)]
+            lines.append("  ".join(["", row[0] + gaps[0], *numbers]).rstrip())
+        return [*lines, self.footnote] if self.footnote else lines
+
+
+def _width(text: str) -> int:
+    """The cells that a terminal gives it."""
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + wide - sum(unicodedata.combining(letter) > 0 for letter in text)

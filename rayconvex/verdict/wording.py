@@ -1,19 +1,28 @@
 """Put a comparison into the user's own names and units."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.plurals import counted
 from rayconvex.verdict.comparison import Comparison
+from rayconvex.verdict.numerals import numeral, told_apart
 
-# Past this many coordinates, a point is given by its row and its first few.
+# Past this many coordinates, a sentence gives a point by its row and its first few.
 _MOST_COORDINATES = 6
+# What a table can hold and still be read at a glance.
+_MOST_INPUTS = 10
+_CORNERS = "ABCDEF"
 
 
 class Wording:
+    """Words for comparisons among the rows of `points`: a design, or all that a search visited."""
+
     def __init__(
         self, points: Floats, names: Sequence[str] | None, response: str, shape: str
     ) -> None:
@@ -26,41 +35,106 @@ class Wording:
         self._points, self._names, self._response = points, names, response
         widths = np.ptp(points, axis=0)
         self._axes = np.flatnonzero(widths)
+        self._widths = widths[self._axes]
         # Enough digits to tell the points apart, however far they are from 0.
-        levels = np.abs(points).max(axis=0)[self._axes] / widths[self._axes]
-        self._digits = np.clip(np.log10(levels) + 5, 6, 17).astype(int)
+        levels = np.abs(points).max(axis=0)[self._axes] / self._widths
+        self._digits = np.clip(np.log10(levels) + 5, 6, 17).astype(int).tolist()
 
     def compare(self, inequality: Inequalities, excess: float, margin: float) -> Comparison:
         """Describe one inequality, whose point is `excess` on the wrong side."""
         used = np.flatnonzero(inequality.weights[0])
-        used = used[np.lexsort(self._points[inequality.others[0, used]].T[::-1])]
-        point, others = int(inequality.points[0]), inequality.others[0, used].tolist()
-        places = [self._place(row) for row in others]
-        between = (
-            f"the chord from {places[0]} to {places[1]}"
-            if len(places) == 2
-            else f"the simplex of {', '.join(places[:-1])} and {places[-1]}"
-        )
-        side = "above" if (excess >= 0) == (self.shape == "convex") else "below"
-        size = abs(excess)
-        bounds = (
-            f"{size - margin:.3g} to {size + margin:.3g}" if margin < np.inf else "no bounds yet"
-        )
-        text = (
-            f"At {self._place(point)}, {self._response} lies {size:.3g} ({bounds}) "
-            f"{side} {between}."
-        )
-        weights = tuple(inequality.weights[0, used].tolist())
-        low, high = excess - margin, excess + margin
-        return Comparison(point, tuple(others), weights, excess, low, high, text)
+        others, weights = inequality.others[0, used].tolist(), inequality.weights[0, used].tolist()
+        point = int(inequality.points[0])
+        return self.between(point, others, weights, excess, excess - margin, excess + margin)
 
-    def _place(self, row: int) -> str:
+    def between(
+        self,
+        point: int,
+        others: Sequence[int],
+        weights: Sequence[float],
+        excess: float,
+        low: float,
+        high: float,
+    ) -> Comparison:
+        """Describe the row `point` against the rows `others`, which are put in rising order."""
+        order = np.lexsort(self._points[list(others)].T[::-1])
+        others, weights = [int(others[i]) for i in order], [float(weights[i]) for i in order]
+        numbers = float(excess), float(low), float(high)
+        found = Comparison(int(point), tuple(others), tuple(weights), *numbers, text="")
+        here, *places = self._places([found.point, *others])
+        return self.tabulated(replace(found, text=self._sentence(found, here, _shape_of(places))))
+
+    def tabulated(self, comparison: Comparison) -> Comparison:
+        """The comparison with a table of its points, if a sentence would run on."""
+        if len(self._axes) < 3:
+            return comparison
+        others, weights = comparison.others, np.array(comparison.weights)
+        kept = np.sort(np.argsort(-weights, kind="stable")[: len(_CORNERS)])
+        letters = list(_CORNERS[: len(kept)])
+        place = int(len(others) == 2)  # A chord's point stands between its ends.
+        rows, headings = [others[corner] for corner in kept], letters.copy()
+        rows.insert(place, comparison.point)
+        headings.insert(place, "P")
+
+        spans = np.ptp(self._points[[comparison.point, *others]], axis=0)[self._axes] / self._widths
+        moving = np.flatnonzero(spans)
+        shown = np.sort(moving[np.argsort(-spans[moving], kind="stable")[:_MOST_INPUTS]])
+        table = [("", *headings), *((self._name(i), *self._values(rows, i)) for i in shown)]
+        if len(others) > 2:
+            table.append(("weight", "", *(f"{weight:.3g}" for weight in weights[kept])))
+        if hidden := len(others) - len(kept):
+            letters.append(counted(hidden, "lighter corner"))
+
+        notes = []
+        if hidden := len(moving) - len(shown):
+            notes.append(f"They differ less in {counted(hidden, 'more input')}.")
+        fixed = np.flatnonzero(spans == 0)
+        if len(fixed) > _MOST_INPUTS:
+            notes.append(f"They agree in the other {len(fixed):,} inputs.")
+        elif len(fixed):
+            same = (f"{self._name(i)} = {self._values(rows, i)[0]}" for i in fixed)
+            notes.append(f"At all of them, {', '.join(same)}.")
+        headline = self._sentence(comparison, "P", _shape_of(letters))
+        return replace(comparison, headline=headline, table=tuple(table), footnote=" ".join(notes))
+
+    def _sentence(self, comparison: Comparison, here: str, between: str) -> str:
+        sign = 1 if comparison.excess >= 0 else -1
+        side = "above" if (sign > 0) == (self.shape == "convex") else "below"
+        ends = sorted([sign * comparison.low, sign * comparison.high])
+        amount = _amount(abs(comparison.excess), *ends)
+        return f"At {here}, {self._response} lies {amount} {side} {between}."
+
+    def _places(self, rows: list[int]) -> list[str]:
         whole = len(self._axes) <= _MOST_COORDINATES
-        shown = slice(None if whole else 3)
-        text = ", ".join(
-            f"{self._names[axis]} = {self._points[row, axis]:.{digits}g}"
-            for axis, digits in zip(self._axes[shown], self._digits[shown], strict=True)
-        )
+        columns = [
+            [f"{self._name(index)} = {value}" for value in self._values(rows, index)]
+            for index in range(len(self._axes) if whole else 3)
+        ]
+        texts = [", ".join(parts) for parts in zip(*columns, strict=True)]
         if not whole:
-            return f"point {row} ({text}, ...)"
-        return text if len(self._axes) == 1 else f"({text})"
+            return [f"point {row} ({text}, ...)" for row, text in zip(rows, texts, strict=True)]
+        return texts if len(self._axes) == 1 else [f"({text})" for text in texts]
+
+    def _name(self, index: int) -> str:
+        return str(self._names[self._axes[index]])
+
+    def _values(self, rows: list[int], index: int) -> list[str]:
+        return told_apart(self._points[rows, self._axes[index]].tolist(), self._digits[index])
+
+
+def _shape_of(places: Sequence[str]) -> str:
+    if len(places) == 2:
+        return f"the chord from {places[0]} to {places[1]}"
+    return f"the simplex of {', '.join(places[:-1])} and {places[-1]}"
+
+
+def _amount(size: float, low: float, high: float) -> str:
+    """A size with its bounds. Bounds that only rounding keeps apart are left out."""
+    if not (math.isfinite(low) or math.isfinite(high)):
+        return f"{numeral(size)} (no bounds yet)"
+    if high - low <= 1e-9 * size:
+        return numeral(size)
+    texts = told_apart([size, low, high])
+    if math.isfinite(high - low):
+        return f"{texts[0]} ({texts[1]} to {texts[2]})"
+    return f"{texts[0]} ({f'at least {texts[1]}' if math.isfinite(low) else f'at most {texts[2]}'})"
