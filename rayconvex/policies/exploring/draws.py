@@ -1,0 +1,62 @@
+"""Random points and chords in unit coordinates, of the many kinds that different flaws need."""
+
+import numpy as np
+
+from rayconvex.arrays import Floats
+
+
+def points(rng: np.random.Generator, count: int, dim: int) -> Floats:
+    """Points all over the box, with more than their share on its faces and near its centre.
+
+    Fixed costs show only on a face, and corners tell most about a quadratic. In many dimensions,
+    uniform points never come near the centre.
+    """
+    drawn = rng.uniform(-1.1, 1.1, (count, dim))
+    kinds = rng.random(count)
+    outer = kinds < min(0.1 + 0.03 * dim, 0.7)
+    drawn[outer] = rng.choice([-1, -1, 0, 1, 1], (outer.sum(), dim))
+    drawn[outer] += (
+        rng.uniform(-0.3, 0.3, (outer.sum(), dim)) * (drawn[outer] == 0) * (1 + (dim < 6))
+    )
+    inner = kinds > (0.8 if dim > 2 else 1)
+    drawn[inner] *= rng.uniform(0.2, 0.9, (inner.sum(), 1))
+    return drawn.clip(-1, 1)
+
+
+def chord_ends(
+    rng: np.random.Generator, count: int, dim: int, shortest: float
+) -> tuple[Floats, Floats]:
+    """The ends of chords of many lengths, some of which move only one input or two."""
+    starts, ends = points(rng, count, dim), points(rng, count, dim)
+    moving = rng.random((count, dim)).argsort(axis=1) < rng.choice([1, 2, dim, dim], (count, 1))
+    shares = np.minimum(shortest ** rng.uniform(-0.4, 1, (count, 1)), 1)
+    return starts, starts + (ends - starts) * moving * shares
+
+
+def variations(rng: np.random.Generator, parents: Floats) -> tuple[Floats, Floats]:
+    """The ends of one chord like each of some (k, 3, dim) others: moved, turned or stretched."""
+    count, _, dim = parents.shape
+    middles, halves = parents[:, 1], parents[:, 2] - parents[:, 1]
+    sizes = np.linalg.norm(halves, axis=1, keepdims=True) / np.sqrt(dim)
+
+    def nudges() -> Floats:
+        some = rng.random((count, dim)) < rng.choice([1.5 / dim, 1], (count, 1))
+        return rng.standard_normal((count, dim)) * some * sizes * rng.uniform(0, 0.8, (count, 1))
+
+    stretches = np.exp(rng.normal(0, 0.45, (count, 1)))
+    # Keeping one of the three points in place keeps what it had found.
+    pivots = rng.integers(-1, 2, (count, 1))
+    fixed = middles + pivots * halves + nudges() * (rng.random((count, 1)) < 0.5)
+    halves = halves * stretches + nudges()
+    middles = fixed - pivots * halves
+    return middles - halves, middles + halves
+
+
+def near(rng: np.random.Generator, chords: Floats, count: int) -> Floats:
+    """Points around the ends and midpoints of some chords, which tell a model how to move them."""
+    dim = chords.shape[2]
+    picked = chords[np.minimum(rng.geometric(0.6, count), len(chords)) - 1]
+    sizes = np.linalg.norm(picked[:, 2] - picked[:, 1], axis=1, keepdims=True) / np.sqrt(dim)
+    centres = picked[np.arange(count), rng.integers(3, size=count)]
+    spreads = sizes * rng.uniform(0.3, 1.1, (count, 1))
+    return (centres + spreads * rng.standard_normal((count, dim))).clip(-1, 1)

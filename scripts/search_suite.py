@@ -1,0 +1,244 @@
+"""The functions on which the search is measured, and a way to drive a search with them.
+
+Each case draws its directions and centres from the seed. Its noiseless mean judges every witness.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy
+
+from rayconvex.arrays import Floats, Ints
+from rayconvex.policies.search import Search, SearchResult
+
+Mean = Callable[[Floats], Floats]
+Simulate = Callable[[Floats, Ints], Floats]
+
+#: Each turns uniform numbers into noise of mean 0 and deviation 1.
+NOISES: dict[str, Callable[[Floats], Floats]] = {
+    "normal": lambda u: scipy.special.ndtri(u),
+    "exponential": lambda u: -np.log(u) - 1,
+    "lognormal": lambda u: (np.exp(scipy.special.ndtri(u)) - np.e**0.5) / (np.e**2 - np.e) ** 0.5,
+    "rare event": lambda u: ((u < 0.02) - 0.02) / 0.14,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    mean: Mean
+    bounds: list[list[float]]
+    #: The deviation of one call's noise.
+    deviation: float = 0.0
+    noise: str = "normal"
+    #: The share of the noise's variance that calls of one replication have in common.
+    common: float = 0.0
+    #: A real simulator, in place of `mean` plus noise.
+    simulate: Callable[[int], Simulate] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def paired(self) -> bool:
+        return self.common > 0 or self.simulate is not None
+
+    def simulator(self, seed: int) -> Simulate:
+        if self.simulate:
+            return self.simulate(seed)
+        rng = np.random.default_rng([seed, 1])
+        shared = rng.random(2**16)
+
+        def simulate(points: Floats, replications: Ints) -> Floats:
+            own = NOISES[self.noise](rng.random(len(points)))
+            common = NOISES[self.noise](shared[replications % len(shared)]) if self.common else 0
+            noise = np.sqrt(self.common) * common + np.sqrt(1 - self.common) * own
+            return self.mean(points) + self.deviation * noise
+
+        return simulate
+
+    def search(self, seed: int, budget: int = 10_000, **options: Any) -> SearchResult:
+        options = {"common_random_numbers": self.paired, **self.options, **options}
+        return drive(Search(self.bounds, budget, seed, **options), self.simulator(seed))
+
+    def true_excess(self, found: SearchResult) -> float:
+        assert found.witness
+        middle, *ends = self.mean(found.points[[found.witness.point, *found.witness.others]])
+        return float(middle - np.dot(found.witness.weights, ends))
+
+
+def drive(search: Search, simulate: Simulate) -> SearchResult:
+    while not search.done:
+        batch = search.ask()
+        search.tell(simulate(batch.points, batch.replications))
+    return search.result()
+
+
+def cube(dim: int, low: float = -1, high: float = 1) -> list[list[float]]:
+    return [[low, high]] * dim
+
+
+def bowl(x: Floats) -> Floats:
+    return (x**2).sum(axis=1)
+
+
+def direction(rng: np.random.Generator, dim: int) -> Floats:
+    vector = rng.standard_normal(dim)
+    return vector / np.linalg.norm(vector)
+
+
+def rosenbrock(x: Floats) -> Floats:
+    return (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (1 - x[:, :-1]) ** 2).sum(axis=1)
+
+
+def branin(x: Floats) -> Floats:
+    a, b = x.T
+    valley = b - 5.1 * a**2 / (4 * np.pi**2) + 5 * a / np.pi - 6
+    return valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(a) + 10
+
+
+def himmelblau(x: Floats) -> Floats:
+    return (x[:, 0] ** 2 + x[:, 1] - 11) ** 2 + (x[:, 0] + x[:, 1] ** 2 - 7) ** 2
+
+
+def hartmann(x: Floats) -> Floats:
+    if x.shape[1] == 3:
+        scales = [[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]]
+        centres = [[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]]
+    else:
+        scales = [
+            [10, 3, 17, 3.5, 1.7, 8],
+            [0.05, 10, 17, 0.1, 8, 14],
+            [3, 3.5, 1.7, 10, 17, 8],
+            [17, 8, 0.05, 10, 0.1, 14],
+        ]
+        centres = [
+            [1312, 1696, 5569, 124, 8283, 5886],
+            [2329, 4135, 8307, 3736, 1004, 9991],
+            [2348, 1451, 3522, 2883, 3047, 6650],
+            [4047, 8828, 8732, 5743, 1091, 381],
+        ]
+    squares = (np.array(scales) * (x[:, None] - np.array(centres) / 1e4) ** 2).sum(axis=2)
+    return -np.exp(-squares) @ [1, 1.2, 3, 3.2]
+
+
+def ackley(x: Floats) -> Floats:
+    funnel = -20 * np.exp(-0.2 * np.sqrt((x**2).mean(axis=1)))
+    return funnel - np.exp(np.cos(2 * np.pi * x).mean(axis=1)) + 20 + np.e
+
+
+def styblinski_tang(x: Floats) -> Floats:
+    return (x**4 - 16 * x**2 + 5 * x).sum(axis=1) / 2
+
+
+def bump(rng: np.random.Generator, dim: int, width: float, height: float) -> Mean:
+    centre = rng.uniform(-0.6, 0.6, dim)
+    return lambda x: bowl(x) + height * np.exp(-bowl(x - centre) / (2 * width**2))
+
+
+def ridge(rng: np.random.Generator, dim: int, curve: Mean) -> Mean:
+    across, offset = direction(rng, dim), rng.uniform(-0.3, 0.3)
+    return lambda x: bowl(x) + curve(x @ across - offset)
+
+
+def corner(rng: np.random.Generator, dim: int) -> Mean:
+    signs = rng.choice([-1, 1], dim)
+    return lambda x: bowl(x) - 6 * (x @ signs / dim - 0.6).clip(min=0)
+
+
+def weak_direction(rng: np.random.Generator, dim: int) -> Mean:
+    """Every eigenvalue is 1 but for one of −0.1."""
+    weak = direction(rng, dim)
+    return lambda x: bowl(x) - 1.1 * (x @ weak) ** 2
+
+
+def packaged(settings: dict[str, Any], judging: int) -> Case:
+    """A problem that comes with rayconvex. The mean of `judging` other replications judges it."""
+    from rayconvex.problems.calls import Job
+    from rayconvex.problems.catalog import make_problem
+
+    problem = make_problem(settings)
+    assert problem.domain
+
+    def simulator(seed: int) -> Simulate:
+        def simulate(points: Floats, replications: Ints) -> Floats:
+            entries = [(int(n), range(row, row + 1)) for row, n in enumerate(replications)]
+            return problem.run(Job(points, seed, entries, alone=True)).values[:, 0]
+
+        return simulate
+
+    def mean(points: Floats) -> Floats:
+        numbers = np.repeat(np.arange(judging), len(points))
+        values = simulator(10**6)(np.tile(points, (judging, 1)), numbers)
+        return values.reshape(judging, -1).mean(axis=0)
+
+    bounds = np.column_stack([problem.domain.low, problem.domain.high]).tolist()
+    return Case(mean, bounds, simulate=simulator)
+
+
+def staffing() -> Case:
+    """Three shifts with Poisson demand. Opening a shift at all has a fixed cost."""
+    rates, demands = np.array([6, 9, 4]), np.arange(60)
+
+    def cost(staff: Floats, demand: Floats) -> Floats:
+        return staff + 3 * (demand - staff).clip(min=0) + 5 * (staff > 0)
+
+    def mean(x: Floats) -> Floats:
+        chances = scipy.stats.poisson.pmf(demands, rates[:, None])
+        return (cost(x[..., None], demands) * chances).sum(axis=(1, 2))
+
+    def simulator(seed: int) -> Simulate:
+        demand = np.random.default_rng([seed, 1]).poisson(rates, (2**14, 3))
+        return lambda x, replications: cost(x, demand[replications % len(demand)]).sum(axis=1)
+
+    return Case(mean, cube(3, 0, 15), simulate=simulator, options={"integer": True})
+
+
+def planes(rng: np.random.Generator, dim: int, combine: Callable[..., Floats]) -> Mean:
+    slopes = rng.standard_normal((dim, 6))
+    return lambda x: combine(x @ slopes, axis=1)
+
+
+Maker = Callable[[np.random.Generator], Case]
+
+#: The search's constants were chosen on these,
+TUNING: dict[str, Maker] = {
+    "Rosenbrock 2": lambda rng: Case(rosenbrock, cube(2, -2, 2), 100),
+    "Himmelblau": lambda rng: Case(himmelblau, cube(2, -5, 5), 60, "lognormal"),
+    "Hartmann 3": lambda rng: Case(hartmann, cube(3, 0, 1), 1.0, common=0.5),
+    "Ackley 5": lambda rng: Case(ackley, cube(5, -5, 5), 1.0, "exponential"),
+    "Narrow bump 2": lambda rng: Case(bump(rng, 2, 0.08, 0.4), cube(2), 0.1),
+    "Concave kink 5": lambda rng: Case(ridge(rng, 5, lambda t: -abs(t)), cube(5), 0.15),
+    "Ripple 6": lambda rng: Case(ridge(rng, 6, lambda t: 0.15 * np.sin(9 * t)), cube(6), 0.15),
+    "One corner 3": lambda rng: Case(corner(rng, 3), cube(3), 0.1, "lognormal", 0.5),
+    "Weak direction 10": lambda rng: Case(weak_direction(rng, 10), cube(10), 0.3),
+    "Step 2": lambda rng: Case(ridge(rng, 2, lambda t: 0.3 * (t > 0)), cube(2), 0.1),
+    "Two ambulance bases": lambda rng: packaged({"kind": "ambulance", "bases": 2}, 400),
+    "Staffing, integer": lambda rng: staffing(),
+}
+#: and these were kept apart.
+HELD_OUT: dict[str, Maker] = {
+    "Rosenbrock 5": lambda rng: Case(rosenbrock, cube(5, -2, 2), 200, "exponential", 0.5),
+    "Branin": lambda rng: Case(branin, [[-5, 10], [0, 15]], 15),
+    "Hartmann 6": lambda rng: Case(hartmann, cube(6, 0, 1), 0.3),
+    "Styblinski–Tang 4": lambda rng: Case(styblinski_tang, cube(4, -5, 5), 40, "lognormal"),
+    "Bump 4": lambda rng: Case(bump(rng, 4, 0.25, 1.0), cube(4), 0.2, common=0.5),
+    "Concave kink 3": lambda rng: Case(
+        ridge(rng, 3, lambda t: -0.8 * abs(t)), cube(3), 0.1, "exponential"
+    ),
+    "Ripple 2": lambda rng: Case(
+        ridge(rng, 2, lambda t: 0.1 * np.sin(15 * t)), cube(2), 0.1, "lognormal"
+    ),
+    "Flat far field 4": lambda rng: Case(lambda x: np.minimum(bowl(x), 1.5), cube(4), 0.3),
+    "Weak direction 30": lambda rng: Case(weak_direction(rng, 30), cube(30), 0.5),
+    "Step 6": lambda rng: Case(ridge(rng, 6, lambda t: 0.6 * (t > 0)), cube(6), 0.2, common=0.5),
+    "Three ambulance bases": lambda rng: packaged({"kind": "ambulance", "bases": 3}, 400),
+    "SimOpt SSCONT-1": lambda rng: packaged({"kind": "simopt", "name": "SSCONT-1"}, 300),
+}
+#: Convex functions with their dimensions. Any witness is a false alarm.
+CONTROLS: dict[str, tuple[Callable[[np.random.Generator], Mean], int]] = {
+    "Plane 5": (lambda rng: planes(rng, 5, np.mean), 5),
+    "Bowl 3": (lambda rng: bowl, 3),
+    "Norm 4": (lambda rng: lambda x: np.sqrt(bowl(x)), 4),
+    "Maximum of planes 2": (lambda rng: planes(rng, 2, np.max), 2),
+    "Log-sum-exp 6": (lambda rng: planes(rng, 6, scipy.special.logsumexp), 6),
+}
