@@ -29,9 +29,13 @@ class SweepProgress:
     """A context in which progress is shown. `update` only counts; a thread does the drawing.
 
     `calls_at_most` is how many simulator calls may have to be made, without those stored.
+    With `quiet`, only warnings are shown.
     """
 
-    def __init__(self, records: Iterable[StudyRecord], calls_at_most: int = 0) -> None:
+    def __init__(
+        self, records: Iterable[StudyRecord], calls_at_most: int = 0, quiet: bool = False
+    ) -> None:
+        self._quiet = quiet
         self._seen = {record.id: record for record in records}
         self._counts = Counter(record.status for record in self._seen.values())
         unfinished = [record for record in self._seen.values() if record.status != "finished"]
@@ -49,14 +53,16 @@ class SweepProgress:
         self._thread = threading.Thread(target=self._keep_showing, name="progress", daemon=True)
 
     def __enter__(self) -> Self:
-        self._display = fitting_display()
-        self._thread.start()
+        if not self._quiet:
+            self._display = fitting_display()
+            self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
         try:
-            self._thread.join()
+            if self._thread.is_alive():
+                self._thread.join()
         finally:
             self._display.close()
 
@@ -74,11 +80,13 @@ class SweepProgress:
         self._calls += calls_made
 
     def say(self, text: str) -> None:
-        with self._drawing:
-            self._display.say("\n".join(printable_lines(text)))
+        if not self._quiet:
+            with self._drawing:
+                self._display.say("\n".join(printable_lines(text)))
 
     def warn(self, text: str) -> None:
-        self.say(_warning(text))
+        with self._drawing:
+            self._display.say(_warning(text))
 
     def state(self, now: float) -> tuple[float, str]:
         """The share that is done at the monotonic time `now`, and the progress in words."""

@@ -40,12 +40,21 @@ class Wording:
         levels = np.abs(points).max(axis=0)[self._axes] / self._widths
         self._digits = np.clip(np.log10(levels) + 5, 6, 17).astype(int).tolist()
 
-    def compare(self, inequality: Inequalities, excess: float, margin: float) -> Comparison:
-        """Describe one inequality, whose point is `excess` on the wrong side."""
+    def compare(
+        self,
+        inequality: Inequalities,
+        excess: float,
+        margin: float,
+        margin_above: float | None = None,
+    ) -> Comparison:
+        """Describe one inequality, whose point is `excess` on the wrong side.
+
+        The true excess is at most `margin` less, and at most `margin_above` more if that differs.
+        """
         used = np.flatnonzero(inequality.weights[0])
         others, weights = inequality.others[0, used].tolist(), inequality.weights[0, used].tolist()
-        point = int(inequality.points[0])
-        return self.between(point, others, weights, excess, excess - margin, excess + margin)
+        low, high = excess - margin, excess + (margin if margin_above is None else margin_above)
+        return self.between(int(inequality.points[0]), others, weights, excess, low, high)
 
     def between(
         self,

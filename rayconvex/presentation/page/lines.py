@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rayconvex.arrays import Floats, Ints
 
@@ -58,7 +58,7 @@ def _opposite_pairs(scaled: Floats, centre: int, angle: float) -> list[list[int]
     by_length = np.argsort(lengths[rows], kind="stable")
     kept = by_length[np.unique(directions[by_length].round(9), axis=0, return_index=True)[1]]
     rows, directions = rows[kept], directions[kept]
-    gaps, partners = KDTree(directions).query(-directions, distance_upper_bound=angle)
+    gaps, partners = scipy.spatial.KDTree(directions).query(-directions, distance_upper_bound=angle)
     pairs = {tuple(sorted(rows[[i, partners[i]]].tolist())) for i in np.flatnonzero(gaps < angle)}
     return sorted(map(list, pairs), key=lambda pair: (lengths[pair].sum().round(9), pair))[:2]
 
