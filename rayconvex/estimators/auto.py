@@ -2,24 +2,75 @@
 
 from dataclasses import replace
 
+import numpy as np
+import scipy
+
 from rayconvex.estimators.blocks import in_process
 from rayconvex.estimators.conditional import conditional
 from rayconvex.estimators.request import Outcome, Request
-from rayconvex.estimators.tilted import PILOT_SAMPLES, carry_out, make_plan
-from rayconvex.streams import Purpose
+from rayconvex.estimators.tally import Tally
+from rayconvex.estimators.tilted import PILOT_SAMPLES, Plan, carry_out, make_plan
+from rayconvex.streams import Purpose, stream
 
 # Above this probability, conditional Monte Carlo is accurate, and tilting not worth its planning.
 _SMALL = 0.05
+# But this many samples ask for precision, and will not get it if the pilot's error is this large.
+_MANY_SAMPLES, _WIDE_ERROR = 10_000, 0.016
+# So few listed inequalities are quick to plan for, and tilting can take them all.
+_FEW_INEQUALITIES = 100
 
 
 def auto(request: Request) -> Outcome:
     """The pilots have streams of their own and are thrown away, so choosing adds no bias."""
-    if not request.belief.elliptical:
-        return conditional(request)
+    plan = _tilting_plan(request)
+    return conditional(request) if plan is None else carry_out(plan, request)
+
+
+def _tilting_plan(request: Request) -> Plan | None:
+    """None if conditional Monte Carlo will do as well."""
+    precise = request.samples >= _MANY_SAMPLES
+    least, most = _bounds(request)
+    # This far from the threshold, a pilot could only agree.
+    if least > 10 * _SMALL and not precise:
+        return None
+    plan = make_plan(request) if most < _SMALL / 10 else None
+    if plan and plan.quality == PILOT_SAMPLES:
+        return plan
+
     pilot = replace(request, samples=PILOT_SAMPLES, purpose=Purpose.PILOT, block_map=in_process)
     plain = conditional(pilot).tally
-    plan = make_plan(request) if plain.mean < _SMALL else None
+    if plain.mean >= _SMALL:
+        return _more_precise_plan(request, plain) if precise else None
     # A pilot carried by a few samples says nothing in favour of the estimator that made it.
-    if plan and (plain.effective_count < 3 or plan.quality > plain.effective_count):
-        return carry_out(plan, request)
-    return conditional(request)
+    if plain.effective_count < 3:
+        return plan or make_plan(request)
+    if not request.belief.elliptical:  # Planning for each point's variance is slow.
+        return None
+    plan = plan or make_plan(request)
+    return plan if plan and plan.quality > plain.effective_count else None
+
+
+def _bounds(request: Request) -> tuple[float, float]:
+    """Bounds on the probability, from each fixed inequality's own chance of holding."""
+    cone, belief = request.cone, request.belief
+    if not belief.elliptical:
+        return 0.0, 1.0
+    slack, spreads = cone.fixed.slack(belief.location), cone.fixed.spreads(belief.factor)
+    if belief.tie_blur is not None:  # An inequality without noise may hold only by rounding.
+        noise_floor = cone.tolerance(np.append(belief.scales, 0.0), belief.blur)
+        if not (spreads > noise_floor).all():
+            return 0.0, 1.0
+    chances = scipy.special.stdtr(belief.dof, slack / spreads)
+    return 0.0 if cone.unlisted else 1 - float((1 - chances).sum()), float(chances.min())
+
+
+def _more_precise_plan(request: Request, plain: Tally) -> Plan | None:
+    cone = request.cone
+    few = not cone.unlisted and len(cone.listed) <= min(request.belief.width, _FEW_INEQUALITIES)
+    plan = make_plan(request) if few and plain.std_error > _WIDE_ERROR else None
+    if plan is None or plan.sampler is None:
+        return None
+    rng = stream(request.seed, Purpose.PILOT, request.iteration, 1)
+    return (
+        plan if plan.sampler.tally(cone, rng, PILOT_SAMPLES).std_error < plain.std_error else None
+    )

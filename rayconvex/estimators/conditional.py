@@ -24,7 +24,7 @@ def conditional(request: Request) -> Outcome:
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
         warnings.append(
             "A few directions carry this small estimate, so it may be off by orders of magnitude: "
-            "read its interval." + request.belief.elliptical * " The tilted estimator avoids this."
+            "read its interval. The tilted estimator avoids this."
         )
     return Outcome("conditional", tally, tally.interval(), tally.count, warnings=tuple(warnings))
 

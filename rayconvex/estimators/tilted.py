@@ -13,6 +13,7 @@ from rayconvex.estimators.tally import ROUNDING, Tally
 from rayconvex.estimators.tilting.constraints import Constraints
 from rayconvex.estimators.tilting.particles import MOST_DIRECTIONS, ParticleSampler
 from rayconvex.estimators.tilting.subset import SubsetSampler
+from rayconvex.estimators.tilting.variances import VarianceSampler, log_upper_bound
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.streams import Purpose, stream
@@ -20,8 +21,16 @@ from rayconvex.streams import Purpose, stream
 PILOT_SAMPLES = 100
 # The most entries in a matrix of constraints, which bounds the memory of planning.
 _MOST_NUMBERS = 2**22
+_FEW = (
+    "Few tilted samples met all the inequalities, so the estimate may be far off: read the "
+    "interval's upper end. Use more samples, or a design with fewer inequalities."
+)
+_NONE = (
+    "No tilted sample met all the inequalities, so the probability is known only by an upper "
+    "bound. For an estimate, use more replications, or a design with fewer inequalities."
+)
 
-Sampler = SubsetSampler | ParticleSampler
+Sampler = SubsetSampler | ParticleSampler | VarianceSampler
 
 
 @dataclass(frozen=True)
@@ -30,18 +39,11 @@ class Plan:
     sampler: Sampler | None
     #: The log of an upper bound on the probability.
     log_bound: float
-    #: How many of the pilot's samples were effective.
+    #: How many of the pilot's samples were effective. All, if no pilot was needed.
     quality: float
 
 
 def tilted(request: Request) -> Outcome:
-    if not request.belief.elliptical:
-        warning = (
-            "Tilting needs a normal or multivariate t posterior, which independent noise does not "
-            "give, so the conditional estimator ran instead."
-        )
-        outcome = conditional(request)
-        return replace(outcome, warnings=(warning, *outcome.warnings))
     plan = make_plan(request)
     return conditional(request) if plan is None else carry_out(plan, request)
 
@@ -55,6 +57,10 @@ def make_plan(request: Request) -> Plan | None:
         return Plan(None, -math.inf, PILOT_SAMPLES)
     if not len(constraints.margins):
         return None
+    if not belief.elliptical:
+        rng = stream(request.seed, Purpose.PILOT, request.iteration)
+        sampler = VarianceSampler.plan(constraints, cone, belief, rng)
+        return Plan(sampler, log_upper_bound(constraints, np.asarray(belief.dof, float)), 0.0)
     subset = SubsetSampler.plan(constraints, cone, belief)
     if subset.complete:
         return Plan(subset, subset.log_bound, PILOT_SAMPLES)
@@ -80,19 +86,20 @@ def carry_out(plan: Plan, request: Request) -> Outcome:
     tally = sum(request.run(_score_block, plan.sampler), Tally())
     if tally.mean > 1:  # The particles' weights have no bound.
         tally = replace(tally, log_unit=-math.log(tally.total / tally.count))
-    ceiling = math.exp(min(plan.log_bound, 0.0))
-    # The subset's weights obey the bound. The particles' have none, so allow for some not seen.
+    # The subset's weights obey the bound. The others' have none, so allow for some not seen.
     bounded = isinstance(plan.sampler, SubsetSampler)
     low, high = tally.interval(plan.log_bound if bounded else tally.log_unit + math.log(3))
-    warnings = []
+    log_ceiling, warnings = min(plan.log_bound, 0.0), []
     if tally.effective_count < min(5, tally.count / 4):
-        low, high = 0.0, high if bounded else ceiling
-        warnings.append(
-            "Few tilted samples met all the inequalities, so the estimate may be far off: read "
-            "the interval's upper end. Use more samples, or a design with fewer inequalities."
-        )
-    interval = low * (1 - ROUNDING), max(min(high, ceiling, 1.0), tally.mean)
-    return Outcome("tilted", tally, interval, tally.effective_count, warnings=tuple(warnings))
+        low, high = 0.0, high if bounded else 1.0
+        warnings.append(_FEW if tally.total else _NONE)
+    interval = low * (1 - ROUNDING), max(min(high, math.exp(log_ceiling)), tally.mean)
+    outcome = Outcome("tilted", tally, interval, tally.effective_count, warnings=tuple(warnings))
+    if tally.total:
+        return outcome
+    if bounded:  # The interval's upper end, in logarithms, where it cannot underflow.
+        log_ceiling += math.log(tally.interval()[1])
+    return replace(outcome, log10=log_ceiling / math.log(10), log10_kind="upper bound")
 
 
 def _score_block(sampler: Sampler, blocks: Blocks, cone: ConvexCone, block: int) -> Tally:

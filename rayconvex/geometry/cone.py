@@ -108,6 +108,15 @@ class ConvexCone:
         """For each point whose inequalities are not listed, the one with the least slack."""
         return Inequalities.join([face.tightest(values[face.members]) for face in self.unlisted])
 
+    def violated(self, rows: Floats) -> Inequalities:
+        """Those of `tightest` that fail, for one row of (m, r) values after another."""
+        found = [face.tightest(rows[:, face.members]) for face in self.unlisted]
+        owners = np.concatenate([np.arange(len(rows)).repeat(len(f) // len(rows)) for f in found])
+        joined = Inequalities.join(found)
+        rises = rows[owners[:, None], joined.others] - rows[owners, joined.points][:, None]
+        failing = np.flatnonzero((joined.weights * rises).sum(axis=1) < 0)
+        return joined[failing[np.argsort(owners[failing], kind="stable")]]
+
     def ignores(self, factor: Floats, blur: float) -> bool:
         """Whether noise of this (r, q) or diagonal factor is affine on every face, so unseen."""
         if factor.ndim == 1:

@@ -60,20 +60,26 @@ class FaceProgram:
 
     def local(self) -> Inequalities:
         """One inequality for each inner point, among near neighbours, from geometry alone."""
-        return self._inequalities(slice(None), self.bases, self._start_inverses()[:, :, 0])
+        return self._inequalities(self.points, self.bases, self._start_inverses()[:, :, 0])
 
     def tightest(self, costs: Floats, which: slice = slice(None)) -> Inequalities:
-        """Each inner point's inequality with the least slack, for (n,) costs on the members."""
-        costs = self.detrended(costs)
-        points, targets, bases = self.points[which], self.targets[which], self.bases[which].copy()
-        weights, doubts = np.zeros(bases.shape), np.arange(len(points))
+        """Each inner point's inequality with the least slack, for (n,) costs on the members.
+
+        For (m, n) costs, those of each row follow one another.
+        """
+        costs = np.ascontiguousarray(np.atleast_2d(self.detrended(costs)))
+        points, targets = self.points[which], self.targets[which]
+        bases = self.bases[None, which].repeat(len(costs), axis=0)
+        weights, doubts = np.zeros(bases.shape), np.ones(bases.shape[:2], dtype=bool)
         if self.use_kernel:
-            inverses, outcomes = self._solve(costs, points, targets, bases, pivot_limit(self.dim))
-            weights, doubts = inverses[:, :, 0], np.flatnonzero(outcomes == simplex.IN_DOUBT)
-        for k in doubts:
+            inverses, doubts = self._solve(costs, points, targets, bases, pivot_limit(self.dim))
+            weights = inverses[..., 0]
+        for row, k in np.argwhere(doubts) if doubts.any() else ():
             highs = HighsProgram(self.coordinates, int(points[k]), targets[k])
-            bases[k], weights[k] = highs.minimise(costs)
-        return self._inequalities(which, bases, weights)
+            bases[row, k], weights[row, k] = highs.minimise(costs[row])
+        flat = -1, self.dim + 1
+        points = points[None].repeat(len(costs), axis=0).ravel()
+        return self._inequalities(points, bases.reshape(flat), weights.reshape(flat))
 
     def shrink(
         self,
@@ -152,28 +158,29 @@ class FaceProgram:
         if not self.use_kernel:
             return bases, np.zeros((*bases.shape, 1)), np.zeros(len(bases), dtype=bool)
         limit = pivot_limit(self.dim)
-        inverses, outcomes = self._solve(costs, self.points, self.targets, bases, limit)
-        failed = outcomes == simplex.IN_DOUBT
+        (inverses,), (failed,) = self._solve(
+            costs[None], self.points, self.targets, bases[None], limit
+        )
         if failed.any():
             bases[failed], inverses[failed] = self.bases[failed], self._start_inverses()[failed]
         return bases, inverses, ~failed
 
     def _start_inverses(self) -> Floats:
-        costs = np.zeros(len(self.members))
-        return self._solve(costs, self.points, self.targets, self.bases.copy(), 0)[0]
+        costs, bases = np.zeros((1, len(self.members))), self.bases[None].copy()
+        inverses: Floats = self._solve(costs, self.points, self.targets, bases, 0)[0][0]
+        return inverses
 
     def _solve(
         self, costs: Floats, points: Ints, targets: Floats, bases: Ints, limit: int
-    ) -> tuple[Floats, Ints]:
-        tolerance = _LP_TOLERANCE * float(np.abs(costs).max())
+    ) -> tuple[Floats, Bools]:
         return simplex.minimise_each(
-            self.coordinates, costs, points, targets, bases, tolerance, limit
+            self.coordinates, costs, points, targets, bases, _LP_TOLERANCE, limit
         )
 
-    def _inequalities(self, which: slice, bases: Ints, weights: Floats) -> Inequalities:
+    def _inequalities(self, points: Ints, bases: Ints, weights: Floats) -> Inequalities:
         weights = np.where(weights > 1e-14, weights, 0.0)
         weights /= weights.sum(axis=1, keepdims=True)
-        return Inequalities(self.members[self.points[which]], self.members[bases], weights)
+        return Inequalities(self.members[points], self.members[bases], weights)
 
 
 def _feasible_start(places: Floats, point: int) -> tuple[Floats, Ints]:

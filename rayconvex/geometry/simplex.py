@@ -8,7 +8,7 @@ point, and weights against the coordinates.
 
 import numpy as np
 
-from rayconvex.arrays import Floats, Ints
+from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.compiled import compiled_in_place
 
 SUPPORTED, VIOLATED, IN_DOUBT = 0, 1, 2
@@ -159,20 +159,22 @@ def minimise_each(
     bases: Ints,
     tolerance: float,
     pivot_limit: int,
-) -> tuple[Floats, Ints]:
-    """Pivot each point's basis in place to its optimum. Return the inverses and outcomes."""
-    size = bases.shape[1]
-    inverses, outcomes = np.empty((len(points), size, size)), np.empty(len(points), np.int64)
+) -> tuple[Floats, Bools]:
+    """For each row of `costs` and each point, pivot bases[row, point] in place to its optimum.
+
+    Return the inverses, and which are in doubt. `tolerance` is a share of a row's largest cost.
+    """
+    inverses, doubts = np.empty((*bases.shape, bases.shape[2])), np.empty(bases.shape[:2], np.bool_)
     _minimise_each(
         bases, costs, pivot_limit, coordinates, points, targets, tolerance,
-        make_scratch(coordinates), inverses, outcomes,
+        make_scratch(coordinates), inverses, doubts,
     )  # fmt: skip
-    return inverses, outcomes
+    return inverses, doubts
 
 
 def _seconds_in_python(bases: Ints, costs: Floats, pivot_limit: int, *_: object) -> float:
-    size = bases.shape[1]
-    return float(1e-6 * bases.size * (3 * size**2 + min(pivot_limit, size) * len(costs) / 2))
+    size, count = bases.shape[2], costs.shape[1]
+    return float(1e-6 * bases.size * (3 * size**2 + min(pivot_limit, size) * count / 2))
 
 
 @compiled_in_place(_seconds_in_python)
@@ -186,14 +188,18 @@ def _minimise_each(
     tolerance: float,
     scratch: Floats,
     inverses: Floats,
-    outcomes: Ints,
+    doubts: Bools,
 ) -> None:
-    for k in range(len(points)):
-        target, basis, inverse = targets[k], bases[k], inverses[k]
-        invert(coordinates, target, basis, inverse, scratch)
-        outcomes[k] = minimise(
-            coordinates, costs, points[k], target, basis, inverse,
-            np.nan, tolerance, pivot_limit, scratch,
-        )  # fmt: skip
-        if not weight_error(coordinates, target, basis, inverse) < WEIGHT_ERROR:
-            outcomes[k] = IN_DOUBT
+    for row in range(len(costs)):
+        largest = 0.0
+        for j in range(costs.shape[1]):
+            largest = max(largest, abs(costs[row, j]))
+        for k in range(len(points)):
+            target, basis, inverse = targets[k], bases[row, k], inverses[row, k]
+            invert(coordinates, target, basis, inverse, scratch)
+            outcome = minimise(
+                coordinates, costs[row], points[k], target, basis, inverse,
+                np.nan, tolerance * largest, pivot_limit, scratch,
+            )  # fmt: skip
+            error = weight_error(coordinates, target, basis, inverse)
+            doubts[row, k] = outcome == IN_DOUBT or not error < WEIGHT_ERROR

@@ -10,82 +10,167 @@ log weight.
 import math
 
 import numpy as np
-import scipy
 
-from rayconvex.arrays import Floats
+from rayconvex.arrays import Floats, Ints
+from rayconvex.compiled import compiled_in_place
+from rayconvex.estimators.tilting.truncation import draw_above, moments
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 # Constraints whose earlier terms are summed in one matrix product, which is far quicker.
 _PANEL = 64
+# An inequality with less than this share of its variance left adds no direction of its own.
+_DEPENDENT = 1e-8
 
 
-def truncated(bounds: Floats) -> tuple[Floats, Floats, Floats]:
-    """For a standard normal above `bounds`: its mean, that less the bound, and its variance."""
-    mean = math.sqrt(2 / math.pi) / scipy.special.erfcx(bounds / math.sqrt(2))
-    excess = mean - bounds
-    variance = 1 - mean * excess
-    far = bounds > 50
-    if far.any():  # There the subtractions cancel, and a series is exact enough.
-        small = 1 / bounds[far] ** 2
-        excess[far] = (1 - small * (2 - small * (10 - 74 * small))) / bounds[far]
-        variance[far] = small * (1 - small * (6 - 50 * small))
-    return mean, excess, variance
+def least_likely_first(normals: Floats, margins: Floats, most: int) -> Ints:
+    """Choose each next inequality as the least likely, given typical values of the earlier ones."""
+    order = np.full(min(*normals.shape, most), -1)
+    columns = np.empty((len(order), len(normals)))
+    _choose(columns, normals @ normals.T, margins.copy(), np.ones(len(normals)), order)
+    return order[order >= 0]
 
 
-def best_tilts(triangle: Floats, offsets: Floats, power: float) -> tuple[Floats, float]:
-    """Return the tilts and the log of the bound on the weights.
+@compiled_in_place(lambda columns, *_: 2e-7 * columns.size * (len(columns) + 10))
+def _choose(
+    columns: Floats, products: Floats, margins: Floats, variances: Floats, order: Ints
+) -> None:
+    for k in range(len(order)):
+        best, least = -1, np.inf
+        for j in range(len(margins)):
+            if variances[j] > _DEPENDENT and margins[j] / math.sqrt(variances[j]) < least:
+                best, least = j, margins[j] / math.sqrt(variances[j])
+        if best < 0:
+            return
+        order[k], column = best, columns[k]
+        for j in range(len(column)):
+            column[j] = products[best, j]
+        for earlier in range(k):
+            _add(column, -columns[earlier, best], columns[earlier])
+        spread, typical = math.sqrt(variances[best]), moments(-least)[0]
+        for j in range(len(column)):
+            column[j] /= spread
+            margins[j] += column[j] * typical
+            variances[j] -= column[j] * column[j]
+
+
+def best_tilts(triangles: Floats, offsets: Floats, power: float) -> tuple[Floats, Floats]:
+    """For a stack of problems, return the tilts and the logs of the bounds on the weights.
 
     With the tilts minimised out, the log weight is a concave function of x that falls to minus
     infinity at the constraints, so damped Newton steps from inside reach the saddle point.
     """
-    point = np.zeros(len(offsets))
-    for k in range(len(point)):
-        bound = -offsets[k : k + 1] - triangle[k, :k] @ point[:k]
-        point[k] = math.sqrt(power) if power and not k else bound[0] + truncated(bound)[1][0]
-    height, pulls, curvatures = _profile(point, triangle, offsets, power)
-    gain = 0.0
-    for _ in range(100):
-        gradient = pulls @ triangle - point
-        hessian = np.eye(len(point)) + (triangle.T * curvatures) @ triangle
-        if power:
-            gradient[0] += power / point[0]
-            hessian[0, 0] += power / point[0] ** 2
-        try:
-            step = np.linalg.solve(hessian, gradient)
-        except np.linalg.LinAlgError:  # Any tilts leave the estimate unbiased.
-            break
-        gain = float(gradient @ step)
-        if not gain > 1e-10:
-            break
-        for length in 0.5 ** np.arange(50):
-            trial = _profile(point + length * step, triangle, offsets, power)
-            if trial[0] > height + length * gain / 10:
-                point, (height, pulls, curvatures) = point + length * step, trial
+    triangles, offsets = np.ascontiguousarray(triangles), np.ascontiguousarray(offsets)
+    tilts, bounds, size = np.empty(offsets.shape), np.empty(len(offsets)), offsets.shape[1]
+    _climb_each(triangles, offsets, power, tilts, bounds, np.empty((size + 8, size)))
+    return tilts, bounds
+
+
+@compiled_in_place(lambda triangles, *_: 1e-6 * triangles.size * (triangles.shape[1] + 25))
+def _climb_each(
+    triangles: Floats, offsets: Floats, power: float, tilts: Floats, bounds: Floats, work: Floats
+) -> None:
+    for problem in range(len(offsets)):
+        triangle, offset = triangles[problem], offsets[problem]
+        here, trial, gradient, step = work[0:3], work[3:6], work[6], work[7]
+        for k in range(len(offset)):
+            bound = -offset[k] - _dot(triangle[k, :k], here[0])
+            here[0, k] = math.sqrt(power) if power and not k else bound + moments(bound)[1]
+        height, gain = _profile(here, triangle, offset, power), 0.0
+        for _ in range(100):
+            if not _newton_step(here, triangle, power, gradient, step, work[8:]):
+                break  # Any tilts leave the estimate unbiased.
+            gain = _dot(gradient, step)
+            if not gain > 1e-10:
                 break
+            length = 1.0
+            for _ in range(50):
+                for k in range(len(offset)):
+                    trial[0, k] = here[0, k] + length * step[k]
+                reached = _profile(trial, triangle, offset, power)
+                if reached > height + length * gain / 10:
+                    here, trial, height = trial, here, reached
+                    break
+                length /= 2
+            else:
+                break
+        for k in range(len(offset)):
+            tilts[problem, k] = here[0, k] - here[1, k]
+        # The last step's promised gain covers what is left of the climb.
+        bounds[problem] = height + abs(gain) + 1e-9
+
+
+def _profile(state: Floats, triangle: Floats, offsets: Floats, power: float) -> float:
+    """The least log weight at the point state[0].
+
+    Its slopes and curvatures in the constraints go into state[1] and state[2].
+    """
+    point, height = state[0], 0.0
+    for k in range(len(point)):
+        slack = offsets[k] + _dot(triangle[k, : k + 1], point)
+        state[1, k] = state[2, k] = slack
+        if not slack > 0:
+            height = -np.inf
+    if height < 0:
+        return height
+    for k in range(len(point)):
+        # The best tilt gives each truncated normal a mean at the point. Find its standard bound.
+        slack = state[1, k]
+        bound = 1 / slack - slack
+        for _ in range(7):
+            mean, excess, variance = moments(bound)
+            if abs(excess - slack) <= 1e-14 * slack:
+                break
+            bound += (excess - slack) / variance
+        if bound > 1:  # The same as below, without the cancellation.
+            height += slack * (mean + bound) / 2 - math.log(mean) - _LOG_ROOT_TWO_PI
         else:
-            break
-    # The last step's promised gain covers what is left of the climb.
-    return point - pulls, height + abs(gain) + 1e-9
+            height += mean * mean / 2 + math.log(math.erfc(bound / math.sqrt(2)) / 2)
+        height -= point[k] * point[k] / 2
+        state[1, k], state[2, k] = mean, mean * slack / variance
+    return height + (power * math.log(point[0]) if power else 0.0)
 
 
-def _profile(
-    point: Floats, triangle: Floats, offsets: Floats, power: float
-) -> tuple[float, Floats, Floats]:
-    """The least log weight at `point`, with its slopes and curvatures in the constraints."""
-    slack = offsets + triangle @ point
-    if not (slack > 0).all():
-        return -math.inf, slack, slack
-    # The best tilt gives each truncated normal a mean at the point. Find its standard bound.
-    bounds = 1 / slack - slack
-    for _ in range(6):
-        mean, excess, variance = truncated(bounds)
-        bounds = bounds + (excess - slack) / variance
-    mean, _, variance = truncated(bounds)
-    terms = mean**2 / 2 + scipy.special.log_ndtr(-bounds)
-    far = bounds > 1  # The same, without the cancellation.
-    terms[far] = (slack * (mean + bounds) / 2)[far] - np.log(mean[far]) - _LOG_ROOT_TWO_PI
-    height = terms.sum() - point @ point / 2 + (power * math.log(point[0]) if power else 0.0)
-    return float(height), mean, mean * slack / variance
+def _newton_step(
+    state: Floats, triangle: Floats, power: float, gradient: Floats, step: Floats, root: Floats
+) -> bool:
+    """Fill in the gradient and the step, by way of minus the Hessian's upper Cholesky `root`."""
+    point = state[0]
+    for i in range(len(point)):
+        row, slope = root[i, i:], -point[i]
+        for j in range(len(row)):
+            row[j] = 0.0 if j else 1.0
+        for k in range(i, len(point)):
+            slope += state[1, k] * triangle[k, i]
+            _add(row, state[2, k] * triangle[k, i], triangle[k, i : k + 1])
+        if power and not i:
+            slope += power / point[0]
+            row[0] += power / (point[0] * point[0])
+        gradient[i] = slope
+        for k in range(i):
+            _add(row, -root[k, i], root[k, i:])
+            slope -= root[k, i] * step[k]
+        if not row[0] > 0:
+            return False
+        pivot = math.sqrt(row[0])
+        for j in range(len(row)):
+            row[j] /= pivot
+        step[i] = slope / pivot
+    for i in range(len(point) - 1, -1, -1):
+        step[i] = (step[i] - _dot(root[i, i + 1 :], step[i + 1 :])) / root[i, i]
+    return True
+
+
+def _add(total: Floats, factor: float, values: Floats) -> None:
+    for j in range(len(values)):
+        total[j] += factor * values[j]
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    """Over the length of `first`."""
+    total = 0.0
+    for j in range(len(first)):
+        total += first[j] * second[j]
+    return total
 
 
 def sample(
@@ -111,8 +196,8 @@ def sample(
             draws[k] = np.sqrt(rng.chisquare(dof, count))
             continue
         slack = offsets[k] + earlier[k - start] + triangle[k, start:k] @ draws[start:k]
-        log_mass = scipy.special.log_ndtr(slack + tilt)
-        draws[k] = tilt - scipy.special.ndtri_exp(log_uniforms[k] + log_mass)
+        steps, log_mass = draw_above(-tilt - slack, log_uniforms[k])
+        draws[k] = tilt + steps
         logs += log_mass + tilt * (tilt / 2 - draws[k])
         if is_chi:
             draws[k] = np.maximum(draws[k], 1e-100)  # Rounding can take a tiny one below 0.

@@ -8,6 +8,7 @@ sites are, and the descendants of each first particle give one score, so that it
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -16,6 +17,7 @@ from rayconvex.arrays import Floats, Ints
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting.constraints import Constraints, chi_constant
 from rayconvex.estimators.tilting.propagation import Approximation, approximate
+from rayconvex.estimators.tilting.truncation import draw_above, draw_between
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief
@@ -27,14 +29,43 @@ _MOST_ROUNDS = 12
 _SCOUTS = 64
 
 
+class _Stage(NamedTuple):
+    """The constraints that one direction completes, whose slacks are slack + rates @ y."""
+
+    slack: Floats
+    #: The rates in the earlier directions, transposed, and in this one.
+    earlier: Floats
+    rate: Floats
+    #: Their sites.
+    precisions: Floats
+    pulls: Floats
+    #: Of this coordinate's log density, without those sites.
+    curvature: float
+
+    @classmethod
+    def split(cls, fit: Approximation, axes: Floats, stages: Ints) -> tuple["_Stage", ...]:
+        """`stages` holds, for each constraint, the last direction on which it depends."""
+        order, stops = np.argsort(stages, kind="stable"), np.bincount(stages).cumsum().tolist()
+        slack, precisions, pulls = fit.slack[order], fit.precisions[order], fit.pulls[order]
+        rates = fit.rates[order] @ axes
+        own = rates[np.arange(len(order)), stages[order]]
+        curvatures = np.maximum(1 - np.bincount(stages[order], precisions * own**2), 1e-12).tolist()
+        return tuple(
+            cls(slack[rows], rates[rows, :k].T, own[rows], precisions[rows], pulls[rows], curvature)
+            for k, (rows, curvature) in enumerate(
+                zip(map(slice, [0, *stops], stops), curvatures, strict=True)
+            )
+        )
+
+
 @dataclass(frozen=True)
 class ParticleSampler:
     belief: Belief
     fit: Approximation
     #: Orthonormal columns: the directions of y in the order in which they are drawn.
     axes: Floats
-    #: For each constraint, the last of those directions on which it depends.
-    stages: Ints
+    #: One for each of those directions.
+    stages: tuple["_Stage", ...]
 
     @classmethod
     def plan(
@@ -51,8 +82,7 @@ class ParticleSampler:
             outside = values[~cone.contains_within(values, blur)]
             if len(outside) < _SCOUTS / 2:
                 break
-            found = [(row, cone.tightest(row)) for row in outside]
-            known = Inequalities.join([known, *(new[new.slack(row) < 0] for row, new in found)])
+            known = Inequalities.join([known, cone.violated(outside)])
         return sampler
 
     @classmethod
@@ -73,14 +103,15 @@ class ParticleSampler:
         rest, stages = rest[order], np.zeros(len(order), np.int64)
         leaders: list[Floats] = []
         while len(order):
-            axis = rest[0] / np.linalg.norm(rest[0])
+            axis = rest[0] / math.sqrt(rest[0] @ rest[0])
             stages[order] = len(leaders)
             leaders.append(axis)
-            rest -= np.outer(rest @ axis, axis)
+            rest -= (rest @ axis)[:, None] * axis
             still_open = np.einsum("ij,ij->i", rest, rest) > 1e-12
             rest, order = rest[still_open], order[still_open]
         axes, upper = np.linalg.qr(np.transpose(leaders))  # Mends what Gram-Schmidt let drift.
-        return cls(belief, fit, axes * np.sign(np.diag(upper)), stages)
+        axes = axes * np.sign(np.diag(upper))
+        return cls(belief, fit, axes, _Stage.split(fit, axes, stages))
 
     def tally(self, cone: ConvexCone, rng: np.random.Generator, count: int) -> Tally:
         standard, logs, ancestors = self._draw(rng, count)
@@ -94,44 +125,55 @@ class ParticleSampler:
     def _draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Ints]:
         """Return rows of the belief's standard vector, their log weights and their ancestors."""
         fit, dof = self.fit, float(self.belief.dof)
-        rates, draws = fit.rates @ self.axes, np.zeros((count, self.axes.shape[1]))
+        draws = np.zeros((count, len(self.stages)))
         logs, ancestors = np.full(count, fit.log_mass), np.arange(count)
-        for stage in range(draws.shape[1]):
-            rows = np.flatnonzero(self.stages == stage)
-            rate, precisions, pulls = rates[rows, stage], fit.precisions[rows], fit.pulls[rows]
-            slack = fit.slack[rows] + draws[:, :stage] @ rates[rows, :stage].T
-            # Without these rows' sites, the coordinate's log density is this quadratic.
-            curvature = max(1 - precisions @ rate**2, 1e-12)
-            slope = (slack * precisions - pulls) @ rate
-            logs += slack**2 @ precisions / 2 - slack @ pulls
-            if stage == 0 and math.isfinite(dof):
+        for k, (slack, earlier, rate, precisions, pulls, curvature) in enumerate(self.stages):
+            slack = slack + draws[:, :k].dot(earlier)
+            # Without these rows' sites, the coordinate's log density is a quadratic of this slope.
+            slope = slack.dot(precisions * rate) - pulls.dot(rate)
+            logs += (slack * slack).dot(precisions / 2) - slack.dot(pulls)
+            if k == 0 and math.isfinite(dof):
                 draws[:, 0], gains = _draw_chi(rng, count, dof, fit.slack[0], rate[0])
                 logs += gains + draws[:, 0] * (slope - curvature * draws[:, 0] / 2)
             else:
-                mean, spread = slope / curvature, curvature**-0.5
-                edges = (-slack / rate - mean[:, None]) / spread
-                low = edges[:, rate > 0].max(axis=1, initial=-np.inf)
-                high = edges[:, rate < 0].min(axis=1, initial=np.inf)
-                steps, log_masses = _draw_between(rng, low, high)
-                draws[:, stage] = mean + spread * steps
-                logs += slope * mean / 2 + math.log(spread) + log_masses
+                spread = curvature**-0.5
+                mean = slope * spread  # In units of the spread, like the edges.
+                steps, log_masses = _draw_within(rng, slack / (rate * -spread), mean, rate)
+                draws[:, k] = spread * (mean + steps)
+                logs += mean * mean / 2 + (log_masses + math.log(spread))
 
-            weights = Tally.of_logs(logs)
-            if 0 < weights.effective_count < 0.3 * count:
-                shares = np.cumsum(np.exp(logs - weights.log_unit))
+            unit = logs.max()
+            if unit == -np.inf:
+                continue
+            weights = np.exp(logs - unit)
+            total = weights.sum()
+            if total**2 < 0.3 * count * weights.dot(weights):
+                shares = np.cumsum(weights)
                 marks = (np.arange(count) + 1 - rng.random()) / count
                 chosen = np.searchsorted(shares / shares[-1], marks)
                 draws, ancestors = draws[chosen], ancestors[chosen]
-                logs[:] = weights.log10_mean * math.log(10)
+                logs[:] = unit + math.log(total / count)
 
         free = rng.standard_normal((count, len(fit.mean)))
         free += (draws - free @ self.axes) @ self.axes.T
-        standard = (
-            fit.mean + scipy.linalg.solve_triangular(fit.root.T, free.T, check_finite=False).T
-        )
+        standard = fit.mean + scipy.linalg.lapack.dtrtrs(fit.root, free.T, lower=True, trans=1)[0].T
         if math.isfinite(dof):
             standard = standard[:, 1:] * math.sqrt(dof) / standard[:, :1]
         return standard, logs, ancestors
+
+
+def _draw_within(
+    rng: np.random.Generator, edges: Floats, mean: Floats, rate: Floats
+) -> tuple[Floats, Floats]:
+    """Normal steps from `mean` that pass each edge in the direction of its rate's sign."""
+    uniforms = rng.random(len(mean))
+    if len(rate) == 1 and rate[0] > 0:
+        return draw_above(edges[:, 0] - mean, np.log1p(-uniforms))
+    rising = rate > 0
+    low = edges.T[rising].max(axis=0, initial=-np.inf) - mean
+    if rising.all():
+        return draw_above(low, np.log1p(-uniforms))
+    return draw_between(low, edges.T[rate < 0].min(axis=0, initial=np.inf) - mean, uniforms)
 
 
 def _arrivals(inequalities: Inequalities, points: Floats) -> Ints:
@@ -151,14 +193,3 @@ def _draw_chi(
     chi = rng.gamma(dof, scale, count)
     constant = scipy.special.gammaln(dof) + dof * math.log(scale) + chi_constant(dof)
     return (chi - mean) / rate, chi / scale + constant - math.log(rate * math.sqrt(2 * math.pi))
-
-
-def _draw_between(rng: np.random.Generator, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Standard normal draws within bounds, and the logs of the bounds' probabilities."""
-    flipped = low < -high  # Work in the upper tail, where nothing cancels.
-    near, far = np.where(flipped, -high, low), np.where(flipped, -low, high)
-    tail = scipy.special.log_ndtr(-near)
-    share = -np.expm1(np.minimum(scipy.special.log_ndtr(-far) - tail, 0))
-    steps = -scipy.special.ndtri_exp(tail + np.log1p(-rng.random(len(low)) * share))
-    with np.errstate(divide="ignore"):
-        return np.where(flipped, -steps, steps), tail + np.log(share)

@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Floats
-from rayconvex.estimators.tilting.minimax import truncated
+from rayconvex.compiled import compiled_in_place
+from rayconvex.estimators.tilting.truncation import moments
 
 # Near-parallel constraints all ask for the same move, so whole steps would overshoot.
 _DAMPING = 0.4
@@ -38,27 +39,45 @@ def approximate(normals: Floats, margins: Floats, dof: float) -> Approximation:
 
     With finite `dof`, the first slack u is a chi variable, and so has the factor u^(dof − 1) too.
     """
-    precisions, pulls, mean = np.zeros(len(margins)), np.zeros(len(margins)), 0 * normals[0]
+    # LAPACK is called directly, as SciPy's checks would take longer than a small fit.
+    lapack, identity = scipy.linalg.lapack, np.eye(normals.shape[1])
+    sites, mean, slack = np.zeros((2, len(margins))), 0 * normals[0], margins
     for _ in range(_MOST_ROUNDS):
-        precision = np.eye(len(mean)) + (normals.T * precisions) @ normals
-        root = scipy.linalg.cholesky(precision, lower=True, check_finite=False)
+        precisions, pulls = sites.copy()
+        root, failed = lapack.dpotrf(identity + (normals.T * precisions) @ normals, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("The sites are too narrow for a normal approximation.")
         for _ in range(2):  # As corrections, which stay exact far out in the tail.
-            gradient = (pulls - precisions * (margins + normals @ mean)) @ normals - mean
-            mean = mean + scipy.linalg.cho_solve((root, True), gradient, check_finite=False)
-        rates = scipy.linalg.solve_triangular(root, normals.T, lower=True, check_finite=False).T
-        slack, variances = margins + normals @ mean, (rates**2).sum(axis=1)
-        fit = Approximation(precisions, pulls, mean, root, slack, rates)
-
-        # Swap each site for its true constraint, and match the mean and variance that result.
-        others = np.maximum(1 / variances - precisions, 1e-12 / variances)
-        drift = slack / variances - pulls
-        _, excess, shrinkage = truncated(-drift / np.sqrt(others))
-        means, matched = excess / np.sqrt(others), others / shrinkage
-        if np.isfinite(dof):  # By Laplace's method, which is exact for a gamma.
-            means[0] = 2 * dof / (np.sqrt(drift[0] ** 2 + 4 * dof * others[0]) - drift[0])
-            matched[0] = others[0] + dof / means[0] ** 2
-        if not (np.abs(means - slack) > 0.05 * np.sqrt(variances)).any():
+            gradient = (pulls - precisions * slack) @ normals - mean
+            mean = mean + lapack.dpotrs(root, gradient, lower=True)[0]
+            slack = margins + normals @ mean
+        rates = lapack.dtrtrs(root, normals.T, lower=True)[0].T
+        settled = _refit(slack, np.einsum("ij,ij->i", rates, rates), dof, sites)
+        if not np.isfinite(sites).all():
+            raise FloatingPointError("The sites have no limit.")
+        if settled:
             break
-        precisions = precisions + _DAMPING * (np.maximum(matched - others, 0) - precisions)
-        pulls = pulls + _DAMPING * (means * matched - drift - pulls)
-    return fit
+    return Approximation(precisions, pulls, mean, root, slack, rates)
+
+
+@compiled_in_place(lambda slack, *_: 6e-6 * len(slack))
+def _refit(slack: Floats, variances: Floats, dof: float, sites: Floats) -> bool:
+    """Move the sites' precisions and pulls, and say whether they were good enough before.
+
+    Each site is swapped for its true constraint, and matched to the mean and variance that result.
+    """
+    settled = True
+    for k in range(len(slack)):
+        others = max(1 / variances[k] - sites[0, k], 1e-12 / variances[k])
+        drift = slack[k] / variances[k] - sites[1, k]
+        if k == 0 and dof < np.inf:  # By Laplace's method, which is exact for a gamma.
+            mean = 2 * dof / (np.sqrt(drift * drift + 4 * dof * others) - drift)
+            matched = others + dof / (mean * mean)
+        else:
+            _, excess, shrinkage = moments(-drift / np.sqrt(others))
+            mean, matched = excess / np.sqrt(others), others / shrinkage
+        if abs(mean - slack[k]) > 0.05 * np.sqrt(variances[k]):
+            settled = False
+        sites[0, k] += _DAMPING * (max(matched - others, 0.0) - sites[0, k])
+        sites[1, k] += _DAMPING * (mean * matched - drift - sites[1, k])
+    return settled

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayconvex.arrays import Floats, Ints
+from rayconvex.arrays import Floats
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting import minimax
 from rayconvex.estimators.tilting.constraints import Constraints, chi_constant
@@ -14,8 +14,6 @@ from rayconvex.posterior.belief import Belief
 
 # A limit on the work of planning. Inequalities past it are left to the membership test.
 _MOST_TILTED = 1_000
-# An inequality with less than this share of its variance left adds no direction of its own.
-_DEPENDENT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class SubsetSampler:
 
     @classmethod
     def plan(cls, constraints: Constraints, cone: ConvexCone, belief: Belief) -> "SubsetSampler":
-        order = _least_likely_first(constraints.normals, constraints.margins)
+        order = minimax.least_likely_first(constraints.normals, constraints.margins, _MOST_TILTED)
         axes, upper = np.linalg.qr(constraints.normals[order].T)
         signs, lengths = np.sign(np.diag(upper)), np.abs(np.diag(upper))
         axes, triangle = axes * signs, upper.T * signs / lengths[:, None]
@@ -45,8 +43,9 @@ class SubsetSampler:
             first = np.append(1.0, offsets / math.sqrt(dof))
             triangle = np.column_stack([first, np.vstack([np.zeros(len(order)), triangle])])
             offsets, power, constant = np.zeros(len(first)), dof - 1, chi_constant(dof)
-        tilts: Floats | None
-        tilts, bound = minimax.best_tilts(triangle, offsets, power)
+        found, bounds = minimax.best_tilts(triangle[None], offsets[None], power)
+        tilts: Floats | None = found[0]
+        bound = float(bounds[0])
         if bound + constant > 0:  # The probability is large, and untilted weights stay below 1.
             tilts, bound, constant = None, 0.0, 0.0
         complete = (
@@ -66,23 +65,3 @@ class SubsetSampler:
                 standard *= math.sqrt(dof) / draws[:, :1]
             logs[~cone.contains_within(*self.belief.values(standard))] = -np.inf
         return Tally.of_logs(logs + self.log_constant)
-
-
-def _least_likely_first(normals: Floats, margins: Floats) -> Ints:
-    """Choose each next inequality as the least likely, given typical values of the earlier ones."""
-    limit = min(*normals.shape, _MOST_TILTED)
-    products = normals @ normals.T
-    columns = np.zeros((limit, len(normals)))
-    variances, margins = np.ones(len(normals)), margins.copy()
-    order: list[int] = []
-    for k in range(limit):
-        scores = margins / np.sqrt(np.maximum(variances, _DEPENDENT))
-        scores[variances <= _DEPENDENT] = np.inf
-        best = int(scores.argmin())
-        if scores[best] == np.inf:
-            break
-        order.append(best)
-        columns[k] = (products[best] - columns[:k, best] @ columns[:k]) / math.sqrt(variances[best])
-        margins += columns[k] * minimax.truncated(-scores[best : best + 1])[0]
-        variances -= columns[k] ** 2
-    return np.array(order, dtype=np.int64)
