@@ -12,6 +12,7 @@ from rayconvex.estimators.tilting.truncation import moments
 # Near-parallel constraints all ask for the same move, so whole steps would overshoot.
 _DAMPING = 0.4
 _MOST_ROUNDS = 100
+_FAR_SHORT, _MOST_WIDENINGS = 0.75, 4
 
 
 @dataclass(frozen=True)
@@ -39,25 +40,49 @@ def approximate(normals: Floats, margins: Floats, dof: float) -> Approximation:
 
     With finite `dof`, the first slack u is a chi variable, and so has the factor u^(dof − 1) too.
     """
-    # LAPACK is called directly, as SciPy's checks would take longer than a small fit.
-    lapack, identity = scipy.linalg.lapack, np.eye(normals.shape[1])
-    sites, mean, slack = np.zeros((2, len(margins))), 0 * normals[0], margins
+    sites, mean = np.zeros((2, len(margins))), 0 * normals[0]
     for _ in range(_MOST_ROUNDS):
-        precisions, pulls = sites.copy()
-        root, failed = lapack.dpotrf(identity + (normals.T * precisions) @ normals, lower=True)
-        if failed:
-            raise np.linalg.LinAlgError("The sites are too narrow for a normal approximation.")
-        for _ in range(2):  # As corrections, which stay exact far out in the tail.
-            gradient = (pulls - precisions * slack) @ normals - mean
-            mean = mean + lapack.dpotrs(root, gradient, lower=True)[0]
-            slack = margins + normals @ mean
-        rates = lapack.dtrtrs(root, normals.T, lower=True)[0].T
-        settled = _refit(slack, np.einsum("ij,ij->i", rates, rates), dof, sites)
-        if not np.isfinite(sites).all():
-            raise FloatingPointError("The sites have no limit.")
-        if settled:
+        fit = _normal_with(sites, normals, margins, mean)
+        mean = fit.mean
+        if _refit(fit.slack, np.einsum("ij,ij->i", fit.rates, fit.rates), dof, sites):
             break
-    return Approximation(precisions, pulls, mean, root, slack, rates)
+    return _widened(fit, normals, margins, dof) if np.isfinite(dof) else fit
+
+
+def _normal_with(sites: Floats, normals: Floats, margins: Floats, start: Floats) -> Approximation:
+    """The normal that these precisions and pulls give. Its mean should be near `start`."""
+    if not np.isfinite(sites).all():
+        raise FloatingPointError("The sites have no limit.")
+    # LAPACK is called directly, as SciPy's checks would take longer than a small fit.
+    lapack, (precisions, pulls), mean = scipy.linalg.lapack, sites.copy(), start
+    root, failed = lapack.dpotrf(np.eye(len(mean)) + (normals.T * precisions) @ normals, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The sites are too narrow for a normal approximation.")
+    for _ in range(2):  # As corrections, which stay exact far out in the tail.
+        gradient = (pulls - precisions * (margins + normals @ mean)) @ normals - mean
+        mean = mean + lapack.dpotrs(root, gradient, lower=True)[0]
+    rates = lapack.dtrtrs(root, normals.T, lower=True)[0].T
+    return Approximation(precisions, pulls, mean, root, margins + normals @ mean, rates)
+
+
+def _widened(fit: Approximation, normals: Floats, margins: Floats, dof: float) -> Approximation:
+    """Undo the narrowing that comes of many near-parallel constraints, each counted in full.
+
+    A t vector's constraints all pass through 0, so they leave its mean squared length as it was.
+    A fit that is far short of that length would give weights with heavy tails.
+    """
+
+    def share(fit: Approximation) -> float:
+        spread = scipy.linalg.lapack.dtrtri(fit.root, lower=True)[0]
+        return float(fit.mean @ fit.mean + (spread**2).sum()) / (len(fit.mean) - 1 + dof)
+
+    if share(fit) < _FAR_SHORT:
+        for _ in range(_MOST_WIDENINGS):
+            if (reached := share(fit)) > 0.9:
+                break
+            sites = np.array([fit.precisions * reached, fit.pulls * np.sqrt(reached)])
+            fit = _normal_with(sites, normals, margins, fit.mean)
+    return fit
 
 
 @compiled_in_place(lambda slack, *_: 6e-6 * len(slack))
