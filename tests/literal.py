@@ -70,3 +70,8 @@ def lattice(*levels):
 
 def bowl(points):
     return ((points - points.mean(axis=0)) ** 2).sum(axis=1)
+
+
+def slowly(*values):
+    """Values of a parameter that only `scripts/test --all` tries."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]

@@ -5,33 +5,55 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Estimate:
-    """The posterior probability that the function has the shape asked about."""
+    """How probable it is, given the observations, that the function has the shape asked about.
 
-    #: Change of measure may exceed 1. Below about 1e-308 only `log10_probability` is of use.
+    `estimate` and `Study.estimate` return one. The probability is found by drawing samples of the
+    true values, and `std_error`, `low` and `high` describe the error of that sampling alone. A
+    small probability is no evidence against the shape, since noise alone gives one: for a decision
+    with a known error rate, ask for a `Verdict`.
+
+    Attributes:
+        probability: The posterior probability. The change of measure estimator may exceed 1.
+            Below about 1e-308 it is 0, and only `log10_probability` is of use.
+        std_error: The standard error of `probability`. More samples make it smaller.
+        low: The lower end of a 95% interval, which keeps its width when all samples agree.
+        high: The upper end of that interval.
+        log10_probability: The logarithm to base 10, as `log10_kind` describes it. It is minus
+            infinity if the shape is impossible, or if an estimator other than "tilted" gave 0.
+        method: The estimator that ran: never "auto", but what it chose.
+        samples: How many samples were asked for.
+        effective_samples: How many independent samples of equal weight would be as good (Kish's
+            effective sample size).
+        reused_share: The share of the samples that came from an earlier iteration.
+        seconds: The time that the estimate took.
+        efficiency: The paper's 1 / (seconds × std_error²), or NaN if there is no error.
+        noise: The noise model: "known", "correlated", "pooled" or "independent".
+        replications: How many replications were observed.
+        tested_points: How many design points lie between others, and so are tested.
+        warnings: Sentences on anything that makes the estimate less sure than it looks.
+        log10_kind: "estimate", or "upper bound" if no sample had the shape. `probability` is then
+            0, and the true logarithm may lie far below `log10_probability`.
+
+    Example:
+        >>> import rayconvex as rc
+        >>> result = rc.estimate([0, 1, 2], [[1.0, 0.0, 1.0]], covariance=1.0)
+        >>> round(result.probability, 2), result.log10_kind
+        (0.79, 'estimate')
+    """
+
     probability: float
-    #: The Monte Carlo error of `probability`.
     std_error: float
-    #: A 95% interval for that error, which keeps its width when all samples agree.
     low: float
     high: float
-    #: Minus infinity if the estimate is 0.
     log10_probability: float
-    #: The estimator that ran: never "auto", but what it chose.
     method: str
     samples: int
-    #: Kish's effective sample size. It equals `samples` unless they are weighted.
     effective_samples: float
-    #: The share of samples that came from an earlier iteration.
     reused_share: float
     seconds: float
-    #: The paper's 1 / (seconds × std_error²); NaN where the variance is 0.
     efficiency: float
-    #: "known", "correlated", "pooled" or "independent".
     noise: str
     replications: int
-    #: How many design points lie between others, and so are tested.
     tested_points: int
     warnings: tuple[str, ...]
-    #: What `log10_probability` is: an "estimate" from the samples or, where they could give none,
-    #: an "approximation" or an "upper bound".
     log10_kind: str = "estimate"

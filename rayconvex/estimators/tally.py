@@ -1,4 +1,7 @@
-"""A mergeable summary of Monte Carlo scores, with their mean's error and interval."""
+"""A tally: the count, sum and spread of the scores that an estimator gave its samples.
+
+The mean score is the estimate. Tallies of separate blocks of samples add up to that of them all.
+"""
 
 import math
 from dataclasses import dataclass

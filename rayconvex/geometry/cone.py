@@ -1,4 +1,8 @@
-"""The cone of vectors that some convex function takes on a design."""
+"""The cone: all the vectors of values that some convex function takes on a design.
+
+Two more words are used throughout the mathematics. The *slack* of an inequality is the amount by
+which it holds. A *blur* is how far rounding may have moved a number from its true value.
+"""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -16,6 +20,7 @@ from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
 from rayconvex.geometry.program import FaceProgram
 from rayconvex.geometry.simplex import WEIGHT_ERROR
+from rayconvex.geometry.size import check_cost
 
 SOLVERS = ("auto", "highs")
 # Numbers handled at once, so that working memory does not grow with the caller's array.
@@ -23,27 +28,47 @@ _CHUNK = 2**19
 
 
 class ConvexCone:
-    """The vectors g for which some convex function equals g on the design points.
+    """Tells which values at a set of points could come from a convex function.
 
-    This is the set C of Jian and Henderson (arXiv 1703.04185). It is closed: a linear function
-    is convex, and so is a vector that misses only through rounding.
+    Such vectors of values can be added, and scaled by any positive number, so together they are
+    called a cone: the set C of Jian and Henderson (arXiv 1703.04185). It includes its edge: a
+    linear function is convex, and so is a vector that misses only through rounding.
 
-    `points` has shape (r, d). `solver="highs"` sends every LP to HiGHS. `tolerance` says how far
-    a coordinate may be from its true value, as one number or d of them: give it for points that
-    were rounded.
+    Use it to test exact values, with no noise. Or build it once and give it to `Study` in place of
+    the points, so that many studies share the work on their geometry.
 
-    >>> cone = ConvexCone([0, 1, 2])
-    >>> cone.contains([[1, 0, 1], [0, 1, 0]])
-    array([ True, False])
-    >>> cone.interval([1, 0, 1], [[0, 1, 0]])
-    (array([-inf]), array([1.]))
+    Args:
+        points: The design, with a row for each of r points and a column for each of d inputs. A
+            flat list is r points on a line.
+        solver: "auto", or "highs" to send every linear program to HiGHS, as a slow second opinion.
+        tolerance: How far a coordinate may be from its true value, as one number or d of them.
+            Give it for points that were rounded, which may no longer quite lie between others.
+
+    Attributes:
+        points: The (r, d) design, read-only.
+        tested: The rows of the design that lie between other points. Only these can show that a
+            function is not convex.
+
+    Raises:
+        InputError: If there are fewer than 3 points, one is repeated or not finite, none lies
+            between others, or the design cannot fit in memory.
+
+    Warns:
+        UserWarning: Before it starts on a design so large that the work will take long.
+
+    Example:
+        >>> cone = ConvexCone([0, 1, 2])
+        >>> cone.tested
+        array([1])
+        >>> cone.contains([[1, 0, 1], [0, 1, 0]])
+        array([ True, False])
     """
 
     def __init__(self, points: ArrayLike, solver: str = "auto", tolerance: ArrayLike = 0.0) -> None:
         if solver not in SOLVERS:
             raise InputError(f"solver is {solver!r}. Use one of: {', '.join(SOLVERS)}.")
-        #: The (r, d) design.
         self.points = as_points(points)
+        check_cost(self.points)
         if getattr(points, "dtype", None) == np.float32:
             single = np.finfo(np.float32).eps * np.abs(self.points).max(axis=0)
             tolerance = np.maximum(as_finite(tolerance, "tolerance"), single)
@@ -51,7 +76,6 @@ class ConvexCone:
         faces, self.near_misses = find_faces(self.points, coordinates)
         if not faces:
             raise InputError(_tests_nothing(self.points, self.near_misses))
-        #: The rows of the design that lie between others. Only these are tested.
         self.tested: Ints = np.unique(np.concatenate([face.inner for face in faces]))
 
         fast = solver == "auto"
@@ -80,16 +104,44 @@ class ConvexCone:
         self.__dict__.update(deepcopy(state))
 
     def contains(self, values: ArrayLike) -> Bools:
-        """Whether each row of (m, r) `values` is convex, as (m,) booleans."""
+        """Tell whether some convex function takes these values at the design's points.
+
+        Args:
+            values: One value for each of the r points, or m rows of them.
+
+        Returns:
+            One boolean, or an array of m.
+
+        Raises:
+            InputError: If a row has the wrong length, or a value is not finite.
+
+        Example:
+            >>> bool(ConvexCone([0, 1, 2]).contains([4, 1, 0]))
+            True
+        """
         rows, shape = self._rows(values, "values")
         parts = [self.contains_within(chunk, 0.0) for chunk in self._chunks(rows)]
         return np.concatenate(parts).reshape(shape)[()]
 
     def interval(self, origin: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
-        """The least and greatest t for which origin + t × direction is convex.
+        """Find the steps t for which the values origin + t × direction are convex.
 
-        `origin` has shape (r,) and `directions` (m, r). Both results have shape (m,). An end may
-        be infinite, and an empty interval has low > high.
+        Args:
+            origin: One value for each of the r points.
+            directions: One change for each of the r points, or m rows of them.
+
+        Returns:
+            The least and the greatest such t, as two numbers or two arrays of m. Either may be
+            infinite. If no step is convex, the least is above the greatest.
+
+        Raises:
+            InputError: If a row has the wrong length, or a value is not finite.
+
+        Example:
+            The middle value may rise by 1 before it passes the chord:
+
+            >>> ConvexCone([0, 1, 2]).interval([1, 0, 1], [[0, 1, 0]])
+            (array([-inf]), array([1.]))
         """
         start, shape = self._rows(origin, "origin")
         if shape:

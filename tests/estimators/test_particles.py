@@ -5,7 +5,7 @@ import rayconvex as rc
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting.particles import ParticleSampler
 from rayconvex.posterior.belief import Belief
-from tests.literal import bowl, lattice
+from tests.literal import bowl, lattice, slowly
 
 SCATTERED = 5 * np.random.default_rng(0).random((30, 2))
 
@@ -16,7 +16,7 @@ def particle_tally(cone, belief, blocks=20):
     return sum((sampler.tally(cone, rng, 1000) for _ in range(blocks)), Tally())
 
 
-@pytest.mark.parametrize("dof", [np.inf, 1.0, 6.0, 500.0])
+@pytest.mark.parametrize("dof", [np.inf, 1.0, *slowly(6.0, 500.0)])
 @pytest.mark.parametrize("points", [lattice(4, 4), lattice(6, 6), SCATTERED])
 def test_agrees_with_plain_sampling(points, dof):
     cone, rng = rc.ConvexCone(points), np.random.default_rng(2)
@@ -47,6 +47,7 @@ def test_evidence_can_be_followed_on_a_large_grid():
     assert all(r.std_error < 0.2 * r.probability and not r.warnings for r in results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [100, 500])
 def test_its_intervals_cover(samples):
     points = lattice(5, 5)

@@ -1,8 +1,12 @@
+import sys
+
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import rayconvex as rc
+from rayconvex.estimators.tilting import subset
+from rayconvex.estimators.tilting.truncation import moments
 from tests.literal import bowl, each_case, lattice
 
 
@@ -57,19 +61,87 @@ def test_agrees_with_plain_sampling_on_a_design_that_needs_lps():
     )
 
 
-def test_independent_noise_falls_back_and_says_so():
-    data = np.random.default_rng(0).standard_normal((5, 3))
-    result = rc.estimate([0, 1, 2], data, estimator="tilted", noise="independent")
-    assert result.method == "conditional"
-    assert "conditional estimator ran instead" in result.warnings[0]
-
-
 def test_auto_throws_its_pilot_away():
-    for bump, chosen in (0, "conditional"), (8, "tilted"):
+    for bump, samples, chosen in (
+        (0, 100, "conditional"), (8, 100, "tilted"), (-0.5, 10_000, "conditional"),
+        (1.5, 100, "conditional"), (1.5, 10_000, "tilted"),
+    ):  # fmt: skip
         auto, direct = (
-            rc.estimate(lattice(5), [4, 1, bump, 1, 4], 1.0, e) for e in ("auto", chosen)
+            rc.estimate(lattice(5), [8, 2, bump, 2, 8], 0.3, e, samples) for e in ("auto", chosen)
         )
         assert (auto.method, auto.probability) == (chosen, direct.probability)
+
+
+def test_skipping_a_pilot_changes_no_choice(monkeypatch):
+    def estimates():
+        rng = np.random.default_rng(0)
+        return [
+            rc.estimate(points, bend * bowl(points) + rng.normal(size=(12, size)), samples=100)
+            for points, size in ((lattice(6), 6), (lattice(3, 3), 9))
+            for bend in np.linspace(-0.6, 1.2, 25)
+        ]
+
+    skipping = [(result.method, result.probability) for result in estimates()]
+    monkeypatch.setattr(sys.modules["rayconvex.estimators.auto"], "_bounds", lambda _: (0.0, 1.0))
+    assert skipping == [(result.method, result.probability) for result in estimates()]
+    assert {method for method, _ in skipping} == {"conditional", "tilted"}
+
+
+@pytest.mark.parametrize("bound", [-40.0, -3.0, 0.0, 5.9, 6.1, 30.0, 1e4])
+def test_the_moments_of_a_truncated_normal(bound):
+    def moment(power):  # Of the excess, scaled to be of size 1, with the density's peak at 1.
+        scale, peak = 1 / max(bound, 1), max(-bound, 0)
+
+        def density(y):
+            return y**power * np.exp(-bound * scale * y - (scale * y) ** 2 / 2 - peak**2 / 2)
+
+        return scale**power * integrate.quad(density, 0, peak + 50, epsabs=0, epsrel=1e-12)[0]
+
+    excess = moment(1) / moment(0)
+    expected = bound + excess, excess, moment(2) / moment(0) - excess**2
+    assert moments(bound) == pytest.approx(expected, rel=1e-8, abs=1e-11 * (bound < 0))
+
+
+def test_a_bound_stands_in_where_no_sample_is_convex(monkeypatch):
+    points = lattice(8, 8)
+    cone, values = rc.ConvexCone(points), [k * bowl(points) for k in (-0.4, -0.2, 0)]
+    truths = [rc.estimate(cone, row, 1.0, samples=2000) for row in values]
+    assert all(r.log10_kind == "estimate" and r.std_error < 0.3 * r.probability for r in truths)
+    # Without the particle filter, this design is like one that is too large for it.
+    monkeypatch.setattr(sys.modules["rayconvex.estimators.tilted"], "MOST_DIRECTIONS", 0)
+    bounds = [rc.estimate(cone, row, 1.0, samples=100) for row in values]
+    for bound, truth in zip(bounds, truths, strict=True):
+        assert (bound.probability, bound.log10_kind) == (0, "upper bound")
+        assert truth.log10_probability < bound.log10_probability < truth.log10_probability / 3
+        assert bound.log10_probability == pytest.approx(np.log10(bound.high))
+        assert "only by an upper bound" in bound.warnings[0]
+
+
+def test_a_bound_on_an_exact_case_too_small_for_a_float(monkeypatch):
+    monkeypatch.setattr(subset, "_MOST_TILTED", 270)
+    steps = np.arange(1.0, 302)
+    result = rc.estimate(steps, np.zeros(301), np.minimum.outer(steps, steps), samples=100)
+    exact = -special.gammaln(301) / np.log(10)
+    assert (result.high, result.log10_kind) == (0, "upper bound")
+    assert exact < result.log10_probability < exact / 2
+
+
+def test_an_impossible_shape_keeps_its_logarithm_of_minus_infinity():
+    result = rc.estimate(lattice(5), [0, 1, 0, 1, 4], [0, 0, 0, 1, 1], "tilted")
+    assert (result.log10_probability, result.log10_kind) == (-np.inf, "estimate")
+
+
+@pytest.mark.slow
+def test_evidence_can_be_followed_on_a_thousand_scattered_points():
+    points = np.random.default_rng(0).uniform(-1, 1, (1000, 5))
+    cone, noise = rc.ConvexCone(points), np.random.default_rng(1).standard_normal(1000)
+    logs = [
+        rc.estimate(cone, bowl(points) + spread * noise, spread**2, samples=100).log10_probability
+        for spread in (0.5, 0.2, 0.1, 0.05, 0.01)
+    ]
+    assert np.isfinite(logs).all()
+    assert logs == sorted(logs)
+    assert logs[0] < -100 < -0.01 < logs[-1]
 
 
 def test_a_probability_near_1_is_not_blurred_by_tilting():

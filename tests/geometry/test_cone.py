@@ -1,4 +1,5 @@
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -7,9 +8,9 @@ from hypothesis import strategies as st
 
 import rayconvex as rc
 from rayconvex.errors import RunError
-from rayconvex.geometry import designs, highs, program
+from rayconvex.geometry import designs, highs, program, sweep
 from rayconvex.geometry.domain import Domain
-from tests.literal import bowl, each_case, is_convex, lattice, step_interval
+from tests.literal import bowl, each_case, is_convex, lattice, slowly, step_interval
 
 each_solver = pytest.mark.parametrize("solver", ["auto", "highs"])
 
@@ -56,7 +57,7 @@ def test_reference_cases(case, solver):
         assert_same_interval(np.ravel(cone.interval(origin, direction[None])), ends)
 
 
-@pytest.mark.parametrize("kind", ["scattered", "lines", "grid", "holes", "embedded"])
+@pytest.mark.parametrize("kind", ["holes", *slowly("scattered", "lines", "grid", "embedded")])
 @settings(max_examples=6)
 @given(seed=st.integers(0, 2**32))
 def test_fast_path_equals_the_primal_programs(kind, seed):
@@ -176,6 +177,38 @@ def test_the_kernel_needs_no_help_and_ignores_how_samples_are_split(points, monk
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(cone)).contains(values), whole)
 
 
+@pytest.mark.parametrize("points", [lattice(7, 7), np.random.default_rng(7).random((120, 3))])
+@pytest.mark.parametrize("share", [0.01, 0.3, 0.9, 0.999])
+def test_a_limit_on_the_steps_only_cuts_their_ends(points, share):
+    cone, noise = rc.ConvexCone(points), np.random.default_rng(7).normal(size=(300, len(points)))
+    whole = cone.interval_within(bowl(points), noise, None)
+    reach = np.quantile(np.abs(whole), share)
+    limited = cone.interval_within(bowl(points), noise, None, reach)
+    np.testing.assert_allclose(limited, whole.clip(-reach, reach), rtol=1e-8)
+
+
+@pytest.mark.parametrize("noise", ["known", "pooled", "independent"])
+def test_one_lp_vouches_for_samples_near_the_mean(noise, monkeypatch):
+    points, rng = np.random.default_rng(8).random((120, 3)), np.random.default_rng(9)
+    cone, errors = rc.ConvexCone(points), rng.standard_normal((30, 120))
+
+    def estimate(spread):
+        data, known = bowl(points) + spread * errors, spread**2 if noise == "known" else None
+        return rc.estimate(cone, data, known, "conditional", 300, noise=noise).probability
+
+    limited = [estimate(spread) for spread in (0.003, 0.01, 0.02)]
+    assert 0.01 < limited[-1] < 0.99
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.modules["rayconvex.estimators.conditional"], "_reach", lambda *_: np.inf)
+        assert limited == pytest.approx([estimate(s) for s in (0.003, 0.01, 0.02)], rel=1e-9)
+    shrink, swept = sweep.shrink, []
+    monkeypatch.setattr(
+        sweep, "shrink", lambda *given: swept.append(len(given[7])) or shrink(*given)
+    )
+    assert estimate(1e-4) == 1
+    assert swept == [1]  # Only the mean itself.
+
+
 def test_the_papers_lines_in_30_dimensions_are_31_inequalities():
     points = designs.lines(Domain.box([[-10, 10]] * 30), np.random.default_rng(6), 31)
     cone = rc.ConvexCone(points)
@@ -218,7 +251,7 @@ def test_bad_input_is_named(call, message):
         call()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(5), *slowly(*range(5, 20))])
 def test_creased_functions_stay_convex_on_rounded_and_almost_degenerate_grids(seed):
     rng = np.random.default_rng(seed)
     points = lattice(4, 3, 2) @ np.linalg.qr(rng.standard_normal((3, 3)))[0]

@@ -12,7 +12,7 @@ from rayconvex.estimators.tilting.truncation import moments
 # Near-parallel constraints all ask for the same move, so whole steps would overshoot.
 _DAMPING = 0.4
 _MOST_ROUNDS = 100
-_FAR_SHORT, _MOST_WIDENINGS = 0.75, 4
+_FAR_SHORT, _MOST_WIDENINGS = 0.85, 4
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,16 @@ def _widened(fit: Approximation, normals: Floats, margins: Floats, dof: float) -
         spread = scipy.linalg.lapack.dtrtri(fit.root, lower=True)[0]
         return float(fit.mean @ fit.mean + (spread**2).sum()) / (len(fit.mean) - 1 + dof)
 
-    if share(fit) < _FAR_SHORT:
-        for _ in range(_MOST_WIDENINGS):
-            if (reached := share(fit)) > 0.9:
-                break
-            sites = np.array([fit.precisions * reached, fit.pulls * np.sqrt(reached)])
-            fit = _normal_with(sites, normals, margins, fit.mean)
-    return fit
+    if share(fit) >= _FAR_SHORT:
+        return fit
+    for _ in range(_MOST_WIDENINGS):
+        if (reached := share(fit)) > 0.9:
+            break
+        sites = np.array([fit.precisions * reached, fit.pulls * np.sqrt(reached)])
+        fit = _normal_with(sites, normals, margins, fit.mean)
+    # Its spread is too small as well. This halves the sites' precisions about the same mean.
+    sites = np.array([fit.precisions / 2, fit.pulls - fit.precisions * fit.slack / 2])
+    return _normal_with(sites, normals, margins, fit.mean)
 
 
 @compiled_in_place(lambda slack, *_: 6e-6 * len(slack))
