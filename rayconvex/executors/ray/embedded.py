@@ -1,102 +1,92 @@
-"""A Ray of our own, which listens on loopback only, needs a token and contacts nothing."""
+"""A Ray of our own, which listens on loopback only, contacts nothing and leaves nothing behind."""
 
-import logging
+import json
 import os
 import secrets
 import signal
+import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from unittest.mock import patch
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
 from rayconvex.errors import RunError
-from rayconvex.executors.ray.janitor import janitor
+from rayconvex.executors.ray import keeper
+from rayconvex.executors.ray.guest import OFF_THE_NETWORK, attached, import_ray, unsafe_version
 
 # Beyond this, the paths of Ray's sockets are too long (on macOS; Linux allows four more).
 _LONGEST_FOLDER = 35
 _PREFIX = "ray-"
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-# Ray keeps the first token that a process reads, so a second start must use the same.
-_TOKEN = secrets.token_hex(32)
-LOOPBACK_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
-NO_USAGE_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# On one machine, silence means load. A process that has died is noticed without these clocks.
+_PATIENCE = {
+    "RAY_gcs_server_port_wait_time_s": "300",
+    "RAY_py_gcs_connect_timeout_s": "300",
+    "RAY_raylet_start_wait_time_s": "300",
+    "RAY_worker_register_timeout_seconds": "600",
+    "RAY_agent_register_timeout_ms": "600000",
+    "RAY_health_check_failure_threshold": "1000",
+}
+# They would have the new Ray use another one's parts.
+_NOT_PASSED_ON = ("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR")
+# Whether each try leaves out the services that we do not use. A later Ray may insist on them.
+_TRIES = (True, False, True)
 
 
 @contextmanager
-def embedded_ray(cpus: int | None) -> Iterator[None]:
-    """Run Ray for the length of the block, and leave no process or file behind."""
-    if "ray" in sys.modules and os.environ.get(LOOPBACK_SWITCH) != "0":
-        raise RunError(
-            f"Ray was imported without {LOOPBACK_SWITCH}=0, and would listen on every interface. "
-            "Set that variable first."
-        )
-    os.environ.update({LOOPBACK_SWITCH: "0", "RAY_AUTH_MODE": "token", **NO_USAGE_REPORTS})
-    os.environ["RAY_AUTH_TOKEN"] = _TOKEN
-    earlier = _descendants()
-    with tempfile.TemporaryDirectory(
-        prefix=_PREFIX, dir=_short_temporary_root(), ignore_cleanup_errors=True
-    ) as folder:
-        try:
-            _start(cpus, folder)
-            with janitor(_descendants() - earlier, folder):
-                yield
-        finally:
-            _stop(earlier)
+def embedded_ray(cpus: int | None, gpus: bool = False) -> Iterator[Callable[[], bool]]:
+    """Run Ray for the length of the block, and yield a function that says whether it lives."""
+    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    options = {"num_cpus": cpus or _allowed_cpus(), "num_gpus": None if gpus else 0}
+    for lean in _TRIES:
+        with _kept({**options, "lean": lean}, token) as process:
+            import_ray()  # While the other process is starting it.
+            assert process.stdout is not None
+            news = json.loads(process.stdout.readline() or '{"error": "its process died"}')
+            if "unsafe" in news:
+                raise unsafe_version(news["unsafe"])
+            if "address" in news:
+                with attached(news["address"], token, loopback=True):
+                    yield lambda: process.poll() is None  # noqa: B023 - the loop ends here
+                return
+    raise RunError(
+        f"Ray did not start in {len(_TRIES)} tries ({news['error'].rstrip('.')}). "
+        "Check the free memory and the temporary folder."
+    )
 
 
 @contextmanager
-def own_sigterm_handler() -> Iterator[None]:
-    """Keep `ray.init` from making SIGTERM a silent exit, or one with a native stack trace."""
-    handler = signal.getsignal(signal.SIGTERM)
-    with patch("ray._private.utils.set_sigterm_handler"):
-        yield
-    signal.signal(signal.SIGTERM, handler)
-
-
-def _start(cpus: int | None, folder: str) -> None:
-    import ray
-
-    with (
-        own_sigterm_handler(),
-        patch.dict(os.environ, dict.fromkeys(_THREAD_COUNTS, "1")),
-        # No setting stops this server from asking cloud metadata addresses where it is.
-        patch("ray._private.node.Node.start_api_server"),
-    ):
-        os.environ.pop("RAY_REDIS_ADDRESS", None)
+def _kept(options: dict[str, object], token: dict[str, str]) -> Iterator["subprocess.Popen[bytes]"]:
+    inherited = {name: value for name, value in os.environ.items() if name not in _NOT_PASSED_ON}
+    with ExitStack() as stack:
         try:
-            ray.init(
-                address="local",
-                num_cpus=cpus or _allowed_cpus(),
-                num_gpus=0,
-                include_dashboard=False,
-                log_to_driver=False,
-                logging_level=logging.CRITICAL,
-                _temp_dir=folder,
+            folder = stack.enter_context(
+                tempfile.TemporaryDirectory(None, _PREFIX, _short_root(), True)
             )
-        except Exception as error:
-            raise RunError(
-                f"Ray did not start ({error}). Check the free memory and the temporary folder."
-            ) from None
+            process = subprocess.Popen(
+                [sys.executable, "-P", keeper.__file__, json.dumps({"folder": folder, **options})],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=_PATIENCE | inherited | _ONE_THREAD | OFF_THE_NETWORK | token,
+                start_new_session=True,  # Ctrl-C is the driver's to handle.
+            )
+        except OSError as error:
+            raise RunError(f"Ray cannot be started ({error}).") from None
+        stack.enter_context(process)
+        stack.callback(_end, process)
+        yield process
 
 
-def _stop(earlier: set[psutil.Process]) -> None:
-    import ray
-
-    # Listed first: a worker or a simulator's own child cannot be traced once its parent is gone.
-    ours = _descendants() - earlier
-    try:
-        ray.shutdown()
-    finally:
-        for process in ours:
-            with suppress(psutil.Error):
-                process.kill()
-
-
-def _descendants() -> set[psutil.Process]:
-    return set(psutil.Process().children(recursive=True))
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    """Ray holds nothing that is worth an orderly shutdown, which takes over a second."""
+    if process.returncode is None:  # Otherwise its number may be another process's by now.
+        with suppress(psutil.Error, OSError):
+            keeper.end_descendants(psutil.Process(process.pid))
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 def _allowed_cpus() -> int | None:
@@ -105,7 +95,7 @@ def _allowed_cpus() -> int | None:
     return allowed if allowed != os.cpu_count() else None
 
 
-def _short_temporary_root() -> str:
+def _short_root() -> Path:
     root = tempfile.gettempdir()
     fits = len(os.fsencode(root)) + len(f"/{_PREFIX}12345678") <= _LONGEST_FOLDER
-    return root if fits else "/tmp"
+    return Path(root if fits else "/tmp")

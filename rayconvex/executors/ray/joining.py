@@ -1,23 +1,29 @@
 """Join an existing cluster, or say quickly why that cannot be done."""
 
-import logging
 import os
+import shlex
+import signal
 import socket
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rayconvex.errors import InputError
-from rayconvex.executors.ray.embedded import LOOPBACK_SWITCH, NO_USAGE_REPORTS, own_sigterm_handler
-from rayconvex.executors.settings import host_and_port
+from rayconvex.executors.ray.guest import OFF_THE_NETWORK, QUIET, attached, import_ray
+from rayconvex.executors.ray.surroundings import in_a_job
+from rayconvex.executors.settings import CLIENT_PREFIX, host_and_port
 
+LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _CONNECT_SECONDS = 5
-_TRIAL_SECONDS = 18
+_TRIAL_SECONDS = 20
 _MARK = "cannot join: "
-# ray.init retries for minutes and cannot be interrupted, so another process tries it first.
+# ray.init retries for minutes and cannot be interrupted, so another process tries it first. Its
+# clock starts after the import, which is slow on a loaded machine.
 _TRIAL = f"""
-import os, sys, ray
+import os, signal, sys, ray
+signal.alarm({_TRIAL_SECONDS})
 try:
     ray.init(address=sys.argv[1], log_to_driver=False)
 except Exception as error:
@@ -31,56 +37,86 @@ _REMEDY = "Check the address, and that this machine is a node of the cluster (`r
 
 @contextmanager
 def joined_ray(address: str) -> Iterator[None]:
-    os.environ.update(NO_USAGE_REPORTS)
+    source = "cluster.address"
     if address == "auto" and os.environ.get("RAY_ADDRESS"):
         address = os.environ["RAY_ADDRESS"]
-        host_and_port(address, "cluster.address is auto, and the variable RAY_ADDRESS")
+        source = "cluster.address is auto, and the variable RAY_ADDRESS"
+    if address.startswith(CLIENT_PREFIX):
+        host = address.removeprefix(CLIENT_PREFIX).rsplit(":", 1)[0]
+        raise through_a_job(f"{address} is the address of a Ray Client server", host)
+    loopback = False
     if address != "auto":
-        _knock(address)
-    _try_elsewhere(address)
-    import ray
-
-    try:
-        with own_sigterm_handler():
-            ray.init(address=address, log_to_driver=False, logging_level=logging.CRITICAL)
+        host, port = host_and_port(address, source)
+        _knock(address, host, port)
+        loopback = host in LOOPBACK_NAMES
+    if not (in_a_job() and address == os.environ["RAY_ADDRESS"]):
+        _try_elsewhere(address, OFF_THE_NETWORK if loopback else QUIET)
+    with attached(address, {}, loopback):
         yield
-    finally:
-        ray.shutdown()
 
 
-def _knock(address: str) -> None:
-    host, port = host_and_port(address, "cluster.address")
+def has_tokens() -> bool:
+    """Whether the installed Ray can ask for a token, as it can from 2.52 on."""
+    return hasattr(import_ray()._raylet, "AuthenticationTokenLoader")
+
+
+def through_a_job(reason: str, host: str) -> InputError:
+    """The error for Ray Client, with the command that does the same work on the cluster."""
+    program = Path(sys.argv[0] if sys.argv else "")
+    if program.name == "rayconvex" or program.parts[-2:] == ("rayconvex", "__main__.py"):
+        words = [word for word in sys.argv[1:] if not _holds_only_here(word)]
+        if not any(word.startswith("output=") for word in words):
+            words.append("output=/absolute/path/on/the/head")
+        command = shlex.join(["rayconvex", *words])
+    else:
+        command = "python your_script.py"
+    return InputError(
+        f"{reason}. A run cannot go through Ray Client: it must be on a node. Submit it as a job, "
+        "with no cluster.address and an output that outlasts the job:\n"
+        f"  ray job submit --address http://{host}:8265 --working-dir . -- {command}"
+    )
+
+
+def _holds_only_here(word: str) -> bool:
+    key, _, value = word.partition("=")
+    relative = not value.startswith("/") and "://" not in value
+    return key == "cluster.address" or (key == "output" and relative)
+
+
+def _knock(address: str, host: str, port: int) -> None:
     try:
         socket.create_connection((host, port), _CONNECT_SECONDS).close()
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"No Ray cluster answers at {address} ({reason}). {_REMEDY}") from None
-    if host in ("localhost", "127.0.0.1", "::1"):
-        # Otherwise Ray swaps this address for the one that leads towards a public DNS server.
-        os.environ.setdefault(LOOPBACK_SWITCH, "0")
 
 
-def _try_elsewhere(address: str) -> None:
+def _try_elsewhere(address: str, variables: dict[str, str]) -> None:
     where = "on this machine" if address == "auto" else f"at {address}"
-    try:
-        trial = subprocess.run(
-            [sys.executable, "-P", "-c", _TRIAL, address],
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=_TRIAL_SECONDS,
-        )
-    except subprocess.TimeoutExpired:
-        raise InputError(
-            f"Could not join a Ray cluster {where} within {_TRIAL_SECONDS} seconds. {_REMEDY}"
-        ) from None
+    trial = subprocess.run(
+        [sys.executable, "-P", "-c", _TRIAL, address],
+        env={**os.environ, **variables},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     if trial.returncode == 0:
         return
+    if trial.returncode == -signal.SIGALRM:
+        raise InputError(
+            f"Could not join a Ray cluster {where} within {_TRIAL_SECONDS} seconds. {_REMEDY}"
+        )
     reason = trial.stdout.partition(_MARK)[2].strip() or f"exit status {trial.returncode}"
     if "token" in reason.lower() or "authenticat" in reason.lower():
+        if not has_tokens():
+            raise InputError(
+                f"The Ray cluster {where} asks for a token, so its Ray is newer than this "
+                f"machine's {import_ray().__version__}, which has none. Install the same here."
+            )
         raise InputError(
             f"The Ray cluster {where} did not accept this machine's token, or found none. Set "
-            "RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH as on the head node."
+            "RAY_AUTH_MODE, and RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH, as on the head node."
         )
     if "version mismatch" in reason.lower():
         raise InputError(f"Cannot join the Ray cluster {where}: {reason} Install the same here.")

@@ -1,0 +1,134 @@
+"""The process that starts an embedded Ray, and clears it away when its driver has gone.
+
+It is run as a script. What Ray must be told, and what must be changed inside it, then touches
+neither the caller's environment nor the caller's own use of Ray, and every process below this one
+is known to be ours.
+"""
+
+import ctypes
+import importlib.util
+import ipaddress
+import json
+import os
+import shutil
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import psutil
+
+_PR_SET_CHILD_SUBREAPER = 36
+# Ray's agents serve its dashboard and runtime environments, and take most of its time to start.
+# A stand-in lives until its input, which comes from the raylet, is closed.
+_WITHOUT_AGENTS = {
+    "--dashboard_agent_command": 'sh -c "exec cat"',
+    "--runtime_env_agent_command": 'sh -c "exec cat"',
+    "--metrics-agent-port": "-1",
+    "--metrics_export_port": "-1",
+    "--runtime_env_agent_port": "-1",
+    "--dashboard_agent_listen_port": "-1",
+    "--undefok": "dashboard_agent_listen_port",
+}
+
+
+class _Unsafe(Exception):
+    """This version of Ray cannot be kept off the network."""
+
+
+def end_descendants(process: psutil.Process) -> None:
+    """Kill all below `process`, also what those start in the meantime."""
+    ended: set[psutil.Process] = set()
+    with suppress(psutil.Error):
+        while found := set(process.children(recursive=True)) - ended:
+            ended |= found
+            for child in found:
+                with suppress(psutil.Error):
+                    child.kill()
+
+
+def _keep(folder: str, lean: bool, **options: Any) -> None:
+    answer = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # What Ray prints must not mix with the answer.
+    threading.Thread(target=_outlive_driver, args=[folder], daemon=True).start()
+    if sys.platform == "linux":  # A process whose parent has died then stays below this one.
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    try:
+        _show_workers_our_package()
+        try:
+            news = {"address": _start(folder, lean, options)}
+        except Exception as error:
+            news = {"unsafe" if isinstance(error, _Unsafe) else "error": str(error) or repr(error)}
+        print(json.dumps(news), file=answer, flush=True)
+        vital = {c.pid for c in psutil.Process().children() if c.name() in ("gcs_server", "raylet")}
+        while "address" in news and os.wait()[0] not in vital:
+            pass
+    finally:
+        _clear_away(folder)
+
+
+def _start(folder: str, lean: bool, options: dict[str, Any]) -> str:
+    import ray
+
+    node = getattr(sys.modules.get("ray._private.node"), "Node", None)
+    constants = sys.modules.get("ray._private.ray_constants")
+    if not hasattr(node, "start_api_server") or getattr(constants, "ENABLE_RAY_CLUSTER", True):
+        raise _Unsafe(ray.__version__)
+    # No setting stops this server from asking cloud metadata addresses where it is.
+    skipped = []
+    setattr(node, "start_api_server", lambda *_, **__: skipped.append(True))  # noqa: B010
+    if lean:
+        _leave_out_services(node)
+    ray.init(address="local", include_dashboard=False, _temp_dir=folder, **options)
+    if not skipped or not _only_on_loopback():
+        raise _Unsafe(ray.__version__)
+    return str(ray.get_runtime_context().gcs_address)
+
+
+def _leave_out_services(node: Any) -> None:
+    """Start nothing that a sweep on one machine has no use for."""
+    from ray._private import services
+
+    start = services.start_ray_process
+
+    def start_without_agents(command: list[str], *others: Any, **named: Any) -> Any:
+        if Path(command[0]).name == "raylet":
+            command = [word for word in command if word.partition("=")[0] not in _WITHOUT_AGENTS]
+            command += map("=".join, _WITHOUT_AGENTS.items())
+        return start(command, *others, **named)
+
+    setattr(services, "start_ray_process", start_without_agents)  # noqa: B010
+    node.start_monitor = node.start_log_monitor = lambda *_, **__: None
+    os.environ["RAY_enable_metrics_collection"] = "0"  # noqa: SIM112 - Ray spells it so
+
+
+def _only_on_loopback() -> bool:
+    hosts = set()
+    for process in psutil.Process(), *psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            hosts |= {s.laddr.ip for s in process.net_connections("tcp") if s.status == "LISTEN"}
+    return all(ipaddress.ip_address(host.removeprefix("::ffff:")).is_loopback for host in hosts)
+
+
+def _show_workers_our_package() -> None:
+    """The caller may have found rayconvex through a change to its own `sys.path`."""
+    package, found = Path(__file__).parents[2], importlib.util.find_spec("rayconvex")
+    if not found or not found.origin or not package.samefile(Path(found.origin).parent):
+        paths = [str(package.parent), os.environ.get("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+
+
+def _outlive_driver(folder: str) -> None:
+    os.read(0, 1)  # Nothing is ever sent: the pipe closes when the driver dies.
+    _clear_away(folder)
+
+
+def _clear_away(folder: str) -> NoReturn:
+    end_descendants(psutil.Process())
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _keep(**json.loads(sys.argv[1]))
