@@ -42,7 +42,11 @@ def compiled_in_place(
     Small work runs as `plain`, or else as the function itself in Python. `seconds` takes the same
     arguments, and says roughly how long that would take. Without it, no work counts as small.
     """
-    return lambda function: cast(Function, _Kernel(function, plain or function, seconds, False))
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, _Kernel(function, plain or function, seconds, allocates=False))
+
+    return decorate
 
 
 def compile_quietly() -> None:

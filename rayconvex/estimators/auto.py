@@ -2,9 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-import scipy
-
 from rayconvex.estimators.blocks import in_process
 from rayconvex.estimators.conditional import conditional
 from rayconvex.estimators.request import Outcome, Request
@@ -29,11 +26,11 @@ def auto(request: Request) -> Outcome:
 def _tilting_plan(request: Request) -> Plan | None:
     """None if conditional Monte Carlo will do as well."""
     precise = request.samples >= _MANY_SAMPLES
-    least, most = _bounds(request)
-    # This far from the threshold, a pilot could only agree.
-    if least > 10 * _SMALL and not precise:
+    failing, holding = request.bounds
+    # This far from the thresholds, a pilot could only agree.
+    if failing < (_SMALL / 10 if precise else 0.5):
         return None
-    plan = make_plan(request) if most < _SMALL / 10 else None
+    plan = make_plan(request) if holding < _SMALL / 10 else None
     if plan and plan.quality == PILOT_SAMPLES:
         return plan
 
@@ -48,20 +45,6 @@ def _tilting_plan(request: Request) -> Plan | None:
         return None
     plan = plan or make_plan(request)
     return plan if plan and plan.quality > plain.effective_count else None
-
-
-def _bounds(request: Request) -> tuple[float, float]:
-    """Bounds on the probability, from each fixed inequality's own chance of holding."""
-    cone, belief = request.cone, request.belief
-    if not belief.elliptical:
-        return 0.0, 1.0
-    slack, spreads = cone.fixed.slack(belief.location), cone.fixed.spreads(belief.factor)
-    if belief.tie_blur is not None:  # An inequality without noise may hold only by rounding.
-        noise_floor = cone.tolerance(np.append(belief.scales, 0.0), belief.blur)
-        if not (spreads > noise_floor).all():
-            return 0.0, 1.0
-    chances = scipy.special.stdtr(belief.dof, slack / spreads)
-    return 0.0 if cone.unlisted else 1 - float((1 - chances).sum()), float(chances.min())
 
 
 def _more_precise_plan(request: Request, plain: Tally) -> Plan | None:

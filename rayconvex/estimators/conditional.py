@@ -14,12 +14,17 @@ from rayconvex.posterior.belief import Belief
 
 # With fewer degrees of freedom, likely steps are so long that a limit on them saves nothing.
 _FEW_DOF = 10
+# A probability that a float cannot take from 1.
+_NEGLIGIBLE = 1e-18
 
 
 def conditional(request: Request) -> Outcome:
-    seen = _seen_part(request.cone, request.belief)
-    reach = _reach(request.cone, seen, request.belief.tie_blur)
-    tally = sum(request.run(_score_block, seen, request.belief.tie_blur, reach), Tally())
+    if request.bounds[0] < _NEGLIGIBLE:  # Every sample would score 1.
+        tally = Tally(request.samples, 0.0, float(request.samples))
+    else:
+        seen, blur = _seen_part(request.cone, request.belief), request.belief.tie_blur
+        reach = _reach(request.cone, seen, blur)
+        tally = sum(request.run(_score_block, seen, blur, reach), Tally())
     warnings = []
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
         warnings.append(
@@ -46,7 +51,7 @@ def _reach(cone: ConvexCone, belief: Belief, blur: float | None) -> float:
     if not cone.unlisted or dof < _FEW_DOF or not cone.contains_within(location, blur)[0]:
         return np.inf
     lengths = np.sqrt(belief.width) + 2.0 ** np.arange(2, 12, 0.25)
-    return float(lengths[_tail(lengths, belief.width, dof) < 1e-18].min(initial=np.inf))
+    return float(lengths[_tail(lengths, belief.width, dof) < _NEGLIGIBLE].min(initial=np.inf))
 
 
 def _step_dof(belief: Belief) -> float:

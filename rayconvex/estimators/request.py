@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from rayconvex.estimators.blocks import BlockMap, Blocks, Result
@@ -31,6 +33,20 @@ class Request:
     #: After that, change of measure draws anew once its samples are this many iterations old.
     refresh_every: int
     purpose: Purpose = Purpose.ESTIMATION
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Upper bounds on 1 − p and on p, from each fixed inequality's own chance of failing."""
+        cone, belief = self.cone, self.belief
+        if not belief.elliptical:
+            return 1.0, 1.0
+        slack, spreads = cone.fixed.slack(belief.location), cone.fixed.spreads(belief.factor)
+        if belief.tie_blur is not None:  # An inequality without noise may hold only by rounding.
+            least = cone.tolerance(np.append(belief.scales, 0.0), belief.blur)
+            if not (spreads > least).all():
+                return 1.0, 1.0
+        failing = scipy.special.stdtr(belief.dof, -slack / spreads)
+        return 1.0 if cone.unlisted else float(failing.sum()), 1 - float(failing.max())
 
     def run(self, work: Callable[..., Result], *arguments: object) -> Iterable[Result]:
         """Yield work(*arguments, blocks, cone, block) for each block of the samples."""

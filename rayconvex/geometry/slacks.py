@@ -30,7 +30,7 @@ def _slacks_of_rows(points: Ints, others: Ints, weights: Floats, rows: Floats) -
 
 
 def _seconds(points: Ints, others: Ints, weights: Floats, values: Floats, *_: object) -> float:
-    return 1e-5 + 2e-9 * others.size * values.shape[1]
+    return 1e-5 + 2e-9 * others.size * int(values.shape[1])
 
 
 @compiled_in_place(_seconds, _slack_in_numpy)

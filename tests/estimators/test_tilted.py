@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import rayconvex as rc
+from rayconvex.estimators.request import Request
 from rayconvex.estimators.tilting import subset
 from rayconvex.estimators.tilting.truncation import moments
 from tests.literal import bowl, each_case, lattice
@@ -78,11 +79,11 @@ def test_skipping_a_pilot_changes_no_choice(monkeypatch):
         return [
             rc.estimate(points, bend * bowl(points) + rng.normal(size=(12, size)), samples=100)
             for points, size in ((lattice(6), 6), (lattice(3, 3), 9))
-            for bend in np.linspace(-0.6, 1.2, 25)
+            for bend in [*np.linspace(-0.6, 1.2, 25), 10, 1e3, 1e6, 1e9]
         ]
 
     skipping = [(result.method, result.probability) for result in estimates()]
-    monkeypatch.setattr(sys.modules["rayconvex.estimators.auto"], "_bounds", lambda _: (0.0, 1.0))
+    monkeypatch.setattr(Request, "bounds", (1.0, 1.0))
     assert skipping == [(result.method, result.probability) for result in estimates()]
     assert {method for method, _ in skipping} == {"conditional", "tilted"}
 

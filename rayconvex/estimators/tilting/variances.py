@@ -120,7 +120,7 @@ class VarianceSampler:
         tilts = minimax.best_tilts(triangles, offsets, 0.0)[0] if tilt else np.zeros(offsets.shape)
 
         draws, logs = np.empty((*offsets.shape, size)), np.zeros((len(offsets), size))
-        log_uniforms = -rng.standard_exponential(draws.shape)
+        log_uniforms = -rng.standard_exponential(draws.size).reshape(draws.shape)
         if not tilt:  # Rows come in pairs that err in opposite directions.
             log_uniforms[1::2] = np.log(-np.expm1(log_uniforms[::2]))
         for k in range(len(self.margins)):
