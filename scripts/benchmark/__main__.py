@@ -14,9 +14,10 @@ from pathlib import Path
 def main() -> None:
     # Set before NumPy loads, and inherited by every process that a section starts.
     os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"))
-    from scripts.benchmark import commands, cone, figure, growth, sweeps
+    from scripts.benchmark import commands, cone, figure, growth, release, sweeps
 
     sections = {
+        "release": lambda: release.release_section(options.rows or release.NAMES, options.repeats),
         "cone": cone.cone_section,
         "figure": lambda: figure.figure_section(options.figure),
         "estimate": cone.estimate_section,
@@ -24,13 +25,21 @@ def main() -> None:
         "growth": growth.growth_section,
         "sweeps": sweeps.sweep_section,
     }
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     parser.add_argument("--figure", type=Path, default=Path("results/solver-time.png"))
+    parser.add_argument("--rows", nargs="+", choices=release.NAMES, help="only these, in release")
+    parser.add_argument(
+        "--repeats", type=int, default=1, help="this many times the turns, in release"
+    )
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no section is named {unknown.pop()}")
-    for name in options.sections or sections:
+    if options.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    for name in options.sections or (["release"] if options.rows else sections):
         sections[name]()
 
 

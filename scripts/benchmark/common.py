@@ -36,6 +36,13 @@ def even_noise(cone: rc.ConvexCone) -> float:
     return float(np.median(cone.interval(bowl(cone.points), noise)[1]))
 
 
+def load_compiled_code() -> None:
+    """Small work would otherwise run without it, and large work would wait for it."""
+    for points in grid(7, 2), grid(5, 2):
+        for estimator in "vanilla", "conditional", "tilted":
+            rc.estimate(points, bowl(points), 0.1, estimator, 1000)
+
+
 def timed(call: Callable[[], Result], repeats: int = 1) -> tuple[float, Result]:
     """The median seconds of `repeats` calls, and the last result."""
     seconds = []

@@ -14,6 +14,7 @@ from scripts.benchmark.common import (
     even_noise,
     grid,
     lines,
+    load_compiled_code,
     scattered,
     table,
     timed,
@@ -53,6 +54,7 @@ def measure(name: str, points: Floats, target: int) -> tuple[list[str], list[str
 
 
 def cone_section() -> None:
+    load_compiled_code()
     membership, intervals = zip(
         measure("lines, d = 30, r = 93", lines(30), 5000),
         measure("grid 10 × 10", grid(10, 2), 300),
@@ -67,6 +69,7 @@ def cone_section() -> None:
 
 
 def estimate_section() -> None:
+    load_compiled_code()
     points, samples, rng = lines(30), 100_000, np.random.default_rng(3)
     cone = rc.ConvexCone(points)
     # The posterior after 100 iterations under unknown covariance, with p near one half.

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import rayconvex as rc
 from scripts.benchmark.baselines import highs_interval
-from scripts.benchmark.common import bowl, duration, lines, table, timed
+from scripts.benchmark.common import bowl, duration, lines, load_compiled_code, table, timed
 
 DIMENSIONS = (1, 2, 3, 5, 10, 15, 20, 30)
 _PATHS = ("whole LP in HiGHS", "each LP(i) in HiGHS", "rayconvex")
@@ -28,6 +28,7 @@ def _seconds(dim: int) -> list[float]:
 
 
 def figure_section(path: Path) -> None:
+    load_compiled_code()
     seconds = np.array([_seconds(dim) for dim in DIMENSIONS])
     rows = ([dim, *map(duration, row)] for dim, row in zip(DIMENSIONS, seconds, strict=True))
     table(f"One step interval on the paper's lines, drawn in {path}", ["d", *_PATHS], rows)

@@ -17,6 +17,7 @@ from scripts.benchmark.common import (
     even_noise,
     grid,
     lines,
+    load_compiled_code,
     scattered,
     table,
     timed,
@@ -34,7 +35,7 @@ def _peak_megabytes() -> float:
 
 def _study(design: Design, samples: int, iterations: int, estimator: str) -> list[str]:
     points, rng = design(), np.random.default_rng(0)
-    rc.estimate(grid(7, 2), bowl(grid(7, 2)), 0.01)  # Loads the compiled code.
+    load_compiled_code()
     building, cone = timed(lambda: rc.ConvexCone(points))
     spread = even_noise(cone)
     study = rc.Study(cone, spread**2, estimator, samples)
