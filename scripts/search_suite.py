@@ -234,6 +234,31 @@ HELD_OUT: dict[str, Maker] = {
     "Three ambulance bases": lambda rng: packaged({"kind": "ambulance", "bases": 3}, 400),
     "SimOpt SSCONT-1": lambda rng: packaged({"kind": "simopt", "name": "SSCONT-1"}, 300),
 }
+#: Wells about a known point: the function, its bounds, that point, the basin and the noise.
+BASINS: dict[str, tuple[Mean, list[list[float]], list[float], list[list[float]], float]] = {
+    "Double well": (
+        lambda x: (x[:, 0] ** 2 - 1) ** 2 + x[:, 1] ** 2,
+        [[-1.6, 1.6], [-1, 1]],
+        [1, 0],
+        [[3**-0.5, 1.6], [-1, 1]],
+        0.2,
+    ),
+    "Cosine well": (
+        lambda x: -np.cos(x[:, 0]) - np.cos(2 * x[:, 1]),
+        [[-4, 5], [-3, 3]],
+        [0, 0],
+        [[-np.pi / 2, np.pi / 2], [-np.pi / 4, np.pi / 4]],
+        0.2,
+    ),
+    # It is convex within a circle, which the corners of the box are the first to meet.
+    "Gaussian well": (
+        lambda x: -np.exp(-bowl(x) / 2),
+        cube(2, -3, 3),
+        [0, 0],
+        cube(2, -(0.5**0.5), 0.5**0.5),
+        0.05,
+    ),
+}
 #: Convex functions with their dimensions. Any witness is a false alarm.
 CONTROLS: dict[str, tuple[Callable[[np.random.Generator], Mean], int]] = {
     "Plane 5": (lambda rng: planes(rng, 5, np.mean), 5),

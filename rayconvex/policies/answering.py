@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.plurals import counted
 from rayconvex.policies.course import Course
 from rayconvex.policies.finding import Box, Finding, Survey
 from rayconvex.policies.ledger import EXCESS
+from rayconvex.policies.profile import profile_of
 from rayconvex.policies.question import Question
 from rayconvex.policies.search_result import SearchResult
 from rayconvex.policies.sentences import explain
@@ -58,8 +58,8 @@ def _comparison(
         return None
     start, middle, end = (rows[point.tobytes()] for point in witness.points)
     wording = Wording(points, question.names, question.response, question.shape)
-    inequality = Inequalities(np.array([middle]), np.array([[start, end]]), np.full((1, 2), 0.5))
-    return wording.compare(inequality, witness.excess, witness.excess - witness.low)
+    halves = (0.5, 0.5)
+    return wording.between(middle, (start, end), halves, witness.excess, witness.low, witness.high)
 
 
 def _survey(course: Course, points: Floats, rows: dict[bytes, int], sign: float) -> Survey:
@@ -69,12 +69,14 @@ def _survey(course: Course, points: Floats, rows: dict[bytes, int], sign: float)
         corners += [rows[point.tobytes()] for chord in chords.points[used] for point in chord]
         excess.append(chords.excess[used])
         errors.append(chords.deviations()[used] / np.sqrt(chords.counts[used]))
+    witness = course.witness
+    profile = profile_of(witness, course.ledger.paired) if witness else np.empty((0, 3))
     return Survey(
         points,
         np.array(corners, np.int64).reshape(-1, 3),
         np.concatenate(excess),
         np.concatenate(errors),
-        course.profile * [1, sign, 1],
+        profile * [1, sign, 1],
     )
 
 

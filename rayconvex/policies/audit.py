@@ -48,7 +48,7 @@ class Audit:
         return None
 
     def step(self, chords: Chords, calls: int) -> Steps[bool]:
-        """Spend about that many calls where they help most. Returns False if none would help."""
+        """Spend about that many calls where they help most. Returns whether it made any."""
         before = self._ledger.calls
         entries, counts = self._neediest()
         taken = (np.cumsum(counts) - counts) * 3 < calls
@@ -68,7 +68,7 @@ class Audit:
             values = np.array([self._values[entry] for entry in alike])
             highs = self._rule.bounds(values, LEVEL, self._ledger.deterministic)[1]
             self._highs[alike] = np.minimum(self._highs[alike], highs)
-        return len(entries) > 0
+        return self._ledger.calls > before
 
     def _neediest(self) -> tuple[Ints, Ints]:
         """The chords that hold the statement back, worst first, and replications for each."""

@@ -27,6 +27,10 @@ class Chords:
     def add(self, chords: Floats) -> Ints:
         """The rows of some chords, which are new unless they were added before."""
         known = len(self._rows)
+        # The lower end comes first, as in a witness's words, so that a chord has only one form.
+        spans = chords[:, 2] - chords[:, 0]
+        backward = spans[np.arange(len(spans)), (spans != 0).argmax(axis=1)] < 0
+        chords = np.where(backward[:, None, None], chords[:, ::-1], chords)
         rows = np.array(
             [self._rows.setdefault(chord.tobytes(), len(self._rows)) for chord in chords], np.int64
         )

@@ -29,6 +29,8 @@ class Witness:
     values: Floats
     low: float
     high: float
+    #: The place, mean and standard error of other points on its line, once they are called.
+    beside: list[Floats] = field(default_factory=list)
 
     @property
     def excess(self) -> float:

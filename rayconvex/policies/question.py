@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rayconvex.arrays import Floats, as_finite
 from rayconvex.errors import InputError
-from rayconvex.geometry.domain import Domain
+from rayconvex.geometry.domain import Domain, first_broken, names_or_default
 from rayconvex.policies.rule import Rule
 from rayconvex.validation import count_of, one_of, real_number, whole_number
 from rayconvex.verdict.assumptions import ASSUMPTIONS, checked_range
@@ -68,13 +68,15 @@ def make_question(
     response_range: tuple[float, float] | None,
     names: Sequence[str] | None,
     response: str,
-    constraints: Sequence[str],
+    constraints: Sequence[str] | None,
 ) -> Question:
-    domain = bounds if isinstance(bounds, Domain) else Domain.box(bounds, integer)
+    if isinstance(names, str):
+        raise InputError(f"names is {names!r}. Give a list, with one name for each input.")
+    domain = (
+        bounds if isinstance(bounds, Domain) else Domain.build(bounds, integer, names, constraints)
+    )
     if names is None:
-        names = ["x"] if domain.dim == 1 else [f"x{axis + 1}" for axis in range(domain.dim)]
-    if isinstance(names, str) or len(names) != domain.dim:
-        raise InputError(f"names is {names!r}. Give a list of {domain.dim}, one for each input.")
+        names = ["x"] if domain.dim == 1 else names_or_default(None, domain.dim)
     if not isinstance(common, bool | np.bool_):
         raise InputError(f"common_random_numbers is {common!r}. Give True or False.")
     if not 0 < real_number(alpha, "alpha") < 0.5:
@@ -111,8 +113,8 @@ def _inside(around: ArrayLike, question: Question) -> Floats:
             f"around has {question.names[axis]} = {point[axis]:.15g}, but that input is an integer. "
             "Round it."
         )
-    if not domain.holds(point):
-        raise InputError(
-            f"around is {question.place(point)}, which breaks a constraint. Give a feasible point."
-        )
+    broken = first_broken(domain.constraints, point[None])
+    if broken or (domain.feasible and not domain.feasible(point)):
+        rule = f"the constraint {broken[1]}" if broken else "a constraint"
+        raise InputError(f"around is {question.place(point)}, which breaks {rule}. Move the point.")
     return point

@@ -85,7 +85,7 @@ class Search:
         response_range: tuple[float, float] | None = None,
         names: Sequence[str] | None = None,
         response: str = "the mean",
-        constraints: Sequence[str] = (),
+        constraints: Sequence[str] | None = None,
     ) -> None:
         self._budget = checked_budget(budget)
         self._question = make_question(

@@ -25,7 +25,7 @@ class Space:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self.domain = domain
-        self.constrained = domain.feasible is not None
+        self.constrained = not domain.is_box
         self._anchors = domain.draw_many(rng, _ANCHORS)
         low, high = domain.low, domain.high
         if self.constrained:  # The region may fill only a small part of its bounds.
@@ -34,8 +34,10 @@ class Space:
             high = np.minimum(high, self._anchors.max(axis=0) + reach)
         self.axes = np.flatnonzero(low < high)
         self._normals = domain.equalities[:, self.axes]
+        self._normals = self._normals[np.linalg.norm(self._normals, axis=1) > 1e-9]
         self._whole = domain.integer[self.axes]
-        self._loose = (np.abs(self._normals) > 1e-12).any(axis=0) & ~self._whole
+        self._tied = (np.abs(self._normals) > 1e-12).any(axis=0)
+        self._loose = self._tied & ~self._whole
         width, size = (high - low)[self.axes], np.maximum(abs(low), abs(high))[self.axes]
         powers = np.maximum(np.log10(width) - 3.3, np.log10(size * 50 * EPSILON)) // 1
         powers[self._whole | self._loose] = 0
@@ -52,17 +54,17 @@ class Space:
     def within(self, low: Floats, high: Floats, anchor: Floats) -> "Space":
         """The part of this space in a box that holds the feasible point `anchor`."""
         part = copy(self)
-        part._anchors = anchor[None]
+        part._anchors = anchor[None] + 0.0
         part._frame(np.maximum(low, self.low), np.minimum(high, self.high))
         return part
 
     def unit(self, points: Floats) -> Floats:
-        scaled: Floats = (points[..., self.axes] - self._centre) / self._radius
+        scaled: Floats = (points[..., self.axes] - self._centre) / self.radius
         return scaled
 
     def along_plane(self) -> Floats:
         """The matrix that projects a direction in unit coordinates onto the equalities' plane."""
-        normals = self._normals * self._radius
+        normals = self._normals * self.radius
         projector: Floats = np.eye(self.dim) - np.linalg.pinv(normals, 1e-10) @ normals
         return projector
 
@@ -70,7 +72,7 @@ class Space:
         """Feasible points near some (n, dim) unit coordinates."""
         wishes = wishes.clip(-1, 1)
         if not self.constrained:
-            return self._points(self._round(self._steps(self._centre + self._radius * wishes)))
+            return self._points(self._round(self._steps(self._centre + self.radius * wishes)))
         # A wish that is refused retreats towards a point that is known to be feasible.
         anchors = self._anchors[np.arange(len(wishes)) % len(self._anchors)]
         starts = self.unit(anchors)
@@ -85,7 +87,7 @@ class Space:
         points, left = anchors.copy(), np.arange(len(wishes))
         for share in (1.0, *_RETREATS):
             origins = self._steps(anchors[left][:, self.axes])
-            steps = self._steps(self._centre + self._radius * (starts + share * moves)[left])
+            steps = self._steps(self._centre + self.radius * (starts + share * moves)[left])
             tried = self._points(self._onto_plane(self._round(steps), steps, origins))
             allowed = self._allows(tried)
             points[left[allowed]], left = tried[allowed], left[~allowed]
@@ -122,7 +124,7 @@ class Space:
             tried = self._points(
                 origins[left, None] + np.arange(parts + 1)[:, None] * strides[:, None]
             )
-            moved = (abs(strides) > 1e-9 * self._radius * self._loose).any(axis=1)
+            moved = (abs(strides) > 1e-9 * self.radius * self._loose).any(axis=1)
             allowed = moved & self._allows(tried).all(axis=1)
             lines.append((left[allowed], tried[allowed]))
             left = left[~allowed]
@@ -143,7 +145,7 @@ class Space:
     def _frame(self, low: Floats, high: Floats) -> None:
         self.low, self.high = low, high
         low, high = low[self.axes], high[self.axes]
-        self._centre, self._radius = (low + high) / 2, (high - low) / 2
+        self._centre, self.radius = (low + high) / 2, (high - low) / 2
         first, last = np.round(self._steps(low)), np.round(self._steps(high))
         self._first = np.where(self._loose, low, first + (first * self._times / self._over < low))
         self._last = np.where(self._loose, high, last - (last * self._times / self._over > high))
@@ -160,7 +162,7 @@ class Space:
         points[:] = self._anchors[0]
         # Rounding may carry a point without a lattice a hair past its bound.
         near = self._loose & (
-            abs(steps - steps.clip(self._first, self._last)) < 1e-13 * self._radius
+            abs(steps - steps.clip(self._first, self._last)) < 1e-13 * self.radius
         )
         steps = np.where(near, steps.clip(self._first, self._last), steps)
         points[..., self.axes] = steps * self._times / self._over + 0.0
@@ -176,22 +178,17 @@ class Space:
         """Mend what rounding did to the equalities, which hold at `origins`."""
         if not len(self._normals):
             return rounded
-        rounded = rounded.copy()
-        loose = self._normals * self._loose
-        mend = np.linalg.pinv(loose, 1e-10)
-        # What the continuous inputs cannot make up for, whole steps must.
-        whole = (self._normals - loose @ mend @ self._normals) * self._whole
-        moves = np.concatenate([whole.T, -whole.T])
-        for _ in range(2 * self.dim):
-            gaps = (rounded - origins) @ whole.T
-            rows = np.flatnonzero(np.linalg.norm(gaps, axis=1) > 1e-9)
-            if not len(rows):
-                break
-            errors = (rounded - exact)[rows]
-            costs = np.linalg.norm(gaps[rows, None] + moves, axis=2)
-            costs += 1e-3 * np.hstack([errors, -errors])
-            costs[:, np.linalg.norm(moves, axis=1) < 1e-9] = np.inf
-            back, axis = np.divmod(costs.argmin(axis=1), self.dim)
-            rounded[rows, axis] += 1 - 2 * back
-        mended: Floats = rounded - (rounded - origins) @ self._normals.T @ mend.T
-        return mended
+        moves = (rounded - origins) * self._tied
+        if (self._tied & self._whole).any() and self.domain.polytope:
+            plane = self.domain.polytope.plane
+            basis = plane.basis[self.axes]
+            free = ((exact - origins) * self._tied) @ np.linalg.pinv(basis).T
+            free[:, : plane.whole] = np.round(free[:, : plane.whole])
+            moves = np.where(self._whole, np.round(free @ basis.T), free @ basis.T) * self._tied
+        moves -= (
+            moves
+            @ self._normals.T
+            @ np.linalg.pinv(self._normals * self._loose, 1e-10).T
+            * self._loose
+        )
+        return np.where(self._tied, origins + moves, rounded)

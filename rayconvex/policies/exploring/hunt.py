@@ -36,7 +36,8 @@ class Hunt:
         #: the surrogate pay best. Where it is large, single chords can see what the model cannot.
         self._misfit = 0.0
         self._explored = 0
-        self.spent = 0
+        #: Its calls, apart from those of confirmations, and whether its last round made none.
+        self.spent, self.idle = 0, False
 
     def round(self) -> Steps[Witness | None]:
         before = self._ledger.calls
@@ -51,6 +52,7 @@ class Hunt:
         yield from self._try_newcomers(seen, size, int(size * direct / 2))
         yield from self._race(size)
         self.spent += self._ledger.calls - before
+        self.idle = self._ledger.calls == before
         return (yield from self._confirm(size))
 
     def _begin(self) -> Steps[None]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayconvex.arrays import Floats, Ints
+from rayconvex.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Readings:
         """The number of readings, less one for each group's own level."""
         return len(self) - (0 if self.groups is None else len(self._starts(self.groups)))
 
+    def part(self, rows: Bools) -> "Readings":
+        groups = None if self.groups is None else self.groups[rows]
+        return Readings(self.points[rows], self.values[rows], self.weights[rows], groups)
+
     def whiten(self, columns: Floats) -> Floats:
         """Weight (n, k) columns, and take out each group's level, which is shared noise."""
         weights = self.weights.astype(columns.dtype)[:, None]
@@ -37,4 +41,4 @@ class Readings:
 
     @staticmethod
     def _starts(groups: Ints) -> Ints:
-        return np.flatnonzero(np.append(True, groups[1:] != groups[:-1]))
+        return np.flatnonzero(np.diff(groups, prepend=groups[:1] - 1))

@@ -1,0 +1,1 @@
+"""Estimate the box about a point on which the function is convex."""

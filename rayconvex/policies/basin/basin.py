@@ -1,0 +1,90 @@
+"""Call the function around a point, and keep the estimate of its basin up to date."""
+
+import numpy as np
+
+from rayconvex.arrays import Floats, Ints
+from rayconvex.policies.basin.edges import Edges
+from rayconvex.policies.confirmation import Witness
+from rayconvex.policies.exploring.readings import Readings
+from rayconvex.policies.ledger import Ledger, Steps
+from rayconvex.policies.space import Space
+
+_GROUP = 24
+_MOST_READINGS = 20_000
+
+
+class Basin:
+    def __init__(
+        self, space: Space, ledger: Ledger, around: Floats, rng: np.random.Generator
+    ) -> None:
+        self._space, self._ledger, self._around, self._rng = space, ledger, around, rng
+        self._centre = space.unit(around)
+        self._edges = Edges(space, around, rng)
+        self._scattered: list[tuple[Floats, Floats, Ints]] = []
+        #: The points that were called for, and how many estimates in a row found no basin.
+        self.wished = self._denials = 0
+
+    @property
+    def settled(self) -> bool:
+        """Whether more calls are unlikely to change the estimate."""
+        enough = 500 * self._space.dim if self._ledger.deterministic else _MOST_READINGS
+        return self.wished >= min(enough, _MOST_READINGS) or self._denials >= 4
+
+    def region(self) -> Floats | None:
+        """(d, 2): the estimate in the user's units."""
+        space, edges, domain = self._space, self._edges, self._space.domain
+        if edges.reach is None:
+            return None
+        region = np.array([domain.low, domain.high])
+        moved = np.array([-1, 1])[:, None] * edges.reach * space.radius
+        moved = np.where(domain.integer[space.axes], np.trunc(moved), moved)
+        faces = (self._around[space.axes] + moved).clip(*region[:, space.axes])
+        region[:, space.axes] = np.where(edges.reach < edges.room, faces, region[:, space.axes])
+        return region.T
+
+    def round(self, noise: float, witnesses: list[Witness]) -> Steps[None]:
+        """Call more points, and estimate again. `noise` is the variance of one call."""
+        rng, space = self._rng, self._space
+        count = int(np.clip(0.4 * self.wished, 96, 3000))
+        self.wished += count
+        # Most go where the edges seem to be. The rest check the whole box, and close to the centre.
+        edges, groups = self._edges, -(-count // _GROUP)
+        close = np.minimum(edges.window, edges.window.max() * 0.1 ** rng.random((groups, 1, 1)))
+        kinds = rng.choice(4, (groups, 1, 1), p=[0.12, 0.5, 0.26, 0.12])
+        spans = np.choose(kinds, [edges.room, edges.window, edges.core, close])
+        spans = spans.repeat(_GROUP, axis=0)[:count]
+        points = space.place(self._centre + rng.uniform(-spans[:, 0], spans[:, 1]))
+        values, numbers = yield from self._ledger.scatter(points, _GROUP)
+        called = ~np.isnan(values)
+        self._scattered.append((space.unit(points[called]), values[called], numbers[called]))
+        self.estimate(noise, witnesses)
+        self._denials = self._denials + 1 if self._edges.reach is None else 0
+
+    def estimate(self, noise: float, witnesses: list[Witness]) -> None:
+        nothing = np.empty((0, self._space.dim)), np.empty(0), np.empty(0, np.int64)
+        points, values, groups = map(np.concatenate, zip(nothing, *self._scattered, strict=True))
+        shared = self._ledger.paired and not self._ledger.deterministic
+        readings = Readings(points, values, np.ones(len(values)), groups if shared else None)
+        proven = np.array([witness.points for witness in witnesses])
+        self._edges.estimate(readings, noise, self._space.unit(proven))
+
+    def remoteness(self, witness: Witness) -> tuple[bool, float]:
+        """A key that puts first the nearest witness whose midpoint lies outside the basin."""
+        region, middle = self.region(), witness.points[1]
+        inside = region is not None and ((region[:, 0] <= middle) & (middle <= region[:, 1])).all()
+        distances = np.linalg.norm(self._space.unit(witness.points) - self._centre, axis=1)
+        return bool(inside), float(distances[1] + distances.max())
+
+    def closer_than(self, witnesses: list[Witness]) -> Space | None:
+        """A box about the centre in which to look for a nearer witness, if there is room for one."""
+        space, edges = self._space, self._edges
+        nearest = min(abs(space.unit(witness.points) - self._centre).max() for witness in witnesses)
+        if edges.reach is None:
+            return None
+        edge = edges.reach[edges.reach < edges.room].min(initial=nearest)
+        if nearest < 1.3 * edge:
+            return None
+        half = np.zeros(len(self._around))
+        half[space.axes] = (edge + 0.55 * (nearest - edge)) * space.radius
+        half = np.where(space.domain.integer, np.maximum(half, 1), half)
+        return space.within(self._around - half, self._around + half, self._around)
