@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayconvex.arrays import Bools, Floats, Ints, as_floats
+from rayconvex.arrays import Floats, as_floats
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.estimators.blocks import BlockMap, in_process
@@ -17,17 +17,17 @@ from rayconvex.estimators.result import Estimate
 from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.posterior import initial_replications, make_model
-from rayconvex.validation import real_number, whole_number
-from rayconvex.verdict.assumptions import checked_range, resting_on
+from rayconvex.posterior.intake import checked_cells, checked_rows, checked_summaries
+from rayconvex.validation import one_of, real_number, whole_number
+from rayconvex.verdict.assumptions import checked_range, first_outside, outside_range, resting_on
+from rayconvex.verdict.cautions import PLAINLY
 from rayconvex.verdict.decision import Decision
-from rayconvex.verdict.margins import Margins
+from rayconvex.verdict.judge import Judge
 from rayconvex.verdict.result import Verdict
+from rayconvex.verdict.sample import Sample
 from rayconvex.verdict.wording import Wording
 
 SHAPES = ("convex", "concave")
-# Variances are squares of the observations, and must neither overflow nor vanish.
-_LARGEST, _SMALLEST = 1e140, 1e-130
-
 # The quickest estimator draws some ten million samples a second: this many take it hours.
 MOST_SAMPLES = 10**11
 
@@ -44,31 +44,46 @@ def sample_count(samples: object) -> int:
 
 
 class Study:
-    """Sequential evidence on whether a function is convex on some design points.
+    """Gathers noisy values of a function at some points, and says whether it is convex there.
 
-    Follows Jian and Henderson, *Estimating the Probability that a Function Observed with Noise is
-    Convex* (arXiv 1703.04185).
+    Give it replications with `observe`: a replication is one noisy value at every point. At any
+    time, `verdict` gives a decision with a bound on being wrong, and `estimate` the probability of
+    Jian and Henderson, *Estimating the Probability that a Function Observed with Noise is Convex*
+    (arXiv 1703.04185).
 
     Args:
-        points: The (r, d) design, or a `ConvexCone` made from it.
-        covariance: The noise covariance Γ if it is known: (r, r), (r,) variances, or one variance.
-        estimator: "auto", "vanilla", "change_of_measure", "acceptance_rejection", "conditional"
-            or "tilted".
-        samples: Monte Carlo samples for each estimate, the paper's m.
+        points: The design: r points in d dimensions, as (r, d) or (r,). Or a `ConvexCone` made
+            from them, which several studies can share.
+        covariance: The noise covariance if it is known: (r, r), (r,) variances, or one variance.
+        estimator: How the probability is computed: "auto", "vanilla", "change_of_measure",
+            "acceptance_rejection", "conditional" or "tilted".
+        samples: The Monte Carlo samples for each estimate, the paper's m.
         seed: Fixes those samples.
-        noise: "known", "correlated", "pooled" or "independent". By default "known" if there is a
-            covariance, and otherwise "correlated", which needs r + 1 replications.
+        noise: "known" (the default with a covariance); "correlated" (the default without: any
+            covariance, from r + 1 replications or more); "pooled" (one variance for all points);
+            or "independent" (a variance for each).
         shape: "convex" or "concave": the question to ask.
-        alpha: The largest chance of a wrong verdict.
+        alpha: The largest chance of a wrong verdict, if what it assumes is true.
         indifference: Makes the verdict ask whether the function is within this distance of a
             convex one at every point. The probability does not use it.
-        prior_mean, prior_covariance: A normal prior (μ0, Λ0), for known noise. Flat by default.
-        paired: Whether pooled noise removes each row's own level. Use False if the values in a
-            row have nothing in common.
+        prior_mean, prior_covariance: A normal prior on the true values, for known noise. Flat by
+            default. The verdict does not use it.
+        paired: Whether pooled noise removes each replication's own level. Use False if the values
+            in a replication have nothing in common.
         names, response: What the verdict calls the coordinates and the function.
-        resolution: How far rounding may have moved an observation.
+        resolution: How far rounding may have moved a value.
         fresh_iterations, refresh_every: The schedule of the two estimators that reuse samples.
         block_map: Internal: how `rayconvex run` sends blocks of samples to Ray.
+        assume: "skewed" makes the verdict allow for skewed noise, such as that of waits, losses
+            and counts. "normal" answers sooner, but is often wrong on those. "auto" is "skewed",
+            except with a covariance, or in one look at residuals that look normal.
+        response_range: (low, high), if every value is certain to lie between them. The verdict is
+            then proven for any noise, whatever `assume` says, and takes more replications.
+        deterministic: Whether the simulator is known to have drawn no random numbers. Values that
+            repeat themselves are then taken as exact, without the usual wait for a rare event.
+
+    Raises:
+        InputError: If a setting is not valid, or no point lies between others.
 
     >>> study = Study([0, 1, 2], covariance=0.01)
     >>> study.observe([[1.1, 0.0, 0.9], [0.9, 0.1, 1.0]])
@@ -101,34 +116,37 @@ class Study:
         response_range: ArrayLike | None = None,
         deterministic: bool = False,
     ) -> None:
-        for name, value, choices in ("estimator", estimator, ESTIMATORS), ("shape", shape, SHAPES):
-            if value not in list(choices):
-                raise InputError(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")
-        self._alpha = real_number(alpha, "alpha")
-        if not 0 < self._alpha < 0.5:
+        one_of(estimator, "estimator", ESTIMATORS)
+        one_of(shape, "shape", SHAPES)
+        if not 0 < real_number(alpha, "alpha") < 0.5:
             raise InputError(f"alpha is {alpha!r}. Give an error rate above 0 and below 0.5.")
-        self._indifference = real_number(indifference, "indifference")
+        indifference = real_number(indifference, "indifference")
+        resolution = real_number(resolution, "resolution")
+        self._range = checked_range(response_range)
         self._estimator, self._block_map = estimator, block_map
         self._samples = sample_count(samples)
         self._seed = whole_number(seed, "seed", 0)
         self._fresh_iterations = whole_number(fresh_iterations, "fresh_iterations", 0)
         self._refresh_every = whole_number(refresh_every, "refresh_every", 1)
 
+        #: The design's geometry: its `points`, and which of them are `tested`.
         self.cone = points if isinstance(points, ConvexCone) else ConvexCone(points)
-        self._wording = Wording(self.cone.points, names, response, shape)
+        size = len(self.cone.points)
         self._sign = 1.0 if shape == "convex" else -1.0  # A concave function is minus a convex one.
         if prior_mean is not None:
             prior_mean = self._sign * as_floats(prior_mean, "prior_mean")
+        prior = prior_mean, prior_covariance
         self._model = make_model(
-            noise,
-            len(self.cone.points),
-            covariance=covariance,
-            prior=(prior_mean, prior_covariance),
-            paired=paired,
-            resolution=real_number(resolution, "resolution"),
+            noise, size, covariance=covariance, prior=prior, paired=paired, resolution=resolution
         )
-        self._range = checked_range(response_range)
-        self._assumes = resting_on(assume, self._range, self.noise == "known")
+        self._sample = Sample(size, self.cone.fixed, not self._model.allows_cells, resolution)
+        assumes, limits = resting_on(assume, self._range, self.noise == "known"), self._range
+        self._judge = Judge(
+            self.cone, self._model, self._sample, Wording(self.cone.points, names, response, shape),
+            float(alpha), indifference, assumes, lenient=(assume, assumes) == ("auto", "skewed"),
+            limits=(-limits[1], -limits[0]) if limits and shape == "concave" else limits,
+        )  # fmt: skip
+        #: As the argument. A runner may change it as its calls come in.
         self.deterministic = deterministic
         self._updates = 0
         self._estimate: Estimate | None = None
@@ -138,19 +156,22 @@ class Study:
 
     @property
     def noise(self) -> str:
+        """The noise model: "known", "correlated", "pooled" or "independent"."""
         return self._model.name
 
     @property
     def assumes(self) -> str:
-        return self._assumes
+        """What the sequential verdict rests on: "normal" or "skewed" noise, or a "range"."""
+        return self._judge.assumes
 
     @property
     def replications(self) -> int:
+        """How many have been observed. For single values, the most at any one point."""
         return self._model.replications
 
     @property
     def ready(self) -> bool:
-        """Whether there are enough observations for a posterior."""
+        """Whether there are enough observations for an estimate."""
         return self._updates > 0
 
     @property
@@ -159,31 +180,82 @@ class Study:
         return max(self._updates - 1, 0)
 
     def observe(self, values: ArrayLike) -> None:
-        """Add one replication, of shape (r,), or several, of shape (s, r).
+        """Add replications. The verdict does not depend on how they are split between calls.
 
-        Under pooled or independent noise, the masked cells of a `numpy.ma` array are missing.
-        Values that are refused leave the study as it was.
+        Args:
+            values: One replication, of shape (r,), or several, of shape (s, r). Under pooled or
+                independent noise, the masked cells of a `numpy.ma` array are missing.
+
+        Raises:
+            InputError: If the shape is wrong, or a value is not finite or lies outside
+                `response_range`. The study then stays as it was.
+
+        >>> study = Study([0, 1, 2])
+        >>> study.observe([[4.1, 1.0, 3.9], [4.0, 0.8, 4.2]])
+        >>> study.replications, study.ready
+        (2, False)
         """
-        rows, present = self._checked(values)
-        self._model.observe(self._sign * rows, present)
+        rows, present = checked_rows(self._model, values)
+        whole = bool(present.all())
+        if self._range is not None:
+            at = first_outside(rows if whole else np.where(present, rows, np.nan), self._range)
+            if at is not None:
+                row, point = divmod(at, rows.shape[1])
+                place = f"replication {self.replications + row} at design point {point}"
+                what = f"The value of {place} (both count from 0)"
+                raise outside_range(what, rows[row, point], self._range)
+        rows = self._sign * rows
+        self._model.observe(rows, present)
+        self._sample.add_rows(rows, None if whole else present)
         self._count_update()
 
-    def observe_cells(self, points: Ints, values: Floats) -> None:
-        """`observe` for finite values[k] at points[k], where rows mean nothing."""
-        self._refuse_extreme(float(np.abs(values).max()))
-        self._model.observe_cells(points, self._sign * values)
+    def observe_cells(self, points: ArrayLike, values: ArrayLike) -> None:
+        """Add single values that belong to no replication, any number at each point.
+
+        Args:
+            points: For each value, the row of the design at which it was observed.
+            values: The values.
+
+        Raises:
+            InputError: As for `observe`; or unless noise is "independent", or "pooled" with
+                `paired=False`.
+
+        >>> study = Study([0, 1, 2], noise="pooled", paired=False)
+        >>> study.observe_cells([0, 1, 1, 2], [4.1, 1.0, 0.8, 3.9])
+        >>> study.means()[0]
+        array([4.1, 0.9, 3.9])
+        """
+        places, numbers = checked_cells(self._model, points, values)
+        if self._range and (at := first_outside(numbers, self._range)) is not None:
+            raise outside_range(f"A value at design point {places[at]}", numbers[at], self._range)
+        self._model.observe_cells(places, self._sign * numbers)
+        self._sample.add_cells(places, self._sign * numbers)
+        self._count_update()
+
+    def observe_summaries(self, means: ArrayLike, deviations: ArrayLike, counts: ArrayLike) -> None:
+        """Add values of which only summaries are left. Their skew cannot be checked.
+
+        Args:
+            means: Each point's mean, of shape (r,).
+            deviations: The standard deviations of single values, with the divisor count − 1.
+            counts: How many values each mean holds: (r,), or one number for all.
+
+        Raises:
+            InputError: As for `observe_cells`.
+
+        >>> study = Study([0, 1, 2], noise="independent")
+        >>> study.observe_summaries([4.0, 1.0, 4.0], [0.5, 0.4, 0.6], 10)
+        >>> study.verdict(sequential=False).label
+        'convex'
+        """
+        centres, spreads, sizes = checked_summaries(self._model, means, deviations, counts)
+        if self._range and (at := first_outside(centres, self._range)) is not None:
+            raise outside_range(f"The mean at design point {at}", centres[at], self._range)
+        self._model.observe_summaries(self._sign * centres, spreads, sizes)
+        self._sample.summarised = True
         self._count_update()
 
     _observe_cells = observe_cells
-
-    def observe_summaries(self, means: Floats, deviations: Floats, counts: Floats) -> None:
-        """Add each point's mean, standard deviation and count."""
-        self._model.observe_summaries(self._sign * np.asarray(means), deviations, counts)
-        self._count_update()
-
-    def label(self) -> str:
-        """The sequential verdict's label alone."""
-        return self._decision().label if self.ready else "undecided"
 
     def _count_update(self) -> None:
         self._estimate, self._decisions = None, {}
@@ -191,7 +263,21 @@ class Study:
             self._updates += 1
 
     def estimate(self) -> Estimate:
-        """The posterior probability of the shape, given the observations so far."""
+        """The posterior probability that the function has the shape, if the noise is normal.
+
+        Noise alone makes it small, so a value near 0 is no "no". Use `verdict` to decide.
+
+        Returns:
+            The probability, with its Monte Carlo error and its warnings.
+
+        Raises:
+            InputError: If the study is not `ready`. The message says how much is missing.
+
+        >>> study = Study([0, 1, 2], covariance=1.0)
+        >>> study.observe([0.0, 0.0, 0.0])
+        >>> round(study.estimate().probability, 3)
+        0.5
+        """
         self._require_posterior()
         if self._estimate is None:
             started = time.perf_counter()
@@ -201,27 +287,63 @@ class Study:
         return self._estimate
 
     def verdict(self, sequential: bool = True) -> Verdict:
-        """A decision that is wrong with probability at most alpha, however often it is asked for.
+        """Decide whether the function has the shape on the design points.
 
-        `sequential=False` is sharper, but valid only for one look after a number of replications
-        that was fixed in advance. Neither uses the prior.
+        Args:
+            sequential: If true, the chance of ever being wrong is at most `alpha` under the
+                verdict's `assumes`, however often it is asked for. False is sharper, but holds
+                only for one look, after a number of replications that was fixed in advance.
+
+        Returns:
+            The label with its evidence and warnings. It is "undecided" until the study is `ready`.
+
+        >>> study = Study([0, 1, 2])
+        >>> study.observe([4, 1, 4] + np.random.default_rng(0).exponential(size=(20, 3)))
+        >>> study.verdict().label, study.verdict().assumes
+        ('convex', 'skewed')
         """
+        judge = self._judge
         if not self.ready:
             needed = initial_replications(self.noise, len(self.cone.points))
             return Verdict(
-                "undecided", self._wording.shape, self._alpha, self._indifference, sequential,
-                more_replications=max(needed - self.replications, 1),
+                "undecided", judge.wording.shape, judge.alpha, judge.indifference, sequential,
+                more_replications=max(needed - self.replications, 1), assumes=self.assumes,
             )  # fmt: skip
-        return self._decision(sequential).verdict()
+        if sequential:
+            return judge.sequential(self._decision())
+        return judge.one_look(self.deterministic)
 
-    def _decision(self, sequential: bool = True) -> Decision:
-        if sequential not in self._decisions:
-            margins = Margins(self.cone, self._model.evidence(), self._alpha, sequential)
-            self._decisions[sequential] = Decision(margins, self._indifference, self._wording)
-        return self._decisions[sequential]
+    def label(self) -> str:
+        """The sequential verdict's label alone, which is quick enough to ask after every row.
+
+        Returns:
+            The same as `verdict().label`.
+
+        >>> Study([0, 1, 2]).label()
+        'undecided'
+        """
+        return self._decision().label if self.ready else "undecided"
+
+    def _decision(self) -> Decision:
+        exact = bool(self.deterministic)
+        if exact not in self._decisions:
+            self._decisions[exact] = self._judge.decision(exact)
+        return self._decisions[exact]
 
     def means(self) -> tuple[Floats, Floats]:
-        """Each point's posterior mean and its standard error, both of shape (r,)."""
+        """Estimate the function at each design point.
+
+        Returns:
+            The posterior means and their standard errors, both of shape (r,).
+
+        Raises:
+            InputError: If the study is not `ready`.
+
+        >>> study = Study([0, 1, 2], covariance=4.0)
+        >>> study.observe([[4, 1, 4]] * 4)
+        >>> study.means()
+        (array([4., 1., 4.]), array([1., 1., 1.]))
+        """
         self._require_posterior()
         belief = self._model.belief()
         errors = belief.scales if self.noise == "known" else self._model.evidence().means.scales
@@ -230,40 +352,6 @@ class Study:
     def _require_posterior(self) -> None:
         if not self.ready:
             raise InputError(self._model.shortfall())
-
-    def _checked(self, values: ArrayLike) -> tuple[Floats, Bools]:
-        size = len(self.cone.points)
-        rows = as_floats(values, "The observations")
-        if rows.ndim not in (1, 2) or rows.shape[-1] != size or not rows.size:
-            raise InputError(
-                f"The observations have shape {rows.shape}. Give a row for each replication, with "
-                f"one value for each of the {size} design points."
-            )
-        rows = rows.reshape(-1, size)
-        present = ~(np.zeros(rows.shape, dtype=bool) | np.ma.getmask(values))
-        if not (self._model.allows_missing or present.all()):
-            raise InputError(
-                f"The {self.noise} noise model needs a value at every point in each replication. "
-                'Drop the incomplete ones, or use noise="pooled" or noise="independent".'
-            )
-        rows = np.where(present, rows, 0.0)
-        largest = np.abs(rows).max()
-        if not np.isfinite(largest):
-            row, point = np.argwhere(~np.isfinite(rows))[0]
-            raise InputError(
-                f"Replication {self.replications + row} is {rows[row, point]} at design point "
-                f"{point} (both count from 0). Give a finite value, or leave the replication out."
-            )
-        self._refuse_extreme(largest)
-        return rows, present
-
-    def _refuse_extreme(self, largest: float) -> None:
-        largest = max(largest, self._model.moments.magnitudes.max())
-        if largest > _LARGEST or 0 < largest < _SMALLEST:
-            raise InputError(
-                f"The observations are of size {largest:.0e}, whose square cannot be computed. "
-                "Change their units, which cannot change convexity."
-            )
 
     def _run_estimator(self) -> Outcome:
         belief = self._model.belief()
@@ -281,6 +369,11 @@ class Study:
 
     def _describe(self, outcome: Outcome, seconds: float) -> Estimate:
         tally, warnings = outcome.tally, [*self._model.warnings(), *outcome.warnings]
+        if self._sample.noise(sequential=True).plainly_not_normal(PLAINLY):
+            warnings.append(
+                "The residuals are plainly not normal, which the probability assumes, so it may be "
+                "too sure. Go by the verdict."
+            )
         if self.cone.near_misses:
             warnings.append(
                 f"{self.cone.near_misses} of the design points almost lie between others, and are "
@@ -316,9 +409,18 @@ def estimate(
     seed: int = 0,
     **options: Any,
 ) -> Estimate:
-    """The posterior probability of convexity, from (n, r) `observations` at (r, d) `points`.
+    """The posterior probability of convexity from one table of values, without a `Study`.
 
-    The other arguments, and any `options`, are those of `Study`.
+    Args:
+        points: The design, as (r, d) or (r,).
+        observations: A row for each replication, of shape (n, r).
+        covariance, estimator, samples, seed, options: As for `Study`.
+
+    Returns:
+        The probability, with its Monte Carlo error and its warnings.
+
+    Raises:
+        InputError: If a setting or value is not valid, or there are too few replications.
 
     >>> result = estimate([0, 1, 2], [[0.0, 0.0, 0.0]], covariance=1.0)
     >>> round(result.probability, 3), result.tested_points

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg.lapack import dtpqrt, dtrcon
+import scipy
 
 from rayconvex.arrays import Bools, Floats
 from rayconvex.posterior.belief import Belief, Evidence
@@ -29,7 +29,7 @@ class Correlated(NoiseModel):
         deviations, jump = self.moments.add(values, present)
         rows = np.vstack([deviations, jump])
         # A QR update takes O(r²) for each row and, unlike Cholesky's, does not mind singularity.
-        self._root = dtpqrt(0, min(self.size, 16), self._root, rows)[0]
+        self._root = scipy.linalg.lapack.dtpqrt(0, min(self.size, 16), self._root, rows)[0]
         self.replications += len(values)
         self._evidence = None
 
@@ -73,7 +73,8 @@ class Correlated(NoiseModel):
         unit, blur = root / scales, float(rounding.max())
         threshold = _NO_SPREAD * np.sqrt(self.size)
         # An O(r²) estimate of the condition spares most studies the O(r³) decomposition.
-        if dtrcon(unit)[0] * np.abs(unit).sum(axis=0).max() > 10 * self.size * threshold:
+        condition = scipy.linalg.lapack.dtrcon(unit)[0]
+        if condition * np.abs(unit).sum(axis=0).max() > 10 * self.size * threshold:
             return root.T, blur
         _, spreads, axes = np.linalg.svd(unit)
         rank = int((spreads > threshold).sum())

@@ -1,8 +1,8 @@
 """Known covariance, with a flat prior or the user's normal one."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
 
 from rayconvex.arrays import EPSILON, Floats, as_finite
 from rayconvex.errors import InputError
@@ -51,7 +51,8 @@ class Known(NoiseModel):
             return []
         expected = self._noise.scales**2 + self.rounding() ** 2 + np.finfo(np.float64).tiny
         with np.errstate(over="ignore"):
-            surprise = chdtrc(self.replications - 1, (self.moments.squares / expected).max())
+            largest = (self.moments.squares / expected).max()
+        surprise = scipy.special.chdtrc(self.replications - 1, largest)
         if surprise * self.size > 1e-6:
             return []
         return [

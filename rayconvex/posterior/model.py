@@ -17,6 +17,7 @@ class NoiseModel(ABC):
     """Gathers replications, and gives the posterior of the true values."""
 
     name: str
+    #: A model that allows cells takes no account of which values share a replication.
     allows_missing = allows_cells = False
 
     def __init__(self, size: int, resolution: float) -> None:
@@ -62,6 +63,13 @@ class NoiseModel(ABC):
 
     def warnings(self) -> list[str]:
         return []
+
+    def still(self) -> Bools:
+        """Which points have repeated values that have never varied."""
+        moments = self.moments
+        limit = self.rounding() ** 2 * (moments.counts - 1)
+        still: Bools = (moments.counts > 1) & (moments.squares <= limit)
+        return still
 
     def rounding(self) -> Floats:
         """For each point, the variation that rounding alone could explain."""

@@ -1,7 +1,7 @@
 """Independent noise with one variance for all points, with or without a level per replication."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rayconvex.arrays import Bools, Floats
 from rayconvex.posterior.belief import Belief, Evidence
@@ -54,7 +54,7 @@ class PooledByReplication(Pooled):
         self._complete = Moments(size)  # Of complete rows, each less its own mean.
         self._levels = 0
         # Rows with gaps: which cells are there, and the values in those cells, row by row.
-        self._patterns: list[sparse.csr_array] = []
+        self._patterns: list[scipy.sparse.csr_array] = []
         self._cells: list[Floats] = []
 
     @property
@@ -66,7 +66,7 @@ class PooledByReplication(Pooled):
         partial = present.any(axis=1) & ~whole
         if partial.any():
             refuse_large_matrix(self.size, "Pooling replications that have gaps")
-            self._patterns.append(sparse.csr_array(present[partial], dtype=np.float64))
+            self._patterns.append(scipy.sparse.csr_array(present[partial], dtype=np.float64))
             self._cells.append(values[partial][present[partial]])
         if whole.any():
             rows = values[whole]
@@ -76,8 +76,8 @@ class PooledByReplication(Pooled):
 
     def shortfall(self) -> str | None:
         if self.moments.counts.all() and not self._complete.counts[0]:
-            pattern = sparse.vstack(self._patterns)
-            if sparse.csgraph.connected_components(pattern.T @ pattern)[0] > 1:
+            pattern = scipy.sparse.vstack(self._patterns)
+            if scipy.sparse.csgraph.connected_components(pattern.T @ pattern)[0] > 1:
                 return (
                     "Some points share no replication with the others, so their values cannot be "
                     "told from the replications' levels. Pool without the replication ids."
@@ -92,7 +92,10 @@ class PooledByReplication(Pooled):
         return self._evidence(self.moments.means, errors, counts)
 
     def _evidence_with_gaps(self) -> Evidence:
-        pattern, cells = sparse.vstack(self._patterns, format="csr"), np.concatenate(self._cells)
+        pattern, cells = (
+            scipy.sparse.vstack(self._patterns, format="csr"),
+            np.concatenate(self._cells),
+        )
         lengths, complete = np.diff(pattern.indptr), self._complete.counts[0]
         rows, columns = np.repeat(np.arange(len(lengths)), lengths), pattern.indices
 
@@ -100,7 +103,7 @@ class PooledByReplication(Pooled):
             partial, whole = cells - means[columns], self._complete.means - means
             return partial - (np.bincount(rows, partial) / lengths)[rows], whole - whole.mean()
 
-        shared = (pattern.T @ sparse.diags_array(1 / lengths) @ pattern).toarray()
+        shared = (pattern.T @ scipy.sparse.diags_array(1 / lengths) @ pattern).toarray()
         information = np.diag(self.moments.counts) - shared - complete / self.size
         counts, axes = np.linalg.eigh(information)
         counts, axes = counts[1:], axes[:, 1:]  # The first is the common level, which is unknown.

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.special import gammaln
+import scipy
 
 from rayconvex.arrays import Floats
 from rayconvex.posterior.belief import Belief
@@ -71,7 +70,7 @@ def _standardise(belief: Belief, deviations: Floats) -> Floats:
     if belief.factor.ndim == 1:
         return unit
     turn, triangle = np.linalg.qr(belief.factor[noisy] / scales[noisy, None])
-    standard: Floats = solve_triangular(triangle, (unit @ turn).T).T
+    standard: Floats = scipy.linalg.solve_triangular(triangle, (unit @ turn).T).T
     return standard
 
 
@@ -93,7 +92,11 @@ def _log_density(belief: Belief, values: Floats) -> Floats:
 
 
 def _log_t(squares: Floats, dof: float | Floats, dim: int) -> Floats:
-    constant = gammaln((dof + dim) / 2) - gammaln(dof / 2) - dim / 2 * np.log(dof)
+    constant = (
+        scipy.special.gammaln((dof + dim) / 2)
+        - scipy.special.gammaln(dof / 2)
+        - dim / 2 * np.log(dof)
+    )
     density: Floats = constant - (dof + dim) / 2 * np.log1p(squares / dof)
     return density
 

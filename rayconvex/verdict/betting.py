@@ -20,7 +20,7 @@ _PENALTIES = -np.log1p(-_STAKES) - _STAKES
 _SHARES = 1 / np.arange(3.0, len(_STAKES) + 3) ** 2
 _EXTRA_NATS = np.log(_SHARES.sum() / _SHARES)
 # Deviations, as shares of the room, at which `line_above` compares its line with the margin.
-_RATIOS = np.append(0.0, np.geomspace(1e-5, 1.0, 240))
+_RATIOS = np.append(0.0, np.geomspace(1e-5, 100.0, 240))
 
 
 def betting_margin(room: ArrayLike, deviation: ArrayLike, count: ArrayLike, nats: float) -> Floats:

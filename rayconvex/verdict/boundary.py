@@ -2,15 +2,15 @@
 
 import math
 
-from scipy.special import ndtr, ndtri_exp, stdtr, stdtrit
+import scipy
 
 
 def one_look(log_level: float, dof: float) -> float:
     """The value that the statistic exceeds with probability exp(`log_level`)."""
     if math.isinf(dof):
-        return -float(ndtri_exp(log_level))
+        return -float(scipy.special.ndtri_exp(log_level))
     # Further out than this, SciPy's quantile is not to be trusted.
-    return -float(stdtrit(dof, math.exp(log_level))) if log_level > -230 else math.inf
+    return -float(scipy.special.stdtrit(dof, math.exp(log_level))) if log_level > -230 else math.inf
 
 
 def any_look(log_level: float, dof: float, fewest: float, most: float) -> float:
@@ -39,6 +39,6 @@ def any_look(log_level: float, dof: float, fewest: float, most: float) -> float:
     if math.isinf(early):
         return early
     if math.isinf(dof):
-        return crossing(ndtr(early * math.sqrt(shrinkage)))
+        return crossing(scipy.special.ndtr(early * math.sqrt(shrinkage)))
     posterior_t = early * math.sqrt(shrinkage * (dof + 1) / (dof + early**2 / (1 + fewest)))
-    return crossing(stdtr(dof + 1, posterior_t))
+    return crossing(scipy.special.stdtr(dof + 1, posterior_t))

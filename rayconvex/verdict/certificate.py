@@ -8,34 +8,67 @@ bounds slack less margin over all of the point's inequalities.
 
 import numpy as np
 
-from rayconvex.arrays import Floats, Ints
+from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.program import FaceProgram
-from rayconvex.verdict.margins import Margins
+from rayconvex.verdict.margins import CONFIRMING, Margins
 
 
-def clears_margins(face: FaceProgram, margins: Margins, allowance: float) -> bool:
-    """Whether slack − margin ≥ −`allowance` is certain for every inequality of the face."""
+def clears_margins(
+    face: FaceProgram, tightest: Inequalities, margins: Margins, allowance: float
+) -> bool:
+    """Whether slack − margin ≥ −`allowance` is certain for every inequality of the face.
+
+    `tightest` has each inner point's inequality with the least slack.
+    """
     means = margins.evidence.means.location
-    tightest = face.tightest(means[face.members])
     position = np.zeros(len(means), dtype=np.int64)
     position[face.members] = np.arange(len(face.members))
-    for k in np.argsort(tightest.slack(means) - margins.single(tightest)):
+
+    def clears(k: int) -> bool:
         # The slope through the tightest simplex loses nothing there; no slope suits long chords.
-        slopes = position[tightest.others[k]], np.empty(0, np.int64)
-        if not any(_least_clearance(face, k, basis, margins) >= -allowance for basis in slopes):
-            return False
-    return True
+        slopes = position[tightest.others[k, : face.dim + 1]], np.empty(0, np.int64)
+        return any(_clears_alone(face, k, basis, margins, allowance) for basis in slopes)
+
+    order = np.argsort(tightest.slack(means) - margins.least(tightest, CONFIRMING))
+    if not clears(order[0]):  # If any point fails, this one is the likeliest.
+        return False
+    rest = order[1:]
+    if len(rest) > 1:
+        rest = rest[~_clear_together(face, margins, allowance)[rest]]
+    return all(map(clears, rest.tolist()))
 
 
-def _least_clearance(face: FaceProgram, k: int, basis: Ints, margins: Margins) -> float:
+def _clear_together(face: FaceProgram, margins: Margins, allowance: float) -> Bools:
+    """A looser test of all the points with one set of lowered means, which spares most their own.
+
+    With no slope, c_j = (y_j − y_0) + (y_0 − y_i) for any one point 0.
+    """
+    means, members = margins.evidence.means.location, face.members
+    central = members[np.abs(face.coordinates).sum(axis=0).argmin()]
+    hub, ones = np.full(len(members), central), np.ones((len(members), 1))
+    outward = margins.of_contrasts(Inequalities(hub, members[:, None], ones), allowance)
+    inward = margins.of_contrasts(Inequalities(members, hub[:, None], ones), allowance)
+    if not np.isfinite(outward + inward).all():
+        return np.zeros(len(face.points), dtype=bool)
+    lowered = means.copy()
+    lowered[members] -= outward
+    slack = face.tightest(lowered[members]).slack(lowered)
+    clear: Bools = slack - (outward + inward)[face.points] >= -allowance
+    return clear
+
+
+def _clears_alone(
+    face: FaceProgram, k: int, basis: Ints, margins: Margins, allowance: float
+) -> bool:
     lowered = margins.evidence.means.location.copy()
-    lowering = margins.single(_contrasts(face, k, basis))
+    lowering = margins.of_contrasts(_contrasts(face, k, basis), allowance)
     lowering[face.points[k]] = 0
     if not np.isfinite(lowering).all():
-        return -np.inf
+        return False
     lowered[face.members] -= lowering
-    return float(face.tightest(lowered[face.members], slice(k, k + 1)).slack(lowered)[0])
+    tightest = face.tightest(lowered[face.members], slice(k, k + 1))
+    return bool(tightest.slack(lowered)[0] >= -allowance)
 
 
 def _contrasts(face: FaceProgram, k: int, basis: Ints) -> Inequalities:

@@ -2,107 +2,199 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from rayconvex.arrays import Floats
+from rayconvex.arrays import Bools, Floats
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict.certificate import clears_margins
 from rayconvex.verdict.comparison import Comparison
-from rayconvex.verdict.margins import Margins
+from rayconvex.verdict.forecast import Route, forecast
+from rayconvex.verdict.margins import CONFIRMING, Bound, Margins
 from rayconvex.verdict.result import Verdict
 from rayconvex.verdict.wording import Wording
 
 _DOUBTS_SHOWN = 3
-# A forecast of more than this many times the data so far means no more than "never".
-_MOST_GROWTH = 1e6
+# Of the inequalities that the data suggest, a costly margin is worked out for this many.
+_MOST_REFINED = 3
+
+
+class Candidates:
+    """Some inequalities with their slacks, and the level at which one of them can be a witness."""
+
+    def __init__(self, inequalities: Inequalities, margins: Margins, log_count: float) -> None:
+        self.inequalities, self.refuting = inequalities, Bound(-1, log_count)
+        self.slack = inequalities.slack(margins.evidence.means.location)
 
 
 class Decision:
     """One look at the evidence. The label is quick; putting it into words takes longer."""
 
     def __init__(self, margins: Margins, indifference: float, wording: Wording) -> None:
-        self._margins, self._indifference, self._wording = margins, indifference, wording
+        self.margins, self._indifference, self._wording = margins, indifference, wording
         cone, means = margins.cone, margins.evidence.means
         # Within ε of a convex vector means that no point is more than 2ε above a simplex.
         # Rounding always counts against a witness. It helps "convex" only where noise is absent.
-        rounding = cone.tolerance(means.location, means.blur)
-        self._allowance = 2 * indifference + rounding * (means.tie_blur is not None)
-
+        self.rounding = cone.tolerance(means.location, means.blur)
+        self._allowance = 2 * indifference + self.rounding * (means.tie_blur is not None)
+        self._limit = -2 * indifference - self.rounding
         # Three points on a line have one inequality. Any larger face has long chords too.
-        larger = [face for face in cone.programs if len(face.members) > 3]
-        found = Inequalities.join([face.tightest(means.location[face.members]) for face in larger])
-        self._candidates = Inequalities.join([cone.fixed, found])
-        self._slack = self._candidates.slack(means.location)
-
+        self._larger = [face for face in cone.programs if len(face.members) > 3]
         # The fixed inequalities share half of alpha, and all simplices the other half.
-        simplices = len(cone.fixed) + sum(
-            len(face.points) * math.comb(len(face.members) - 1, face.dim + 1) for face in larger
-        )
-        self._log_counts = math.log(len(cone.fixed) * (2 if larger else 1)), math.log(2 * simplices)
-        self._refuting = margins.union(cone.fixed, self._log_counts[0])
-        if larger:
-            self._refuting = np.append(self._refuting, margins.union(found, self._log_counts[1]))
-        self._refuted = self._slack + self._refuting < -2 * indifference - rounding
-        self._confirming = margins.single(self._candidates)
-        self._clear = self._slack + self._allowance >= self._confirming
+        log_count = math.log(len(cone.fixed) * (2 if self._larger else 1))
+        #: The inequalities that depend on the design alone.
+        self.fixed = Candidates(cone.fixed, margins, log_count)
 
-        # A list implies the longer chords only when they need not hold to within an amount.
-        unproven = larger if indifference else [f for f in cone.unlisted if len(f.members) > 3]
-        self.label = "undecided"
-        if self._refuted.any():
-            self.label = f"not {wording.shape}"
-        elif self._clear.all() and all(
-            clears_margins(face, margins, self._allowance) for face in unproven
+    @cached_property
+    def label(self) -> str:
+        shape = self._wording.shape
+        if self.margins.too_early:
+            return "undecided"
+        if self._witnesses(self.fixed) or (self._larger and self._witnesses(self._found)):
+            return f"not {shape}"
+        return shape if self._confirmed() else "undecided"
+
+    @cached_property
+    def _found(self) -> Candidates:
+        """Each point's tightest inequality, on the faces that have long chords."""
+        faces, means = self._larger, self.margins.evidence.means.location
+        found = Inequalities.join([face.tightest(means[face.members]) for face in faces])
+        simplices = len(self.fixed.slack) + sum(
+            len(face.points) * math.comb(len(face.members) - 1, face.dim + 1) for face in faces
+        )
+        return Candidates(found, self.margins, math.log(2 * simplices))
+
+    @property
+    def _groups(self) -> list[Candidates]:
+        return [self.fixed, self._found] if self._larger else [self.fixed]
+
+    def _witnesses(self, group: Candidates) -> list[tuple[int, float]]:
+        """The rows that are certainly violated, each with the upper bound on its slack."""
+        if group.slack.min() >= self._limit:
+            return []
+        margins, bound = self.margins, group.refuting
+        least = margins.least(group.inequalities, bound)
+        highest = group.slack + least
+        rows = np.flatnonzero(highest < self._limit)
+        if len(rows) and margins.refines and group is self.fixed:
+            highest = group.slack + self._firm(group.inequalities, bound)
+        elif len(rows) and margins.refines:
+            promise = _in_margins(group.slack - self._limit, least)[rows]
+            rows = np.sort(rows[np.argsort(promise, kind="stable")[:_MOST_REFINED]])
+            highest[rows] = group.slack[rows] + self._firm(group.inequalities[rows], bound)
+        rows = rows[highest[rows] < self._limit]
+        return list(zip(rows.tolist(), highest[rows].tolist(), strict=True))
+
+    def _firm(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        """The margins, or infinity for those that must wait."""
+        margins = self.margins.of(inequalities, bound)
+        if not self.margins.refines:
+            return margins
+        return np.where(self.margins.waits(inequalities, bound) > 0, np.inf, margins)
+
+    def _confirmed(self) -> bool:
+        margins, clearance = self.margins, self.fixed.slack + self._allowance
+        if clearance.min() < 0 or not all(
+            (group.slack + self._allowance >= margins.least(group.inequalities, CONFIRMING)).all()
+            for group in self._groups
         ):
-            self.label = wording.shape
+            return False
+        if margins.refines and (clearance < self._firm(margins.cone.fixed, CONFIRMING)).any():
+            return False
+        # A list implies the longer chords only when they need not hold to within an amount.
+        if not self._indifference and not margins.cone.unlisted:
+            return True
+        start, found = 0, self._found.inequalities if self._larger else None
+        for face in self._larger:
+            assert found is not None
+            tightest, start = found[start : start + len(face.points)], start + len(face.points)
+            listed = not any(face is other for other in margins.cone.unlisted)
+            if (self._indifference or not listed) and not clears_margins(
+                face, tightest, margins, self._allowance
+            ):
+                return False
+        return True
 
     def verdict(self) -> Verdict:
-        margins, shape = self._margins, self._wording.shape
-        verdict = Verdict(self.label, shape, margins.alpha, self._indifference, margins.sequential)
-        if self._refuted.any():
-            # Of those that are certain, a chord is easier to picture than a simplex.
-            rows = np.flatnonzero(self._refuted)
-            sizes = np.count_nonzero(self._candidates.weights[rows], axis=1)
-            best = rows[np.lexsort(((self._slack + self._refuting)[rows], sizes))[0]]
-            return replace(verdict, witness=self._compare(best, self._refuting))
-        if verdict.decided:
+        margins, shape = self.margins, self._wording.shape
+        verdict = Verdict(
+            self.label, shape, margins.alpha, self._indifference, margins.sequential,
+            assumes=margins.assumes,
+        )  # fmt: skip
+        if self.label == shape:
             return verdict
+        return (
+            replace(verdict, witness=self._witness()) if verdict.decided else self._doubt(verdict)
+        )
 
-        clearance, rows = self._slack + self._allowance, self._candidates.first_rows()
-        rows = rows[np.argsort(_in_margins(clearance, self._confirming)[rows], kind="stable")]
+    def _witness(self) -> Comparison:
+        # Of those that are certain, a chord is easier to picture than a simplex.
+        ranked = []
+        for place, group in enumerate(self._groups):
+            sizes = np.count_nonzero(group.inequalities.weights, axis=1)
+            ranked += [(sizes[row], top, place, row) for row, top in self._witnesses(group)]
+        *_, place, row = min(ranked)
+        group = self._groups[place]
+        return self._compare(group, row, group.refuting)
+
+    def _doubt(self, verdict: Verdict) -> Verdict:
+        margins, fixed, groups = self.margins, self.fixed.inequalities, self._groups
+        clearance = np.concatenate([group.slack for group in groups]) + self._allowance
+        found = [margins.least(group.inequalities, CONFIRMING) for group in groups[1:]]
+        confirming = np.concatenate([margins.of(fixed, CONFIRMING), *found])
+        waits = margins.waits(fixed, CONFIRMING)
+        unclear: Bools = clearance < confirming
+        unclear[: len(fixed)] |= waits > 0
+
+        rows = np.arange(len(fixed))
+        if self._larger:
+            rows = Inequalities.join([group.inequalities for group in groups]).first_rows()
+        rows = rows[np.argsort(_in_margins(clearance, confirming)[rows], kind="stable")]
         # If only the certificate failed, the closest call stands for those that it left open.
-        rows = rows[: max(int((~self._clear[rows]).sum()), 1)]
-        to_pass = np.where(clearance < 0, self._refuting, self._confirming)
-        doubts = tuple(self._compare(row, to_pass) for row in rows[:_DOUBTS_SHOWN])
-        log_count = self._log_counts[int(rows[0] >= len(margins.cone.fixed))]
-        more = _forecast(margins, self._candidates[rows[:1]], clearance[rows[0]], log_count)
-        return replace(verdict, doubts=doubts, doubt_count=len(rows), more_replications=more)
+        rows = rows[unclear[rows]] if unclear[rows].any() else rows[:1]
+        shown = [
+            (self.fixed, row) if row < len(fixed) else (self._found, row - len(fixed))
+            for row in rows[:_DOUBTS_SHOWN].tolist()
+        ]
+        doubts = tuple(
+            self._compare(group, row, group.refuting if gap < 0 else CONFIRMING)
+            for (group, row), gap in zip(shown, clearance[rows], strict=False)
+        )
 
-    def _compare(self, row: int, margins: Floats) -> Comparison:
-        excess, margin = -float(self._slack[row]), float(margins[row])
-        return self._wording.compare(self._candidates[row : row + 1], excess, margin)
+        (group, row), gap = shown[0], float(clearance[rows[0]])
+        closest = group.inequalities[row : row + 1]
+        confirm = Route(gap, margins.outlook(closest, CONFIRMING), float(waits.max()))
+        wait = float(margins.waits(closest, group.refuting)[0])
+        refute = Route(-gap, margins.outlook(closest, group.refuting), wait)
+        likely, other = (confirm, refute) if gap >= 0 else (refute, confirm)
+        # A violation may be the worst of many by luck. The least clearance is not flattered so.
+        rivals = len(rows) if gap < 0 else 1
+        error, steps = float(margins.errors(closest)[0]), 4 if margins.assumes == "normal" else 7
+        more, span = forecast(likely, other, error, rivals, margins.evidence.most, steps)
+        return replace(
+            verdict,
+            doubts=doubts,
+            doubt_count=len(rows),
+            more_replications=more,
+            more_replications_range=span,
+            waiting=margins.why_wait(likely.wait, CONFIRMING if gap >= 0 else group.refuting),
+        )
+
+    def _compare(self, group: Candidates, row: int, bound: Bound) -> Comparison:
+        inequality, excess = group.inequalities[row : row + 1], -float(group.slack[row])
+        # The fixed ones' margins are worked out together, from all the values that are kept.
+        whole, at = (group.inequalities, row) if group is self.fixed else (inequality, 0)
+        margin = float(self._firm(whole, bound)[at])
+        other = margin
+        if self.margins.assumes != "normal":
+            other = float(self._firm(whole, bound.flipped())[at])
+        below, above = (margin, other) if bound.side < 0 else (other, margin)
+        return self._wording.compare(inequality, excess, below, above)
 
 
 def _in_margins(clearance: Floats, margins: Floats) -> Floats:
     """Clearances as multiples of their margins, with an order even where those are 0 or endless."""
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         multiples: Floats = clearance / np.minimum(margins, 1e150)
-    return np.nan_to_num(multiples, nan=np.inf)
-
-
-def _forecast(
-    margins: Margins, closest: Inequalities, clearance: float, log_count: float
-) -> int | None:
-    """The further replications at which the closest call is settled, if its slack stays put."""
-    growth = 2.0
-    for _ in range(4):  # A margin falls about as 1 / √growth, so this converges quickly.
-        grown = margins.after_growth(growth)
-        margin = (grown.single(closest) if clearance > 0 else grown.union(closest, log_count))[0]
-        if growth > _MOST_GROWTH or not clearance:
-            return None
-        # Damped, as with few degrees of freedom the margin falls much faster.
-        needed = growth * min(margin / abs(clearance), 1e6) ** 2 if margin < np.inf else 16 * growth
-        growth = max(growth**0.25 * needed**0.75, 1.1)
-    more = (growth - 1) * margins.evidence.most
-    return math.ceil(float(f"{more:.2g}")) if growth < _MOST_GROWTH else None
+    return np.where(np.isnan(multiples), np.inf, multiples)

@@ -42,8 +42,10 @@ def reach_guard(reach: Floats, count: float, nats: float) -> Floats:
 
 def value_wait(values: Profile, nats: float) -> Floats:
     """The replications that each column needs before its spread is believed."""
-    mostly_tied = values.untied < np.minimum(values.count / 2, _ENOUGH_UNTIED * nats)
-    return np.where(mostly_tied, long_wait(nats), short_wait(nats))
+    mostly_tied = values.untied < values.count / 2
+    until_enough = _ENOUGH_UNTIED * nats * values.count / np.maximum(values.untied, 1e-9)
+    tied_wait = np.maximum(np.minimum(until_enough, long_wait(nats)), short_wait(nats))
+    return np.where(mostly_tied, tied_wait, short_wait(nats))
 
 
 def slack_wait(slacks: Profile, of_values: Floats, nats: float) -> Floats:

@@ -1,7 +1,12 @@
-"""How far an observed slack may be from the true one, at the verdict's level."""
+"""How far an observed slack may be from the true one, if the noise is normal.
+
+An inequality's slack is how far its point lies below the chord or simplex of the others, so it
+is negative where convexity fails. Its margin is the error that the verdict allows for.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,61 +16,162 @@ from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Evidence
 from rayconvex.verdict.boundary import any_look, one_look
 
+#: One inequality's margin as it would be with so many times the data, and the same noise.
+Outlook = Callable[[float], float]
+
 
 @dataclass(frozen=True)
+class Bound:
+    """Which margin is wanted."""
+
+    #: 1 for how far below the observed slack the true one may lie, and −1 for how far above.
+    side: int
+    #: None if it must hold for one given inequality; or else at once for exp(this many).
+    log_count: float | None = None
+
+    def flipped(self) -> "Bound":
+        return Bound(-self.side, self.log_count)
+
+
+CONFIRMING = Bound(1)
+
+
 class Margins:
-    """Each margin is a seminorm of the inequality's weights, which `certificate` relies on."""
+    """The margins for normal noise. Those for other noise refine them."""
 
-    cone: ConvexCone
-    evidence: Evidence
-    alpha: float
-    sequential: bool
+    assumes = "normal"
+    #: Whether `of` costs more than `least`, and may exceed it.
+    refines = False
+    #: Whether every inequality must still wait.
+    too_early = False
 
-    def single(self, inequalities: Inequalities) -> Floats:
-        """Margins that fail with probability at most alpha for any one fixed inequality."""
-        terms = self.cone.fixed.others.shape[1] + 1
-        return self._margins(inequalities, 0.0, terms)
+    def __init__(self, cone: ConvexCone, evidence: Evidence, alpha: float, sequential: bool):
+        self.cone, self.evidence, self.alpha, self.sequential = cone, evidence, alpha, sequential
+        self._fixed_errors: Floats | None = None
 
-    def union(self, inequalities: Inequalities, log_count: float) -> Floats:
-        """Margins that fail with that probability anywhere in a family of exp(`log_count`)."""
-        return self._margins(inequalities, log_count, 2 * len(self.cone.points))
+    def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        """Margins that fail with probability at most alpha, once their `waits` are over."""
+        return self.least(inequalities, bound)
 
-    def after_growth(self, growth: float) -> "Margins":
-        """As they would be with `growth` times the data, and the same noise."""
-        means, fewest, most = self.evidence.means, self.evidence.fewest, self.evidence.most
-        dof = (means.dof + 1) * growth - 1
-        grown = replace(means, factor=means.factor / math.sqrt(growth), dof=dof)
-        return replace(self, evidence=Evidence(grown, fewest * growth, most * growth))
+    def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        """How many more replications each inequality needs, whatever its slack."""
+        return np.zeros(len(inequalities))
 
-    def _margins(self, inequalities: Inequalities, log_count: float, bounds: int) -> Floats:
-        means, log_level = self.evidence.means, math.log(self.alpha) - log_count
+    def why_wait(self, wait: float, bound: Bound) -> str | None:
+        """The reason for one of those waits, and what would shorten it."""
+        return None
+
+    def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
+        """Confirming margins, such that a mean of contrasts has at most the mean of theirs."""
+        return self.least(contrasts, CONFIRMING)
+
+    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        """A quick figure that `of` is never below."""
+        means = self.evidence.means
         if means.elliptical:
-            dof = float(means.dof)
-            reach = (
-                any_look(log_level, dof, self.evidence.fewest, self.evidence.most)
-                if self.sequential
-                else one_look(log_level, dof)
-            )
+            reach = self._shared_reach(bound)
             if math.isinf(reach):
                 return np.full(len(inequalities), np.inf)
-            spreads = inequalities.spreads(means.factor)
-            if means.tie_blur is not None:
-                spreads[spreads <= self.cone.tolerance(np.append(means.scales, 0), means.blur)] = 0
-            return reach * spreads
-
-        # With a variance for each point, no contrast is a t variable. One look can add each
-        # point's own t margin in squares (Banerjee's bound). Many looks need `bounds` one-sided
-        # bounds on single points to hold at once, and add them as they are.
+            return reach * self.errors(inequalities)
         dofs, which = np.unique(means.dof, return_inverse=True)
-        each = math.log(self.alpha / bounds)
-        reaches = np.array(
-            [
-                any_look(each, dof, dof + 1, dof + 1)
-                if self.sequential
-                else one_look(log_level, dof)
-                for dof in dofs
-            ]
-        )[which]
+        reaches = np.array([self._point_reach(bound, dof) for dof in dofs])[which]
         endless, order = np.isinf(reaches), 1 if self.sequential else 2
         margins = inequalities.spreads(np.where(endless, 0.0, reaches) * means.factor, order)
         return np.where(inequalities.spreads(endless.astype(float)) > 0, np.inf, margins)
+
+    def errors(self, inequalities: Inequalities) -> Floats:
+        """The slacks' standard errors: 0 where rounding could explain them."""
+        fixed = inequalities is self.cone.fixed
+        if fixed and self._fixed_errors is not None:
+            return self._fixed_errors
+        means = self.evidence.means
+        errors = inequalities.spreads(means.factor)
+        if means.elliptical and means.tie_blur is not None:
+            errors[errors <= self.cone.tolerance(np.append(means.scales, 0), means.blur)] = 0
+        if fixed:
+            self._fixed_errors = errors
+        return errors
+
+    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
+        """How the margin of one inequality would fall."""
+        means = self.evidence.means
+        if means.elliptical:
+            error = float(self.errors(inequality)[0])
+
+            def shared(growth: float) -> float:
+                reach = self._shared_reach(bound, growth)
+                return reach * error / math.sqrt(growth) if reach < math.inf else reach
+
+            return shared
+        points, weights = terms(inequality)
+        dofs, order = np.asarray(means.dof)[points].tolist(), 1 if self.sequential else 2
+        errors = (np.abs(weights) * means.factor[points]).tolist()
+
+        def by_point(growth: float) -> float:
+            reaches = [self._point_reach(bound, (dof + 1) * growth - 1) for dof in dofs]
+            if math.inf in reaches:
+                return math.inf
+            total = sum((a * b) ** order for a, b in zip(reaches, errors, strict=True))
+            return float(total ** (1 / order) / math.sqrt(growth))
+
+        return by_point
+
+    def nats(self, bound: Bound) -> float:
+        """ln(1 / level), for the level at which one inequality's margin may fail."""
+        return (bound.log_count or 0.0) - math.log(self.alpha)
+
+    def point_nats(self, bound: Bound) -> float:
+        """The same for one-sided bounds on single points that must all hold at once."""
+        alone = bound.log_count is None
+        bounds = self.cone.fixed.others.shape[1] + 1 if alone else 2 * len(self.cone.points)
+        return -math.log(self.alpha / bounds)
+
+    def reach(self, nats: float, count: float) -> float:
+        """The standard errors in the margin of a mean of `count` values."""
+        if self.sequential:
+            return any_look(-nats, count - 1, count, count)
+        return one_look(-nats, count - 1)
+
+    def _shared_reach(self, bound: Bound, growth: float = 1.0) -> float:
+        evidence = self.evidence
+        dof = (float(evidence.means.dof) + 1) * growth - 1
+        if self.sequential:
+            fewest, most = evidence.fewest * growth, evidence.most * growth
+            return any_look(-self.nats(bound), dof, fewest, most)
+        return one_look(-self.nats(bound), dof)
+
+    def _point_reach(self, bound: Bound, dof: float) -> float:
+        # With a variance for each point, no contrast is a t variable. One look can add each
+        # point's own t margin in squares (Banerjee's bound). A proof for many looks needs bounds
+        # on single points to hold at once, and adds them as they are.
+        return self.reach((self.point_nats if self.sequential else self.nats)(bound), dof + 1)
+
+
+class ExactMargins(Margins):
+    """No margins at all, for a simulator that is known to have no noise."""
+
+    assumes = "skewed"
+
+    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        return np.zeros(len(inequalities))
+
+    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
+        return lambda growth: 0.0
+
+
+def terms(inequality: Inequalities) -> tuple[list[int], Floats]:
+    """The points of one inequality, and their weights in its slack."""
+    used = inequality.weights[0] != 0
+    weights = inequality.weights[0, used]
+    points = [int(inequality.points[0]), *inequality.others[0, used].tolist()]
+    return points, np.append(-weights.sum(), weights)
+
+
+def added(inequalities: Inequalities, below: Floats, above: Floats, order: int) -> Floats:
+    """Lower margins of slacks, as the `order`-norm of their points' lower and upper margins."""
+    own = -inequalities.weights.sum(axis=1, keepdims=True)
+    weights = np.concatenate([own, inequalities.weights], axis=1)
+    points = np.concatenate([inequalities.points[:, None], inequalities.others], axis=1)
+    margins = np.where(weights > 0, below[points], np.where(weights < 0, above[points], 0.0))
+    total: Floats = (np.abs(weights * margins) ** order).sum(axis=1) ** (1 / order)
+    return total

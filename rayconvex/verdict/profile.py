@@ -9,7 +9,7 @@ from rayconvex.arrays import EPSILON, Floats
 
 # The shape is measured again whenever the data have grown by a fifth. So its cost for each
 # replication stays level, and it does not depend on how the replications were handed over.
-CHECKPOINTS = (0, 8, 12, *(round(15 * 1.2**step) for step in range(39)))
+CHECKPOINTS = (0, 3, 5, 8, 12, *(round(15 * 1.2**step) for step in range(39)))
 
 
 def checkpoint(count: int) -> int:

@@ -61,8 +61,6 @@ def sequential_margins(
         of_values = guard.value_wait(Profile.of(raw, tolerance), nats).reshape(columns, -1)
         shape = Profile.of(slacks[:first], 2 * tolerance.reshape(columns, -1).max(axis=1))
         waiting = count < guard.slack_wait(shape, of_values.max(axis=1), nats)
-        if math.isinf(reach):  # Without a spread, the boundary does not matter.
-            normal = np.where(deviation > 2 * tolerance.reshape(columns, -1).max(axis=1), np.inf, 0)
         below, above = (
             np.where(
                 waiting,

@@ -1,0 +1,196 @@
+"""The margins for skewed noise: the normal ones, a guard, and a wait."""
+
+import math
+
+import numpy as np
+
+from rayconvex.arrays import Floats
+from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.plurals import counted
+from rayconvex.posterior.belief import Evidence
+from rayconvex.verdict import guard
+from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, terms
+from rayconvex.verdict.sample import Noise, largest_among
+
+# Summaries hide the skewness, so it is taken to be this large, and the wrong way.
+_UNSEEN_SKEWNESS = 3.0
+
+
+class GuardedMargins(Margins):
+    """What the guard's two forms share. `counts` has each point's number of values."""
+
+    assumes = "skewed"
+    refines = True
+    _ties = "Most values, or their differences between points, are ties"
+
+    def __init__(
+        self,
+        cone: ConvexCone,
+        evidence: Evidence,
+        alpha: float,
+        sequential: bool,
+        noise: Noise,
+        counts: Floats,
+    ) -> None:
+        super().__init__(cone, evidence, alpha, sequential)
+        self._noise, self._counts = noise, counts.copy()
+        self.too_early = bool(counts.max() < guard.SHORT_WAIT)
+
+    def why_wait(self, wait: float, bound: Bound) -> str | None:
+        if not wait:
+            return None
+        more = counted(math.ceil(wait), "more replication")
+        if self._counts.min() + wait <= guard.short_wait(self.nats(bound)):
+            return (
+                f"A run this short may not have met its rare values, so the verdict waits for "
+                f"{more}. Only assume=normal answers sooner."
+            )
+        return (
+            f"{self._ties}, so a rare event may not have happened yet, and the verdict waits for "
+            f"up to {more}. To shorten that, give response_range if the values have limits, or "
+            "assume=normal if there are no rare events."
+        )
+
+
+class PairedGuard(GuardedMargins):
+    """Each replication gives each inequality a slack, and the guard reads those."""
+
+    #: Whether the noise model's own errors are already those of each inequality's slacks.
+    own_errors = False
+
+    def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        own, extra = self._parts(inequalities, bound)
+        normal = self.least(inequalities, bound)
+        if not self.own_errors:
+            normal = np.maximum(normal, _times(self.reach(self.nats(bound), self._count), own))
+        return normal + extra
+
+    def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        nats = self.nats(bound)
+        of_values = largest_among(inequalities, guard.value_wait(self._noise.values, nats))
+        needed = guard.slack_wait(self._noise.slacks(inequalities), of_values, nats)
+        return np.maximum(needed - self._count, 0)
+
+    def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
+        normal = self.least(contrasts, CONFIRMING)
+        reaches = np.where(normal > 0, self._noise.reaches(contrasts), 0.0)
+        return normal + guard.reach_guard(reaches, self._count, self.nats(CONFIRMING))
+
+    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
+        normal, nats, count = super().outlook(inequality, bound), self.nats(bound), self._count
+        own, extra = (float(part[0]) for part in self._parts(inequality, bound))
+
+        def margin(growth: float) -> float:
+            wider = 0.0 if self.own_errors or not own else own * self.reach(nats, count * growth)
+            return max(normal(growth), wider / math.sqrt(growth)) + extra / growth
+
+        return margin
+
+    @property
+    def _count(self) -> float:
+        return float(self._counts[0])
+
+    def _parts(self, inequalities: Inequalities, bound: Bound) -> tuple[Floats, Floats]:
+        """The standard errors that the slacks themselves show, and the guards."""
+        profile, root = self._noise.slacks(inequalities), math.sqrt(self._count)
+        errors = self.errors(inequalities)
+        own = errors if self.own_errors else profile.deviation / root
+        deviation = np.maximum(errors, own) * root
+        nats = self.nats(bound)
+        return own, guard.skew_guard(deviation, profile.skewness, self._count, nats, bound.side)
+
+
+class CorrelatedGuard(PairedGuard):
+    own_errors = True
+
+
+class PointGuard(GuardedMargins):
+    """Each point has a margin of its own, and an inequality adds its points' in squares."""
+
+    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        means = self.evidence.means
+        if means.elliptical:
+            return super().least(inequalities, bound)
+        return _times(self._least_reach(bound), self.errors(inequalities))
+
+    def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        nats = self.nats(bound)
+        counts, which = np.unique(self._counts, return_inverse=True)
+        reaches = np.array([self.reach(nats, n) if n > 1 else np.inf for n in counts.tolist()])
+        own = _times(reaches[which], self._deviations() / np.sqrt(self._counts))
+        normal = np.maximum(self.least(inequalities, bound), added(inequalities, own, own, 2))
+        return normal + added(inequalities, *self._guards(bound), 2)
+
+    def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        needed = self._needed(self.nats(bound))
+        return largest_among(inequalities, np.maximum(needed - self._counts, 0))
+
+    def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
+        return self.of(contrasts, CONFIRMING)
+
+    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
+        (points, weights), nats = terms(inequality), self.nats(bound)
+        counts = self._counts[points]
+        own = float(np.linalg.norm(weights * self._deviations()[points] / np.sqrt(counts)))
+        extra, fewest = float(added(inequality, *self._guards(bound), 2)[0]), float(counts.min())
+        pooled = super().outlook(inequality, bound) if self.evidence.means.elliptical else None
+
+        def margin(growth: float) -> float:
+            reach = self.reach(nats, max(fewest * growth, 2.0)) if own else 0.0
+            normal = reach * own / math.sqrt(growth)
+            return max(normal, pooled(growth) if pooled else 0.0) + extra / growth
+
+        return margin
+
+    def _least_reach(self, bound: Bound) -> float:
+        # No count of values gives a boundary inside that of one look at a known variance, and
+        # for many looks, inside that of Ville's inequality with nothing lost to the mixture.
+        nats = self.nats(bound)
+        return (
+            math.sqrt(abs(2 * nats - math.log(4)))
+            if self.sequential
+            else self.reach(nats, math.inf)
+        )
+
+    def _needed(self, nats: float) -> Floats:
+        noise = self._noise
+        return np.maximum(*(guard.value_wait(p, nats) for p in (noise.values, noise.residuals)))
+
+    def _deviations(self) -> Floats:
+        """Each point's own, also where the noise model pools them."""
+        means = self.evidence.means
+        modelled: Floats = means.scales * np.sqrt(self._counts)
+        return (
+            np.maximum(modelled, self._noise.residuals.deviation) if means.elliptical else modelled
+        )
+
+    def _skewness(self, side: int) -> Floats:
+        return self._noise.residuals.skewness
+
+    def _guards(self, bound: Bound) -> tuple[Floats, Floats]:
+        """For points that raise the slack, and for those that lower it."""
+        deviations, nats = self._deviations(), self.nats(bound)
+        first, second = (
+            guard.skew_guard(deviations, self._skewness(side), self._counts, nats, side)
+            for side in (bound.side, -bound.side)
+        )
+        return first, second
+
+
+class SummaryGuard(PointGuard):
+    """Means and deviations show neither skewness nor ties, so both are taken to be there."""
+
+    _ties = "Means and deviations do not show whether most values are ties"
+
+    def _needed(self, nats: float) -> Floats:
+        return np.full(len(self._counts), guard.long_wait(nats))
+
+    def _skewness(self, side: int) -> Floats:
+        return np.full(len(self._counts), -side * _UNSEEN_SKEWNESS)
+
+
+def _times(reach: float | Floats, errors: Floats) -> Floats:
+    """The product, where an endless reach stays endless even if there is no error."""
+    endless = np.isinf(reach)
+    return np.where(endless, np.inf, np.where(endless, 0.0, reach) * errors)

@@ -1,0 +1,199 @@
+"""The first values of a study, kept to measure the shape of their noise."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rayconvex.arrays import Bools, Floats, Ints
+from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.verdict.normality import normal_p_value
+from rayconvex.verdict.profile import CHECKPOINTS, Profile, checkpoint, tie_tolerance
+
+# The values kept, unless that is fewer than `_LEAST_DEPTH` for each point.
+_CELLS, _LEAST_DEPTH = 2**21, 64
+# Inequalities that the data suggest change from look to look, so they read only so many rows.
+_FOUND_DEPTH = 2048
+_MOST_REMEMBERED = 2**22
+
+
+class Sample:
+    """A table with a column for each point, and NaN where there is no value.
+
+    With `by_row`, a row is a replication. Otherwise each point's values are stacked from the top.
+    """
+
+    def __init__(self, size: int, fixed: Inequalities, by_row: bool, resolution: float) -> None:
+        self.fixed, self.by_row, self.resolution = fixed, by_row, resolution
+        #: Whether some values came only as means and deviations.
+        self.summarised = False
+        self._depth = min(max(_CELLS // (size + len(fixed)), _LEAST_DEPTH), CHECKPOINTS[-1])
+        self._table = np.empty((0, size))
+        # The rows in use: one number while all the columns have the same.
+        self._filled: int | Ints = 0
+        self._gaps = False
+        self._latest: Noise | None = None
+
+    def add_rows(self, rows: Floats, present: Bools | None) -> None:
+        """Keep (s, r) values. `present` is None if they are all there."""
+        if not isinstance(self._filled, int) or not (self.by_row or present is None):
+            present = np.ones(rows.shape, dtype=bool) if present is None else present
+            self.add_cells(np.nonzero(present)[1], rows[present])
+            return
+        if present is not None:
+            used = present.any(axis=1)
+            rows = np.where(present, rows, np.nan)[used]
+            self._gaps |= not present[used].all()
+        start, self._filled = self._filled, min(self._filled + len(rows), self._depth)
+        self._reserve(self._filled)
+        self._table[start : self._filled] = rows[: self._filled - start]
+
+    def add_cells(self, points: Ints, values: Floats) -> None:
+        """Keep values[k] at points[k]."""
+        added = np.bincount(points, minlength=self._table.shape[1])
+        order = np.argsort(points, kind="stable")
+        places = np.arange(len(points)) + np.repeat(self._filled + added - added.cumsum(), added)
+        self._filled = np.minimum(self._filled + added, self._depth)
+        self._reserve(int(self._filled.max()))
+        kept = places < self._depth
+        self._table[places[kept], points[order[kept]]] = values[order[kept]]
+
+    def _reserve(self, depth: int) -> None:
+        if depth > len(self._table):
+            table = np.full((min(2 * depth + 16, self._depth), self._table.shape[1]), np.nan)
+            table[: len(self._table)] = self._table
+            self._table = table
+
+    def noise(self, sequential: bool) -> "Noise":
+        """The noise in all the values for one look, or else in those up to the last checkpoint."""
+        cut, latest = self._filled, self._latest
+        if not sequential:
+            return Noise(self, self._table, cut, self._gaps)
+        if isinstance(cut, int):
+            cut = cut if cut == self._depth else checkpoint(cut)
+            same = latest is not None and isinstance(latest.cut, int) and latest.cut == cut
+        else:
+            passed = np.take(CHECKPOINTS, np.searchsorted(CHECKPOINTS, cut, side="right") - 1)
+            cut = np.where(cut == self._depth, cut, passed)
+            same = latest is not None and bool((latest.cut == cut).all())
+        if latest is None or not same or latest.gaps != self._gaps:
+            latest = self._latest = Noise(self, self._table, cut, self._gaps, latest)
+        return latest
+
+
+class Noise:
+    """What the first `cut` values at each point show. Each part is measured when first needed."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        table: Floats,
+        cut: int | Ints,
+        gaps: bool,
+        earlier: "Noise | None" = None,
+    ) -> None:
+        self.cut, self.gaps = cut, gaps
+        self._rows = table[: cut if isinstance(cut, int) else int(cut.max())]
+        self._fixed, self._resolution = sample.fixed, sample.resolution
+        #: Whether each replication gives each inequality a slack of its own.
+        self.paired = sample.by_row and not gaps
+        self._measured: tuple[Ints, Profile] | None = earlier._measured if earlier else None
+        self._slacks: dict[int, Profile] = {}
+        self._reaches: dict[int, Floats] = {}
+
+    @property
+    def depth(self) -> int:
+        return len(self._rows)
+
+    @cached_property
+    def values(self) -> Profile:
+        """The profile of each point's values."""
+        if isinstance(self.cut, int):
+            return Profile.of(self._rows, self._tolerance)
+        # Points reach their checkpoints one by one, and only those are measured again.
+        before, known = self._measured or (-1, Profile.of(self._rows[:0], np.empty(0)))
+        changed, fields = np.flatnonzero(self.cut != before), np.array([*vars(known).values()])
+        table = self._rows[:, changed]
+        table[np.arange(self.depth)[:, None] >= self.cut[changed]] = np.nan
+        fresh = Profile.of(table, tie_tolerance(table, self._resolution))
+        fields[:, changed] = [*vars(fresh).values()]
+        self._measured = self.cut, Profile(*fields)
+        return self._measured[1]
+
+    @cached_property
+    def residuals(self) -> Profile:
+        """The same, but without each replication's own level where replications have gaps."""
+        if not self.gaps:
+            return self.values
+        present = ~np.isnan(self._rows)
+        lengths = present.sum(axis=1, keepdims=True)
+        present &= lengths > 1
+        rest, counts = np.where(present, self._rows, 0.0), np.maximum(present.sum(axis=0), 1)
+        for _ in range(20):  # Taking out the two kinds of mean in turn converges to their fit.
+            rest -= present * (rest.sum(axis=0) / counts)
+            rest -= present * (rest.sum(axis=1, keepdims=True) / lengths)
+        rest *= np.sqrt(lengths / np.maximum(lengths - 1, 1))
+        return Profile.of(np.where(present, rest, np.nan), self._tolerance + self._tolerance.max())
+
+    @cached_property
+    def fixed(self) -> Profile:
+        """The profile of the slacks of the inequalities that the design fixes, if `paired`."""
+        return self._profile(self._fixed, self._rows)
+
+    def slacks(self, inequalities: Inequalities) -> Profile:
+        """The same for any inequalities: those, or a few others."""
+        if inequalities is self._fixed:
+            return self.fixed
+        key = _key(inequalities)
+        if key not in self._slacks:
+            if len(self._slacks) > 1000:
+                self._slacks.clear()
+            self._slacks[key] = self._profile(inequalities, self._rows[:_FOUND_DEPTH])
+        return self._slacks[key]
+
+    def reaches(self, contrasts: Inequalities) -> Floats:
+        """How far each contrast's least value lies below its mean, if `paired`."""
+        key = _key(contrasts)
+        if key not in self._reaches:
+            if len(self._reaches) * len(contrasts) > _MOST_REMEMBERED:
+                self._reaches.clear()
+            slacks = contrasts.slack(self._columns)
+            self._reaches[key] = np.maximum(slacks.mean(axis=1) - slacks.min(axis=1), 0)
+        return self._reaches[key]
+
+    def plainly_not_normal(self, level: float) -> bool:
+        """Whether `normal_p` is below a small level, which a handful of values is not tested for."""
+        return (self.depth >= 15 or self._rows.size >= 120) and self.normal_p < level
+
+    @cached_property
+    def normal_p(self) -> float:
+        """The p-value of a test that the noise is normal."""
+        lined_up = not self.gaps and np.ptp(self.cut) == 0
+        if not self.paired:
+            return normal_p_value(self.residuals, (lambda: self._rows) if lined_up else None)
+        of_values = normal_p_value(self.values, lambda: self._rows)
+        of_slacks = normal_p_value(self.fixed, lambda: self._fixed.slack(self._rows.T).T)
+        return min(2 * of_values, 2 * of_slacks, 1.0)
+
+    @cached_property
+    def _columns(self) -> Floats:
+        return np.ascontiguousarray(self._rows[:_FOUND_DEPTH].T)
+
+    @cached_property
+    def _tolerance(self) -> Floats:
+        return tie_tolerance(self._rows, self._resolution)
+
+    def _profile(self, inequalities: Inequalities, rows: Floats) -> Profile:
+        tolerance = 2 * largest_among(inequalities, self._tolerance)
+        return Profile.of(inequalities.slack(rows.T).T, tolerance)
+
+
+def largest_among(inequalities: Inequalities, amounts: Floats) -> Floats:
+    """For each inequality, the largest of its points' `amounts`, which are at least 0."""
+    of_others = np.where(inequalities.weights != 0, amounts[inequalities.others], 0.0)
+    largest: Floats = np.maximum(amounts[inequalities.points], of_others.max(axis=1))
+    return largest
+
+
+def _key(inequalities: Inequalities) -> int:
+    parts = inequalities.points, inequalities.others, inequalities.weights
+    return hash(tuple(part.tobytes() for part in parts))
