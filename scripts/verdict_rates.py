@@ -1,152 +1,151 @@
-"""Measure how often the verdict is ever wrong, looking after every replication.
+"""Measure how often the verdict is wrong, what it costs, and how good its forecast is.
 
-    python scripts/verdict_rates.py [--studies 2000] [--looks 100]
+    python scripts/verdict_rates.py [PART ...] [--scale 1] [--workers N]
 
-Prints a Markdown table, and exits with 1 if a rate that the guarantee covers is significantly
-above alpha.
+Prints the Markdown tables of docs/answer.md, and exits with 1 if a rate that the guarantee covers
+is significantly above alpha. `--scale` multiplies the number of studies.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
 
-import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-import rayconvex as rc
-from rayconvex.arrays import Floats
-from rayconvex.geometry import designs
-from rayconvex.geometry.domain import Domain
-from rayconvex.posterior import initial_replications
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-ALPHA = 0.05
-Noise = Callable[[np.random.Generator, int], Floats]
+from scripts.rates import forecasts, normal, paths, skewed
+from scripts.rates.noises import BEYOND, FITTED, GROUPS, HELD_OUT, pool
 
-
-def normal(rng: np.random.Generator, size: int) -> Floats:
-    return rng.standard_normal(size)
+#: Maps a function over cases, perhaps in other processes.
+Map = Callable[..., Iterator[Any]]
 
 
-def common_shift(rng: np.random.Generator, size: int) -> Floats:
-    return rng.standard_normal(size) + 3 * rng.standard_normal()
+def too_many(errors: int, studies: int, chance: float = 0.001) -> bool:
+    """Whether so many errors are unlikely at a rate of alpha."""
+    return bool(stats.binom.sf(errors - 1, studies, normal.ALPHA) < chance)
 
 
-def unequal(rng: np.random.Generator, size: int) -> Floats:
-    return rng.standard_normal(size) * np.resize([0.1, 3.0, 0.5], size)
+def table(header: str, rows: Iterable[Iterable[object]]) -> None:
+    print(f"\n| {header} |\n" + "|---" * (header.count("|") + 1) + "|")
+    for row in rows:
+        cells = (f"{cell:.1%}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def skewed(rng: np.random.Generator, size: int) -> Floats:
-    """Lognormal at every third point, which on a line design is the middle one."""
-    noise = (rng.lognormal(size=size) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1))
-    return noise * np.resize([0.1, 1.0, 0.1], size)
+def tight(_: Map, scale: float) -> bool:
+    """One tight inequality, with a look after each of 1,000 replications."""
+    count, rows, failed = round(4000 * scale), [], False
+    for group, noises in GROUPS.items():
+        for name in noises:
+            errors = [paths.ever_wrong(pool(name), a, count, 1000) for a in ("normal", "skewed")]
+            rows.append((name, group, *(each / count for each in errors)))
+            failed |= name not in BEYOND and too_many(errors[1], count)
+    table("Noise | Set | `assume=normal` | Default", rows)
+    return failed
 
 
-def mean_of_30_skewed(rng: np.random.Generator, size: int) -> Floats:
-    runs = skewed(rng, 30 * size).reshape(30, size)
-    return runs.mean(axis=0) * np.sqrt(30)
+def studies(each: Map, scale: float) -> bool:
+    """Whole studies, for each kind of noise, design, noise model and direction of error."""
+    count, noises = round(48 * scale), FITTED | HELD_OUT
+    cases = [skewed.Case(*c) for c in product(noises, skewed.DESIGNS, skewed.MODELS, skewed.WRONG)]
+    errors = dict(zip(cases, each(partial(skewed.count_errors, studies=count), cases), strict=True))
+    failed = any(too_many(wrong, count, 0.01 / len(cases)) for wrong in errors.values())
 
+    def rates(names: Iterable[str], **fixed: str) -> Iterator[float]:
+        nonlocal failed
+        for wrong in skewed.WRONG:
+            wanted = {**fixed, "wrong": wrong}.items()
+            some = [n for c, n in errors.items() if c.noise in names and wanted <= vars(c).items()]
+            failed |= too_many(sum(some), count * len(some))
+            yield sum(some) / (count * len(some))
 
-@dataclass(frozen=True)
-class Case:
-    design: str
-    truth: str
-    cone: rc.ConvexCone
-    values: Floats
-    wrong: str
-    model: str = "known"
-    noise: Noise = normal
-    indifference: float = 0.0
-    #: The chance that an observation after the first two replications is missing.
-    missing: float = 0.0
-
-    @property
-    def covered(self) -> bool:
-        return self.noise not in (skewed, mean_of_30_skewed)
-
-    @property
-    def label(self) -> str:
-        noise = self.noise.__name__.replace("_", " ") + (", gaps" if self.missing else "")
-        return f"{self.design} | {self.truth} | {self.model} | {noise}"
-
-
-def truths(design: str, points: Floats, raised: int, indifference: float = 0.0) -> Iterator[Case]:
-    """The hardest convex function, and the hardest one that is not."""
-    cone, within = rc.ConvexCone(points), " within 0.5" if indifference else ""
-    bump = np.eye(len(points))[raised]
-    case = partial(Case, design, cone=cone, indifference=indifference)
-    edge = "just" + within if indifference else "linear"
-    yield case(truth=edge, values=points.sum(axis=1) + 2 * indifference * bump, wrong="not convex")
-    # A steep bowl, with one point raised until its inequality only just fails.
-    bowl = 1000 * ((points - points.mean(axis=0)) ** 2 * np.arange(1, points.shape[1] + 1)).sum(1)
-    height = cone.interval(bowl, bump)[1] + 2 * indifference + 1e-3
-    truth = "just not" + within if indifference else "barely violated"
-    yield case(truth=truth, values=bowl + height * bump, wrong="convex")
-
-
-def cases() -> list[Case]:
-    three = list(truths("3 points", np.arange(3.0)[:, None], 1))
-    near = list(truths("3 points", np.arange(3.0)[:, None], 1, 0.5))
-    line = list(truths("7 points", np.arange(7.0)[:, None], 4))
-    line_near = list(truths("7 points", np.arange(7.0)[:, None], 4, 0.5))
-    grid = list(truths("6 × 6 grid", designs.grid(Domain.box([[0, 5]] * 2), 6), 14))
-    box, rng = Domain.box([[-10, 10]] * 30), np.random.default_rng(0)
-    lines = list(truths("30-d lines", designs.lines(box, rng, 31), 1))
-    unknown = {"model": "correlated", "noise": common_shift}
-    return [
-        *(three + line + grid + lines),
-        *(replace(case, **unknown) for case in three + line + grid + lines + near + line_near),
-        *(replace(case, model="pooled", noise=common_shift, missing=0.2) for case in line),
-        *(replace(case, model="independent", noise=unequal, missing=0.2) for case in three),
-        *(replace(case, model="correlated", noise=skewed) for case in three + lines),
-        replace(three[1], model="correlated", noise=mean_of_30_skewed),
-    ]
-
-
-def ever_wrong(case: Case, looks: int, seed: int) -> bool:
-    rng, size = np.random.default_rng(seed), len(case.values)
-    covariance = 1.0 if case.model == "known" else None
-    study = rc.Study(
-        case.cone, covariance, noise=case.model, alpha=ALPHA, indifference=case.indifference
+    table("Noise | Wrongly `not convex` | Wrongly `convex`", ((n, *rates([n])) for n in noises))
+    table(
+        "Design | Model | Fitted: wrongly `not convex` | wrongly `convex` | "
+        "Held out: wrongly `not convex` | wrongly `convex`",
+        (
+            (d, m, *rates(FITTED, design=d, model=m), *rates(HELD_OUT, design=d, model=m))
+            for d, m in product(skewed.DESIGNS, skewed.MODELS)
+        ),
     )
-    first = initial_replications(case.model, size)
-    study.observe([case.values + case.noise(rng, size) for _ in range(first)])
-    for _ in range(looks):
-        if study._decision().label == case.wrong:  # `verdict().label`, without the sentences.
-            return True
-        row = case.values + case.noise(rng, size)
-        gaps = rng.random(size) < case.missing
-        study.observe(np.ma.array(row, mask=gaps) if gaps.any() else row)
+    return failed
+
+
+def one_look(_: Map, scale: float) -> bool:
+    """One look at three points, over every kind of noise that the rule covers."""
+    count, rows, failed = round(200 * scale), [], False
+    for length in 5, 20, 60, 250:
+        rates = []
+        for name, model in product(FITTED | HELD_OUT, ("correlated", "independent")):
+            cases = (skewed.Case(name, "3 points", model, "convex", a) for a in ("normal", "auto"))
+            (before, _), (wrong, claimed) = (
+                skewed.one_look_errors(c, count, length) for c in cases
+            )
+            rates.append((before / count, wrong / count, claimed / count))
+            failed |= too_many(claimed, count, 1e-4)
+        means = [sum(column) / len(rates) for column in zip(*rates, strict=True)]
+        rows.append((length, *means, max(claimed for *_, claimed in rates)))
+    table("Replications | `assume=normal` | Default | And said to hold under skew | At worst", rows)
+    return failed
+
+
+def price(_: Map, scale: float) -> bool:
+    """The median replications to a verdict on normal noise."""
+    effects, count = (3, 1, 0.3, 0.15), round(2000 * scale)
+    rows = [
+        (name, *(round(paths.median_replications(e, assume, count, 1000)) for e in effects))
+        for name, assume in (("`assume=normal`", "normal"), ("Default", "skewed"))
+    ]
+    for name, assume in ("Default", "auto"), ("`assume=normal`", "normal"):
+        median = partial(forecasts.median_replications, "independent", assume)
+        counts = (round(median(effect, round(100 * scale))) for effect in effects)
+        rows.append((f"{name}, `independent` noise", *counts))
+    table(f"Effect, in deviations of the slack | {' | '.join(map(str, effects))}", rows)
     return False
 
 
-def count_errors(case: Case, studies: int, looks: int) -> int:
-    with threadpool_limits(1):
-        return sum(ever_wrong(case, looks, seed) for seed in range(studies))
+def forecast(_: Map, scale: float) -> bool:
+    """How often the range that was forecast after 40 replications held the true count."""
+    rows = []
+    for noise in "Normal", "An M/M/1 queue's mean wait", "An insurer's claims":
+        counts = (forecasts.coverage(noise, *t, round(100 * scale)) for t in forecasts.TRUTHS)
+        n = sum(counts, Counter[str]())
+        shares = n["held"] / n["all"], n["closed"] / n["all"], n["closed, held"] / n["closed"]
+        rows.append((noise, n["all"], *shares))
+    table("Noise | Forecasts | Right | With an upper end | Right among those", rows)
+    return False
 
 
-def too_many(errors: int, studies: int) -> bool:
-    return bool(stats.binomtest(errors, studies, ALPHA, alternative="greater").pvalue < 0.001)
+def normal_noise(each: Map, scale: float) -> bool:
+    """`assume=normal` on normal noise, with a look after each of 100 replications."""
+    count, cases = round(2000 * scale), normal.cases()
+    errors = list(each(partial(normal.count_errors, studies=count), cases))
+    rows = ((case.label, wrong / count) for case, wrong in zip(cases, errors, strict=True))
+    table("Design | Truth | Model | Noise | Ever wrong", rows)
+    return any(too_many(wrong, count) for wrong in errors)
+
+
+PARTS = {part.__name__: part for part in (tight, studies, one_look, price, forecast, normal_noise)}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=2000)
-    parser.add_argument("--looks", type=int, default=100)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    parser.add_argument("--scale", type=float, default=1.0)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    print("| Design | Truth | Model | Noise | Ever wrong | 95% interval |\n" + "|---" * 6 + "|")
-    failed, hard_cases = False, cases()
-    count = partial(count_errors, studies=options.studies, looks=options.looks)
-    with ProcessPoolExecutor(options.workers) as pool:
-        for case, errors in zip(hard_cases, pool.map(count, hard_cases), strict=True):
-            low, high = stats.binomtest(errors, options.studies).proportion_ci()
-            rate = errors / options.studies
-            print(f"| {case.label} | {rate:.1%} | {low:.1%} to {high:.1%} |", flush=True)
-            failed |= case.covered and too_many(errors, options.studies)
-    return int(failed)
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"{', '.join(unknown)} is no part. Use: {', '.join(PARTS)}.")
+    with threadpool_limits(1), ProcessPoolExecutor(options.workers) as workers:
+        return int(any([PARTS[p](workers.map, options.scale) for p in options.parts or PARTS]))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Check a caller's observations before a noise model takes them, so that a refusal loses nothing."""
+"""Check observations before a noise model takes them, so that a refusal loses nothing."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -86,7 +86,8 @@ def _ties(decision: Decision, shape: str) -> Iterator[str]:
             if tied == len(fixed)
             else f"The response is flat or linear there, so it is not strictly {shape}."
         )
-        yield f'"{shape.capitalize()}" rests on exact ties in {_share(tied, len(fixed))}. {consequence}'
+        share = _share(tied, len(fixed))
+        yield f'"{shape.capitalize()}" rests on exact ties in {share}. {consequence}'
 
 
 def _few_points(decision: Decision, shape: str) -> Iterator[str]:

@@ -163,10 +163,10 @@ class Verdict:
             span = f"between {low:,} and {high:,}"
         elif self.indifference:
             span = (
-                f"as few as {low:,}, or no count at all if the gap equals the indifference amount"
+                f"as few as {low:,}, and endless if the gap is the indifference amount"
             )
         else:
-            span = f"as few as {low:,}, or no count at all if the function is linear there"
+            span = f"as few as {low:,}, and endless if the function is linear there"
         return [
             f"Roughly {more} may settle it, if the means stay as they are. As they will move, it "
             f"could be {span}."

@@ -161,7 +161,7 @@ class Noise:
         return self._reaches[key]
 
     def plainly_not_normal(self, level: float) -> bool:
-        """Whether `normal_p` is below a small level, which a handful of values is not tested for."""
+        """Whether `normal_p` is below a small level. A handful of values is not tested."""
         return (self.depth >= 15 or self._rows.size >= 120) and self.normal_p < level
 
     @cached_property

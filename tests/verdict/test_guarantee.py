@@ -5,18 +5,19 @@ from scipy import integrate, stats
 from rayconvex.verdict import margins
 from rayconvex.verdict.boundary import any_look, one_look
 from scripts import verdict_rates
+from scripts.rates import normal
 
-CASES = [case for case in verdict_rates.cases() if case.covered]
+CASES = normal.cases()
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.label)
 def test_error_rates_in_the_hard_cases(case):
-    assert not verdict_rates.too_many(verdict_rates.count_errors(case, 40, 20), 40)
+    assert not verdict_rates.too_many(normal.count_errors(case, 40, 20), 40)
 
 
 def test_that_check_catches_a_boundary_for_one_look(monkeypatch):
     monkeypatch.setattr(margins, "any_look", lambda level, dof, *_: one_look(level, dof))
-    assert verdict_rates.too_many(verdict_rates.count_errors(CASES[0], 200, 20), 200)
+    assert verdict_rates.too_many(normal.count_errors(CASES[0], 200, 20), 200)
 
 
 @pytest.mark.parametrize("known", [True, False])

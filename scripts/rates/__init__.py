@@ -1,0 +1,1 @@
+"""The experiments behind scripts/verdict_rates.py."""
