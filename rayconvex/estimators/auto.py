@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from rayconvex.estimators.blocks import in_process
-from rayconvex.estimators.conditional import conditional
+from rayconvex.estimators.conditional import conditional, conditional_tally
 from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilted import PILOT_SAMPLES, Plan, carry_out, make_plan
@@ -35,7 +35,7 @@ def _tilting_plan(request: Request) -> Plan | None:
         return plan
 
     pilot = replace(request, samples=PILOT_SAMPLES, purpose=Purpose.PILOT, block_map=in_process)
-    plain = conditional(pilot).tally
+    plain = conditional_tally(pilot)
     if plain.mean >= _SMALL:
         return _more_precise_plan(request, plain) if precise else None
     # A pilot carried by a few samples says nothing in favour of the estimator that made it.

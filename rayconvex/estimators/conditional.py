@@ -22,9 +22,7 @@ def conditional(request: Request) -> Outcome:
     if request.bounds[0] < _NEGLIGIBLE:  # Every sample would score 1.
         tally = Tally(request.samples, 0.0, float(request.samples))
     else:
-        seen, blur = _seen_part(request.cone, request.belief), request.belief.tie_blur
-        reach = _reach(request.cone, seen, blur)
-        tally = sum(request.run(_score_block, seen, blur, reach), Tally())
+        tally = conditional_tally(request)
     warnings = []
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
         warnings.append(
@@ -32,6 +30,11 @@ def conditional(request: Request) -> Outcome:
             "read its interval. The tilted estimator avoids this."
         )
     return Outcome("conditional", tally, tally.interval(), tally.count, warnings=tuple(warnings))
+
+
+def conditional_tally(request: Request) -> Tally:
+    seen, blur = _seen_part(request.cone, request.belief), request.belief.tie_blur
+    return sum(request.run(_score_block, seen, blur, _reach(request.cone, seen, blur)), Tally())
 
 
 def _seen_part(cone: ConvexCone, belief: Belief) -> Belief:
@@ -80,7 +83,8 @@ def step_mass(low: Floats, high: Floats, dim: int, dof: float) -> Floats:
     # Far out, a difference of tails keeps the digits that a difference of heads would lose.
     outer = (low < high) & ~astride & (near**2 > dim)
     inner = (low < high) & ~outer
-    mass[outer] = _tail(near[outer], dim, dof) - _tail(far[outer], dim, dof)
+    if outer.any():
+        mass[outer] = _tail(near[outer], dim, dof) - _tail(far[outer], dim, dof)
     signs = np.where(astride[inner], 1.0, -1.0)
     mass[inner] = _head(far[inner], dim, dof) + signs * _head(near[inner], dim, dof)
     return np.clip(mass / 2, 0.0, 1.0)

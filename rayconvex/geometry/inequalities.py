@@ -45,8 +45,11 @@ class Inequalities:
     def first_rows(self) -> Ints:
         """The rows at which each distinct inequality first appears."""
         support = np.sort(np.where(self.weights > 1e-12, self.others, -1), axis=1)
-        _, first = np.unique(np.column_stack([self.points, support]), axis=0, return_index=True)
-        return np.sort(first)
+        keys = np.column_stack([self.points, support])
+        order = np.lexsort(keys.T)  # Stable, so the first of equal rows stays first.
+        first = np.ones(len(order), dtype=bool)
+        first[1:] = (keys[order[1:]] != keys[order[:-1]]).any(axis=1)
+        return np.sort(order[first])
 
     def slack(self, values: Floats) -> Floats:
         """How far each holds, for values of shape (r,) or (r, q). Negative is violated."""
