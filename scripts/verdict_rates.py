@@ -145,7 +145,8 @@ def main() -> int:
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"{', '.join(unknown)} is no part. Use: {', '.join(PARTS)}.")
     with threadpool_limits(1), ProcessPoolExecutor(options.workers) as workers:
-        return int(any([PARTS[p](workers.map, options.scale) for p in options.parts or PARTS]))
+        failures = [PARTS[part](workers.map, options.scale) for part in options.parts or PARTS]
+    return int(any(failures))
 
 
 if __name__ == "__main__":

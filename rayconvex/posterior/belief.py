@@ -36,7 +36,7 @@ class Belief:
 
     @property
     def elliptical(self) -> bool:
-        return np.ndim(self.dof) == 0
+        return not isinstance(self.dof, np.ndarray)
 
     @property
     def scales(self) -> Floats:

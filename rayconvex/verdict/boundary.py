@@ -1,10 +1,12 @@
 """How many standard errors a z or t statistic must reach."""
 
 import math
+from functools import lru_cache
 
 import scipy
 
 
+@lru_cache(maxsize=4096)
 def one_look(log_level: float, dof: float) -> float:
     """The value that the statistic exceeds with probability exp(`log_level`)."""
     if math.isinf(dof):
@@ -13,6 +15,7 @@ def one_look(log_level: float, dof: float) -> float:
     return -float(scipy.special.stdtrit(dof, math.exp(log_level))) if log_level > -230 else math.inf
 
 
+@lru_cache(maxsize=4096)
 def any_look(log_level: float, dof: float, fewest: float, most: float) -> float:
     """A value that the statistic, as data arrive, ever exceeds with at most that probability.
 
@@ -39,6 +42,6 @@ def any_look(log_level: float, dof: float, fewest: float, most: float) -> float:
     if math.isinf(early):
         return early
     if math.isinf(dof):
-        return crossing(scipy.special.ndtr(early * math.sqrt(shrinkage)))
+        return crossing(float(scipy.special.ndtr(early * math.sqrt(shrinkage))))
     posterior_t = early * math.sqrt(shrinkage * (dof + 1) / (dof + early**2 / (1 + fewest)))
-    return crossing(scipy.special.stdtr(dof + 1, posterior_t))
+    return crossing(float(scipy.special.stdtr(dof + 1, posterior_t)))

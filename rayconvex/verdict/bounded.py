@@ -10,7 +10,7 @@ from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief, Evidence
 from rayconvex.posterior.moments import Moments
 from rayconvex.verdict.betting import betting_margin, line_above
-from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, terms
+from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms
 
 
 class PairedBets(Margins):
@@ -25,6 +25,7 @@ class PairedBets(Margins):
         self._width, self._count = width, evidence.most
         self._line: tuple[float, float] | None = None
 
+    @once
     def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
         return betting_margin(*self._state(inequalities, bound), self._count, self.nats(bound))
 
@@ -39,14 +40,15 @@ class PairedBets(Margins):
             return np.full(len(contrasts), np.inf)
         return floor + slope * self._deviations(contrasts)
 
-    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
-        state, nats = self._state(inequality, bound), self.nats(bound)
+    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+        state, nats = self._state(inequalities[row : row + 1], bound), self.nats(bound)
         return lambda growth: float(betting_margin(*state, self._count * growth, nats)[0])
 
     def _state(self, inequalities: Inequalities, bound: Bound) -> tuple[Floats, Floats]:
         room = self._width + bound.side * inequalities.slack(self.evidence.means.location)
         return room, self._deviations(inequalities)
 
+    @once
     def _deviations(self, inequalities: Inequalities) -> Floats:
         return inequalities.spreads(self.evidence.means.factor) * math.sqrt(self._count - 1)
 
@@ -79,8 +81,8 @@ class PointBets(Margins):
         below, above = self._by_nats[nats][:: bound.side]
         return added(inequalities, below, above, 1)
 
-    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
-        (points, weights), nats = terms(inequality), self.point_nats(bound)
+    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+        (points, weights), nats = terms(inequalities, row), self.point_nats(bound)
         rooms = self._rooms[(bound.side * weights < 0).astype(int), points]
         deviations, counts = self._deviations[points], self._counts[points]
         return lambda growth: float(

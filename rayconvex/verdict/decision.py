@@ -17,7 +17,7 @@ from rayconvex.verdict.wording import Wording
 
 _DOUBTS_SHOWN = 3
 # Of the inequalities that the data suggest, a costly margin is worked out for this many.
-_MOST_REFINED = 3
+_MOST_REFINED = 2
 
 
 class Candidates:
@@ -26,6 +26,15 @@ class Candidates:
     def __init__(self, inequalities: Inequalities, margins: Margins, log_count: float) -> None:
         self.inequalities, self.refuting = inequalities, Bound(-1, log_count)
         self.slack = inequalities.slack(margins.evidence.means.location)
+        # A costly margin is worth working out for all the fixed ones, which come up at every look.
+        self._together = inequalities is margins.cone.fixed or not margins.refines
+        self._singles: dict[int, Inequalities] = {}
+
+    def holding(self, row: int) -> tuple[Inequalities, int]:
+        """The inequalities to ask for one row's margins, and its place among them."""
+        if self._together:
+            return self.inequalities, row
+        return self._singles.setdefault(row, self.inequalities[row : row + 1]), 0
 
 
 class Decision:
@@ -82,7 +91,8 @@ class Decision:
         elif len(rows) and margins.refines:
             promise = _in_margins(group.slack - self._limit, least)[rows]
             rows = np.sort(rows[np.argsort(promise, kind="stable")[:_MOST_REFINED]])
-            highest[rows] = group.slack[rows] + self._firm(group.inequalities[rows], bound)
+            for row in rows.tolist():
+                highest[row] = group.slack[row] + self._firm(group.holding(row)[0], bound)[0]
         rows = rows[highest[rows] < self._limit]
         return list(zip(rows.tolist(), highest[rows].tolist(), strict=True))
 
@@ -163,15 +173,15 @@ class Decision:
         )
 
         (group, row), gap = shown[0], float(clearance[rows[0]])
-        closest = group.inequalities[row : row + 1]
-        confirm = Route(gap, margins.outlook(closest, CONFIRMING), float(waits.max()))
-        wait = float(margins.waits(closest, group.refuting)[0])
-        refute = Route(-gap, margins.outlook(closest, group.refuting), wait)
+        closest, row = group.holding(row)
+        confirm = Route(gap, margins.outlook(closest, row, CONFIRMING), float(waits.max()))
+        wait = float(margins.waits(closest, group.refuting)[row])
+        refute = Route(-gap, margins.outlook(closest, row, group.refuting), wait)
         likely, other = (confirm, refute) if gap >= 0 else (refute, confirm)
         # A violation may be the worst of many by luck. The least clearance is not flattered so.
         rivals = len(rows) if gap < 0 else 1
-        error, steps = float(margins.errors(closest)[0]), 4 if margins.assumes == "normal" else 7
-        more, span = forecast(likely, other, error, rivals, margins.evidence.most, steps)
+        error, normal = float(margins.errors(closest)[row]), margins.assumes == "normal"
+        more, span = forecast(likely, other, error, rivals, margins.evidence.most, normal)
         return replace(
             verdict,
             doubts=doubts,
@@ -183,8 +193,7 @@ class Decision:
 
     def _compare(self, group: Candidates, row: int, bound: Bound) -> Comparison:
         inequality, excess = group.inequalities[row : row + 1], -float(group.slack[row])
-        # The fixed ones' margins are worked out together, from all the values that are kept.
-        whole, at = (group.inequalities, row) if group is self.fixed else (inequality, 0)
+        whole, at = group.holding(row)
         margin = float(self._firm(whole, bound)[at])
         other = margin
         if self.margins.assumes != "normal":

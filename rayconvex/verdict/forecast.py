@@ -1,13 +1,14 @@
 """How many more replications would settle an undecided verdict."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 
 from rayconvex.verdict.margins import Outlook
 
 # A forecast of more than this many times the data so far means no more than "never".
-_MOST_GROWTH = 1e6
+_LEAST_GROWTH, _MOST_GROWTH = 1.1, 1e6
 # The standard errors by which the true slack may be kinder than the observed one, and the chance
 # that it is less kind than the upper end allows for.
 _LUCK, _BAD_LUCK = 2.3, 0.04
@@ -24,7 +25,7 @@ class Route:
 
 
 def forecast(
-    likely: Route, other: Route, error: float, rivals: int, count: float, steps: int
+    likely: Route, other: Route, error: float, rivals: int, count: float, normal: bool
 ) -> tuple[int | None, tuple[int, int | None] | None]:
     """The further replications if the closest call's slack stays put, and a range for them.
 
@@ -32,34 +33,52 @@ def forecast(
     the replications so far. It was picked from among `rivals`, which flatters its gap.
     """
 
-    def needs(route: Route, shift: float, least_growth: float) -> int | None:
+    def needs(route: Route, shift: float, solve: Callable[[Outlook, float], float]) -> int | None:
         gap = route.gap + shift * error
         if gap <= 0:
             return None
-        if (route.wait or least_growth == 1) and route.margin(1 + route.wait / count) <= gap:
+        if (route.wait or shift > 0) and route.margin(1 + route.wait / count) <= gap:
             return max(math.ceil(route.wait), 1)
-        growth = _growth(route.margin, gap, steps)
+        growth = solve(route.margin, gap)
         if growth >= _MOST_GROWTH:
             return None
         return max(math.ceil(float(f"{(growth - 1) * count:.2g}")), math.ceil(route.wait))
 
-    more = needs(likely, 0.0, 1.1)
-    lucky = [needs(route, _LUCK, 1.0) for route in (likely, other)]
-    low = min((end for end in (*lucky, more) if end is not None), default=None)
+    more = needs(likely, 0.0, _normal_growth if normal else _growth)
+    ends = [more, needs(likely, _LUCK, _growth)]
+    # The other route can be the sooner one only if the slack is near 0, or the likely one waits.
+    if likely.wait > other.wait or likely.gap < error / 2:
+        ends.append(needs(other, _LUCK, _growth))
+    low = min((end for end in ends if end is not None), default=None)
     if low is None:
         return None, None
-    high = needs(likely, NormalDist().inv_cdf(_BAD_LUCK / rivals), 1.1)
+    high = needs(likely, NormalDist().inv_cdf(_BAD_LUCK / rivals), _growth)
     return more, (low, None if more is None or high is None else max(high, more))
 
 
-def _growth(margin: Outlook, gap: float, steps: int) -> float:
-    """How many times the data it takes to bring the margin down to the gap."""
+def _growth(margin: Outlook, gap: float) -> float:
+    """How many times the data it takes to bring the margin down to the gap, by secants in logs."""
+    at, slope, before = math.log(2), -0.5, None
+    least, most = math.log(_LEAST_GROWTH), math.log(2 * _MOST_GROWTH)
+    for _ in range(12):
+        size = margin(math.exp(at))
+        excess = math.log(min(max(size / gap, 1e-9), 1e9)) if size < math.inf else 0.5
+        if before is not None:
+            slope = min(max((excess - before[1]) / (at - before[0]), -2.0), -0.4)
+        before, at = (at, excess), min(max(at - excess / slope, least), most)
+        if abs(at - before[0]) < 0.1:
+            break
+    return math.exp(at)
+
+
+def _normal_growth(margin: Outlook, gap: float) -> float:
+    """The same for normal margins, whose stored forecasts come from exactly these steps."""
     growth = 2.0
-    for _ in range(steps):  # A margin falls about as 1 / √growth, so this converges quickly.
+    for _ in range(4):  # A margin falls about as 1 / √growth, so this converges quickly.
         if growth > _MOST_GROWTH:
             break
         size = margin(growth)
         # Damped, as with few degrees of freedom the margin falls much faster.
         needed = growth * min(size / gap, 1e6) ** 2 if size < math.inf else 16 * growth
-        growth = max(growth**0.25 * needed**0.75, 1.1)
+        growth = max(growth**0.25 * needed**0.75, _LEAST_GROWTH)
     return growth

@@ -1,6 +1,7 @@
 """The margins for skewed noise: the normal ones, a guard, and a wait."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.plurals import counted
 from rayconvex.posterior.belief import Evidence
 from rayconvex.verdict import guard
-from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, terms
+from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms
 from rayconvex.verdict.sample import Noise, largest_among
 
 # Summaries hide the skewness, so it is taken to be this large, and the wrong way.
@@ -59,6 +60,7 @@ class PairedGuard(GuardedMargins):
     #: Whether the noise model's own errors are already those of each inequality's slacks.
     own_errors = False
 
+    @once
     def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
         own, extra = self._parts(inequalities, bound)
         normal = self.least(inequalities, bound)
@@ -67,19 +69,17 @@ class PairedGuard(GuardedMargins):
         return normal + extra
 
     def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
-        nats = self.nats(bound)
-        of_values = largest_among(inequalities, guard.value_wait(self._noise.values, nats))
-        needed = guard.slack_wait(self._noise.slacks(inequalities), of_values, nats)
-        return np.maximum(needed - self._count, 0)
+        return np.maximum(self._noise.slack_waits(inequalities, self.nats(bound)) - self._count, 0)
 
     def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
         normal = self.least(contrasts, CONFIRMING)
         reaches = np.where(normal > 0, self._noise.reaches(contrasts), 0.0)
         return normal + guard.reach_guard(reaches, self._count, self.nats(CONFIRMING))
 
-    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
-        normal, nats, count = super().outlook(inequality, bound), self.nats(bound), self._count
-        own, extra = (float(part[0]) for part in self._parts(inequality, bound))
+    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+        normal, nats = super().outlook(inequalities, row, bound), self.nats(bound)
+        own, extra = (float(part[row]) for part in self._parts(inequalities, bound))
+        count = self._count
 
         def margin(growth: float) -> float:
             wider = 0.0 if self.own_errors or not own else own * self.reach(nats, count * growth)
@@ -91,6 +91,7 @@ class PairedGuard(GuardedMargins):
     def _count(self) -> float:
         return float(self._counts[0])
 
+    @once
     def _parts(self, inequalities: Inequalities, bound: Bound) -> tuple[Floats, Floats]:
         """The standard errors that the slacks themselves show, and the guards."""
         profile, root = self._noise.slacks(inequalities), math.sqrt(self._count)
@@ -114,27 +115,23 @@ class PointGuard(GuardedMargins):
             return super().least(inequalities, bound)
         return _times(self._least_reach(bound), self.errors(inequalities))
 
+    @once
     def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
-        nats = self.nats(bound)
-        counts, which = np.unique(self._counts, return_inverse=True)
-        reaches = np.array([self.reach(nats, n) if n > 1 else np.inf for n in counts.tolist()])
-        own = _times(reaches[which], self._deviations() / np.sqrt(self._counts))
-        normal = np.maximum(self.least(inequalities, bound), added(inequalities, own, own, 2))
-        return normal + added(inequalities, *self._guards(bound), 2)
+        return self._normal(inequalities, bound.log_count) + self._extra(inequalities, bound)
 
     def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
-        needed = self._needed(self.nats(bound))
-        return largest_among(inequalities, np.maximum(needed - self._counts, 0))
+        short = np.maximum(self._needed(self.nats(bound)) - self._counts, 0)
+        return largest_among(inequalities, short) if short.any() else np.zeros(len(inequalities))
 
     def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
         return self.of(contrasts, CONFIRMING)
 
-    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
-        (points, weights), nats = terms(inequality), self.nats(bound)
+    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+        (points, weights), nats = terms(inequalities, row), self.nats(bound)
         counts = self._counts[points]
-        own = float(np.linalg.norm(weights * self._deviations()[points] / np.sqrt(counts)))
-        extra, fewest = float(added(inequality, *self._guards(bound), 2)[0]), float(counts.min())
-        pooled = super().outlook(inequality, bound) if self.evidence.means.elliptical else None
+        own = float(np.linalg.norm(weights * self._deviations[points] / np.sqrt(counts)))
+        extra, fewest = float(self._extra(inequalities, bound)[row]), float(counts.min())
+        pooled = self.evidence.means.elliptical and super().outlook(inequalities, row, bound)
 
         def margin(growth: float) -> float:
             reach = self.reach(nats, max(fewest * growth, 2.0)) if own else 0.0
@@ -154,9 +151,18 @@ class PointGuard(GuardedMargins):
         )
 
     def _needed(self, nats: float) -> Floats:
-        noise = self._noise
-        return np.maximum(*(guard.value_wait(p, nats) for p in (noise.values, noise.residuals)))
+        return self._noise.value_waits(nats)
 
+    @once
+    def _normal(self, inequalities: Inequalities, log_count: float | None) -> Floats:
+        bound = Bound(1, log_count)
+        nats, least = self.nats(bound), self.least(inequalities, bound)
+        counts = self._counts.tolist()
+        by_count = {n: self.reach(nats, n) if n > 1 else math.inf for n in set(counts)}
+        own = _times(np.array([by_count[n] for n in counts]), self._deviations / self._counts**0.5)
+        return np.maximum(least, added(inequalities, own, own, 2))
+
+    @cached_property
     def _deviations(self) -> Floats:
         """Each point's own, also where the noise model pools them."""
         means = self.evidence.means
@@ -168,14 +174,14 @@ class PointGuard(GuardedMargins):
     def _skewness(self, side: int) -> Floats:
         return self._noise.residuals.skewness
 
-    def _guards(self, bound: Bound) -> tuple[Floats, Floats]:
-        """For points that raise the slack, and for those that lower it."""
-        deviations, nats = self._deviations(), self.nats(bound)
-        first, second = (
+    @once
+    def _extra(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        deviations, nats = self._deviations, self.nats(bound)
+        raising, lowering = (
             guard.skew_guard(deviations, self._skewness(side), self._counts, nats, side)
             for side in (bound.side, -bound.side)
         )
-        return first, second
+        return added(inequalities, raising, lowering, 2)
 
 
 class SummaryGuard(PointGuard):
@@ -193,4 +199,6 @@ class SummaryGuard(PointGuard):
 def _times(reach: float | Floats, errors: Floats) -> Floats:
     """The product, where an endless reach stays endless even if there is no error."""
     endless = np.isinf(reach)
+    if not endless.any():
+        return reach * errors
     return np.where(endless, np.inf, np.where(endless, 0.0, reach) * errors)

@@ -6,7 +6,8 @@ is negative where convexity fails. Its margin is the error that the verdict allo
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -20,8 +21,7 @@ from rayconvex.verdict.boundary import any_look, one_look
 Outlook = Callable[[float], float]
 
 
-@dataclass(frozen=True)
-class Bound:
+class Bound(NamedTuple):
     """Which margin is wanted."""
 
     #: 1 for how far below the observed slack the true one may lie, and −1 for how far above.
@@ -34,6 +34,23 @@ class Bound:
 
 
 CONFIRMING = Bound(1)
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def once(method: Method) -> Method:
+    """Remember a method's answer for the fixed inequalities or a single one: a look asks often."""
+
+    @wraps(method)
+    def remembering(self: "Margins", inequalities: Inequalities, *rest: object) -> Any:
+        if len(inequalities) > 1 and inequalities is not self.cone.fixed:
+            return method(self, inequalities, *rest)
+        key = method, id(inequalities), rest
+        if key not in self.answers:
+            # Holding on to the inequalities keeps their id from being used again.
+            self.answers[key] = inequalities, method(self, inequalities, *rest)
+        return self.answers[key][1]
+
+    return cast(Method, remembering)
 
 
 class Margins:
@@ -47,7 +64,7 @@ class Margins:
 
     def __init__(self, cone: ConvexCone, evidence: Evidence, alpha: float, sequential: bool):
         self.cone, self.evidence, self.alpha, self.sequential = cone, evidence, alpha, sequential
-        self._fixed_errors: Floats | None = None
+        self.answers: dict[object, tuple[Inequalities, Any]] = {}
 
     def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
         """Margins that fail with probability at most alpha, once their `waits` are over."""
@@ -65,6 +82,7 @@ class Margins:
         """Confirming margins, such that a mean of contrasts has at most the mean of theirs."""
         return self.least(contrasts, CONFIRMING)
 
+    @once
     def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
         """A quick figure that `of` is never below."""
         means = self.evidence.means
@@ -79,31 +97,27 @@ class Margins:
         margins = inequalities.spreads(np.where(endless, 0.0, reaches) * means.factor, order)
         return np.where(inequalities.spreads(endless.astype(float)) > 0, np.inf, margins)
 
+    @once
     def errors(self, inequalities: Inequalities) -> Floats:
         """The slacks' standard errors: 0 where rounding could explain them."""
-        fixed = inequalities is self.cone.fixed
-        if fixed and self._fixed_errors is not None:
-            return self._fixed_errors
         means = self.evidence.means
         errors = inequalities.spreads(means.factor)
         if means.elliptical and means.tie_blur is not None:
             errors[errors <= self.cone.tolerance(np.append(means.scales, 0), means.blur)] = 0
-        if fixed:
-            self._fixed_errors = errors
         return errors
 
-    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
-        """How the margin of one inequality would fall."""
+    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+        """How the margin of one of the inequalities would fall."""
         means = self.evidence.means
         if means.elliptical:
-            error = float(self.errors(inequality)[0])
+            error = float(self.errors(inequalities)[row])
 
             def shared(growth: float) -> float:
                 reach = self._shared_reach(bound, growth)
                 return reach * error / math.sqrt(growth) if reach < math.inf else reach
 
             return shared
-        points, weights = terms(inequality)
+        points, weights = terms(inequalities, row)
         dofs, order = np.asarray(means.dof)[points].tolist(), 1 if self.sequential else 2
         errors = (np.abs(weights) * means.factor[points]).tolist()
 
@@ -136,7 +150,7 @@ class Margins:
         evidence = self.evidence
         dof = (float(evidence.means.dof) + 1) * growth - 1
         if self.sequential:
-            fewest, most = evidence.fewest * growth, evidence.most * growth
+            fewest, most = float(evidence.fewest) * growth, float(evidence.most) * growth
             return any_look(-self.nats(bound), dof, fewest, most)
         return one_look(-self.nats(bound), dof)
 
@@ -155,15 +169,15 @@ class ExactMargins(Margins):
     def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
         return np.zeros(len(inequalities))
 
-    def outlook(self, inequality: Inequalities, bound: Bound) -> Outlook:
+    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
         return lambda growth: 0.0
 
 
-def terms(inequality: Inequalities) -> tuple[list[int], Floats]:
+def terms(inequalities: Inequalities, row: int) -> tuple[list[int], Floats]:
     """The points of one inequality, and their weights in its slack."""
-    used = inequality.weights[0] != 0
-    weights = inequality.weights[0, used]
-    points = [int(inequality.points[0]), *inequality.others[0, used].tolist()]
+    used = inequalities.weights[row] != 0
+    weights = inequalities.weights[row, used]
+    points = [int(inequalities.points[row]), *inequalities.others[row, used].tolist()]
     return points, np.append(-weights.sum(), weights)
 
 

@@ -162,9 +162,7 @@ class Verdict:
         if high is not None:
             span = f"between {low:,} and {high:,}"
         elif self.indifference:
-            span = (
-                f"as few as {low:,}, and endless if the gap is the indifference amount"
-            )
+            span = f"as few as {low:,}, and endless if the gap is the indifference amount"
         else:
             span = f"as few as {low:,}, and endless if the function is linear there"
         return [

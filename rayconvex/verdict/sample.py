@@ -6,6 +6,7 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.verdict import guard
 from rayconvex.verdict.normality import normal_p_value
 from rayconvex.verdict.profile import CHECKPOINTS, Profile, checkpoint, tie_tolerance
 
@@ -99,6 +100,8 @@ class Noise:
         self._measured: tuple[Ints, Profile] | None = earlier._measured if earlier else None
         self._slacks: dict[int, Profile] = {}
         self._reaches: dict[int, Floats] = {}
+        self._value_waits: dict[float, Floats] = {}
+        self._slack_waits: dict[tuple[int, float], Floats] = {}
 
     @property
     def depth(self) -> int:
@@ -146,9 +149,24 @@ class Noise:
         key = _key(inequalities)
         if key not in self._slacks:
             if len(self._slacks) > 1000:
-                self._slacks.clear()
+                self._slacks, self._slack_waits = {}, {}
             self._slacks[key] = self._profile(inequalities, self._rows[:_FOUND_DEPTH])
         return self._slacks[key]
+
+    def value_waits(self, nats: float) -> Floats:
+        """The values that each point needs before the guarded verdict believes their spread."""
+        if nats not in self._value_waits:
+            waits = (guard.value_wait(profile, nats) for profile in (self.values, self.residuals))
+            self._value_waits[nats] = np.maximum(*waits)
+        return self._value_waits[nats]
+
+    def slack_waits(self, inequalities: Inequalities, nats: float) -> Floats:
+        """The replications that each inequality needs, if `paired`."""
+        key = 0 if inequalities is self._fixed else _key(inequalities), nats
+        if key not in self._slack_waits:
+            of_values = largest_among(inequalities, self.value_waits(nats))
+            self._slack_waits[key] = guard.slack_wait(self.slacks(inequalities), of_values, nats)
+        return self._slack_waits[key]
 
     def reaches(self, contrasts: Inequalities) -> Floats:
         """How far each contrast's least value lies below its mean, if `paired`."""
@@ -195,5 +213,5 @@ def largest_among(inequalities: Inequalities, amounts: Floats) -> Floats:
 
 
 def _key(inequalities: Inequalities) -> int:
-    parts = inequalities.points, inequalities.others, inequalities.weights
-    return hash(tuple(part.tobytes() for part in parts))
+    points, others, weights = inequalities.points, inequalities.others, inequalities.weights
+    return hash((points.tobytes(), others.tobytes(), weights.tobytes()))
