@@ -115,10 +115,14 @@ def price(_: Map, scale: float) -> bool:
 def forecast(_: Map, scale: float) -> bool:
     """How often the range that was forecast after 40 replications held the true count."""
     rows = []
-    for noise in "Normal", "An M/M/1 queue's mean wait", "An insurer's claims":
+    for noise in "Normal", "A newsvendor's shortage", "Pareto, index 3", "An insurer's claims":
         counts = (forecasts.coverage(noise, *t, round(100 * scale)) for t in forecasts.TRUTHS)
         n = sum(counts, Counter[str]())
-        shares = n["held"] / n["all"], n["closed"] / n["all"], n["closed, held"] / n["closed"]
+        shares = (
+            n["held"] / n["all"],
+            n["closed"] / n["all"],
+            n["closed, held"] / max(n["closed"], 1),
+        )
         rows.append((noise, n["all"], *shares))
     table("Noise | Forecasts | Right | With an upper end | Right among those", rows)
     return False

@@ -13,9 +13,8 @@ from rayconvex.verdict.sample import Noise
 
 #: Residuals are plainly not normal if normal ones would look so with less than this probability.
 PLAINLY = 1e-3
-# The kurtosis of noise heavier than the guard was measured on, and the share of the scatter that
-# one value then holds in a short run.
-_HEAVY_KURTOSIS, _HEAVY_DOMINANCE = 60.0, 0.8
+# Lognormal noise with σ = 1 seldom reaches these, and with σ = 2 usually does.
+_HEAVY_KURTOSIS, _HEAVY_STRETCH = 100.0, 12.0
 
 
 def cautions(decision: Decision, model: NoiseModel, noise: Noise, shape: str) -> Iterator[str]:
@@ -46,8 +45,8 @@ def cautions(decision: Decision, model: NoiseModel, noise: Noise, shape: str) ->
 
 
 def _heavy(profile: Profile) -> bool:
-    dominated = (profile.dominance > _HEAVY_DOMINANCE) & (profile.count >= 20)
-    return bool((dominated | (profile.kurtosis > _HEAVY_KURTOSIS)).any())
+    stretched = (profile.stretch > _HEAVY_STRETCH) & (profile.untied >= profile.count / 2)
+    return bool((stretched | (profile.kurtosis > _HEAVY_KURTOSIS)).any())
 
 
 def _never_varied(decision: Decision, model: NoiseModel) -> Iterator[str]:

@@ -182,13 +182,16 @@ class Decision:
         rivals = len(rows) if gap < 0 else 1
         error, normal = float(margins.errors(closest)[row]), margins.assumes == "normal"
         more, span = forecast(likely, other, error, rivals, margins.evidence.most, normal)
+        bound = CONFIRMING if gap >= 0 else group.refuting
+        if span and margins.waits_on_ties(likely.wait, bound):
+            span = span[0], None  # The awaited event could move the means by any amount.
         return replace(
             verdict,
             doubts=doubts,
             doubt_count=len(rows),
             more_replications=more,
             more_replications_range=span,
-            waiting=margins.why_wait(likely.wait, CONFIRMING if gap >= 0 else group.refuting),
+            waiting=margins.why_wait(likely.wait, bound),
         )
 
     def _compare(self, group: Candidates, row: int, bound: Bound) -> Comparison:

@@ -38,11 +38,14 @@ class GuardedMargins(Margins):
         self._noise, self._counts = noise, counts.copy()
         self.too_early = bool(counts.max() < guard.SHORT_WAIT)
 
+    def waits_on_ties(self, wait: float, bound: Bound) -> bool:
+        return bool(wait and self._counts.min() + wait > guard.short_wait(self.nats(bound)) + 1e-9)
+
     def why_wait(self, wait: float, bound: Bound) -> str | None:
         if not wait:
             return None
         more = counted(math.ceil(wait), "more replication")
-        if self._counts.min() + wait <= guard.short_wait(self.nats(bound)):
+        if not self.waits_on_ties(wait, bound):
             return (
                 f"A run this short may not have met its rare values, so the verdict waits for "
                 f"{more}. Only assume=normal answers sooner."

@@ -74,8 +74,12 @@ class Margins:
         """How many more replications each inequality needs, whatever its slack."""
         return np.zeros(len(inequalities))
 
+    def waits_on_ties(self, wait: float, bound: Bound) -> bool:
+        """Whether one of those waits is for a rare event."""
+        return False
+
     def why_wait(self, wait: float, bound: Bound) -> str | None:
-        """The reason for one of those waits, and what would shorten it."""
+        """The reason for such a wait, and what would shorten it."""
         return None
 
     def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:

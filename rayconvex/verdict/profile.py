@@ -27,6 +27,8 @@ class Profile:
     kurtosis: Floats
     #: The largest squared residual, as a share of their sum.
     dominance: Floats
+    #: The largest distance from the median, in widths of the middle 80% of the values.
+    stretch: Floats
     #: The median, or 0 where it ties with 0; and how many values do not tie with it.
     centre: Floats
     untied: Floats
@@ -35,11 +37,12 @@ class Profile:
     def of(cls, table: Floats, tolerance: Floats) -> "Profile":
         """Measure (n, k) values, with NaN where there is none. Those within `tolerance` tie."""
         if not len(table):
-            return cls(*np.zeros((7, table.shape[1])))
+            return cls(*np.zeros((8, table.shape[1])))
         columns = np.sort(table.T, axis=1)  # NaN goes last.
         absent = np.isnan(columns)
         count = len(table) - absent.sum(axis=1)
-        centre = columns[np.arange(len(columns)), count // 2]
+        ranks = count[:, None] * [1, 5, 9] // 10
+        low, centre, high = columns[np.arange(len(columns))[:, None], ranks].T
         offsets = columns - centre[:, None]
         offsets[absent] = 0
         sizes, divisor = np.abs(offsets), np.maximum(count, 1)
@@ -58,6 +61,7 @@ class Profile:
             (squares * offsets).sum(axis=1) / (divisor * variance**1.5),
             (squares * squares).sum(axis=1) / (divisor * variance**2),
             squares.max(axis=1) / (divisor * variance),
+            np.divide(unit, high - low, out=np.zeros(len(unit)), where=high - low > 2 * tolerance),
             np.where(np.abs(centre) > tolerance, centre, 0.0),
             untied.astype(np.float64),
         )

@@ -39,7 +39,7 @@ class Verdict:
             kinds that docs/answer.md lists), or values within a declared "range" (proven).
         warnings: What makes this verdict less reliable, or narrower than it may seem.
         more_replications_range: The likely least and most for `more_replications`, given that the
-            means will move. The most is None if the closest call may be an exact tie.
+            means will move. The most is None if the data set no limit, as when it may be linear.
         waiting: For "undecided", why no verdict can come yet whatever the means are, if so.
         survives_skew: For one look that assumes normal noise, whether the rule for skewed noise
             gives the same label. None if that could not be checked.
@@ -161,6 +161,8 @@ class Verdict:
             return [f"Roughly {more} may settle it, if the means stay as they are."]
         if high is not None:
             span = f"between {low:,} and {high:,}"
+        elif self.waiting:
+            span = f"as few as {low:,}, or far more"
         elif self.indifference:
             span = f"as few as {low:,}, and endless if the gap is the indifference amount"
         else:

@@ -10,7 +10,7 @@ from scripts.rates.noises import pool
 from scripts.rates.skewed import looks
 
 #: Points on a line, and the true slack between neighbours in deviations of one value.
-TRUTHS = ((3, 0.4), (3, -0.15), (3, 0.08), (7, 0.25), (7, -0.02))
+TRUTHS = ((3, 0.7), (3, -0.4), (3, -0.15), (3, 0.08), (7, 0.25), (7, -0.02))
 _LONGEST = 100_000
 
 
