@@ -4,6 +4,7 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.policies.ledger import EXCESS, Ledger, Steps
+from rayconvex.policies.unevenness import Unevenness
 
 # The typical noise counts as this many replications in each chord's own estimate of its noise.
 _PRIOR_WEIGHT = 2
@@ -73,7 +74,13 @@ class Chords:
 
     def deviations(self) -> Floats:
         """Each chord's estimated deviation of one replication's excess."""
-        squares = self._squares + _PRIOR_WEIGHT * self.typical_variance()
+        prior = np.full(len(self.counts), self.typical_variance())
+        repeated, levels = self.counts > 1, self.means.max(axis=1)
+        variances = self._squares[repeated] / (self.counts[repeated] - 1)
+        if uneven := Unevenness.of(levels[repeated], variances, 6):
+            ratios = uneven.at(levels)
+            prior = ratios * min(np.mean(variances / ratios[repeated]), prior[0])
+        squares = self._squares + _PRIOR_WEIGHT * prior
         deviations: Floats = np.sqrt(squares / (np.maximum(self.counts, 1) - 1 + _PRIOR_WEIGHT))
         return deviations
 

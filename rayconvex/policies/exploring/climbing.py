@@ -39,11 +39,10 @@ def best_chords(
     excess, error = model.excess(units[:, 0], units[:, 2])
     halves = units[:, 2] - units[:, 1]
     lengths = np.linalg.norm(halves, axis=1)
-    merits = np.where(excess > 0, excess**2 / (excess + error + 1e-300), excess / lengths**2)
-    if excess.max() <= 0:
-        merits += error / lengths**2 * (lengths > lengths.max() / 2) - error / lengths**2 * (
-            lengths <= lengths.max() / 2
-        )
+    merits = excess**2 / (excess.clip(min=0) + error + 1e-300) / _deviations(model, units)
+    # Of chords that seem convex, only the long ones can tell a slight curvature from noise.
+    short = lengths < lengths.max() / 2
+    merits = np.where(excess > 0, merits, (excess - 2 * error * short) / lengths**2)
     chosen: list[int] = []
     for row in np.argsort(-merits, kind="stable"):
         turns = np.minimum(
@@ -81,8 +80,18 @@ def _heights(model: Surrogate, ends: Floats) -> tuple[Floats, Floats]:
     spans = ends - ends[:, ::-1]
     squares = (spans[:, 0] ** 2).sum(axis=1) + 1e-12
     convex = excess < 0
+    deviations = _deviations(model, points.reshape(3, count, -1).swapaxes(0, 1))
     slopes -= (2 * convex * excess / squares)[:, None, None] * spans
-    return np.where(squares < 1e-6, -np.inf, np.where(convex, excess / squares, excess)), slopes
+    return np.where(
+        squares < 1e-6, -np.inf, np.where(convex, excess / squares, excess / deviations)
+    ), slopes
+
+
+def _deviations(model: Surrogate, chords: Floats) -> Floats:
+    """The noise of each chord, as a multiple of the typical one."""
+    noise = model.noise(chords.reshape(-1, chords.shape[2])).reshape(-1, 3)
+    deviations: Floats = np.sqrt(noise.mean(axis=1))
+    return deviations
 
 
 def _stretched(ends: Floats) -> Floats:

@@ -5,20 +5,25 @@ import numpy as np
 from rayconvex.arrays import Floats, Ints
 from rayconvex.policies.chords import Chords
 from rayconvex.policies.confirmation import Confirmations, Witness
-from rayconvex.policies.exploring import draws
+from rayconvex.policies.exploring import draws, race
 from rayconvex.policies.exploring.bends import Bend
 from rayconvex.policies.exploring.climbing import best_chords
+from rayconvex.policies.exploring.modelling import fit_surrogate
 from rayconvex.policies.exploring.readings import Readings
 from rayconvex.policies.exploring.surrogate import Surrogate
 from rayconvex.policies.ledger import Ledger, Steps
 from rayconvex.policies.space import Space
 
 # Each round is this share of all before it, so the number of model fits grows only slowly.
-_GROWTH = 0.3
-_SMALLEST_ROUND, _LARGEST_ROUND = 32, 4000
-_MOST_READINGS = 3000
-_LINE_PARTS = 8
-_PROPOSALS = 3
+_GROWTH = 0.25
+_SMALLEST_ROUND, _LARGEST_ROUND = 36, 3000
+_MOST_READINGS = 4000
+_HEATS = 3
+# The points on a line, and the three of them that make each of its chords.
+_LINE = 9
+_ON_LINE = np.array(
+    [(mid - half, mid, mid + half) for half in range(1, 5) for mid in range(half, _LINE - half)]
+)
 
 
 class Hunt:
@@ -29,106 +34,101 @@ class Hunt:
     ) -> None:
         self.space, self._ledger, self._confirmations, self._rng = space, ledger, confirmations, rng
         self.chords = Chords(ledger, space.domain.dim)
+        #: Its calls, apart from those of confirmations, and whether its last round made none.
+        self.spent, self.idle = 0, False
+        self._planned = 0
         self._scattered: list[tuple[Floats, Floats, Ints]] = []
         self._bends: list[Bend] = []
         self._proposed = np.empty((0, 3, space.domain.dim))
-        #: The share of the surrogate's residuals that is not noise. While it is small, points for
-        #: the surrogate pay best. Where it is large, single chords can see what the model cannot.
+        # The share of the surrogate's residuals that is not noise. While it is small, points for
+        # the surrogate pay best. Where it is large, single chords can see what the model cannot.
         self._misfit = 0.0
-        self._explored = 0
-        #: Its calls, apart from those of confirmations, and whether its last round made none.
-        self.spent, self.idle = 0, False
 
     def round(self) -> Steps[Witness | None]:
         before = self._ledger.calls
-        size = int(np.clip(_GROWTH * self._explored, _SMALLEST_ROUND, _LARGEST_ROUND))
-        if not self._explored:
-            yield from self._begin()
-            if witness := (yield from self._confirm(size)):
+        if not self._planned:
+            yield from self._meet_the_noise()
+            if witness := (yield from self._confirm()):
                 return witness
-        self._explored += size
-        direct = 0.15 + 0.5 * self._misfit
-        seen = yield from self._look_around(int(size * (1 - direct)), int(size * direct / 2))
-        yield from self._try_newcomers(seen, size, int(size * direct / 2))
-        yield from self._race(size)
+        size = int(np.clip(_GROWTH * self._planned, _SMALLEST_ROUND, _LARGEST_ROUND))
+        self._planned += size
+        direct = int(size * (0.08 + 0.25 * self._misfit))
+        seen = yield from self._look_around(size - 2 * direct, direct)
+        yield from self._try_newcomers(seen, size, direct)
+        for _ in range(_HEATS):
+            if self._choose() is not None:
+                break
+            if not (yield from race.heat(self.chords, self._confirmations, size / 6)):
+                break
         self.spent += self._ledger.calls - before
         self.idle = self._ledger.calls == before
-        return (yield from self._confirm(size))
+        return (yield from self._confirm())
 
-    def _begin(self) -> Steps[None]:
-        """Call a few chords twice, to learn about the noise."""
-        chords = self.space.chords(*self._rng.uniform(-1, 1, (2, 12, self.space.dim)))
+    def _meet_the_noise(self) -> Steps[None]:
+        """Call a few chords twice, which also shows whether the function repeats itself."""
+        chords = self.space.chords(*self._rng.uniform(-1, 1, (2, 40, self.space.dim)))
         rows = np.unique(self.chords.add(chords[:4]))
         yield from self.chords.sample(rows, np.full(len(rows), 2))
 
     def _look_around(self, on_points: int, on_lines: int) -> Steps[Floats]:
-        """Call scattered points and points along lines. Returns the lines' best chords."""
+        """Call scattered points, and points along lines. Returns the lines' promising chords."""
         space, rng = self.space, self._rng
         wishes = draws.points(rng, on_points, space.dim)
         if len(self._proposed):
             wishes[::2] = draws.near(rng, space.unit(self._proposed), len(wishes[::2]))
-        ends = draws.chord_ends(rng, on_lines // (_LINE_PARTS + 1), space.dim, 0.3)
-        lines = space.lines(space.place(ends[0]), space.place(ends[1]), _LINE_PARTS)
+        starts, ends = draws.chord_ends(rng, on_lines // _LINE, space.dim, 0.3)
+        lines = space.lines(space.place(starts), space.place(ends), _LINE - 1)
         points = np.concatenate([*lines, space.place(wishes)])
-        values, groups = yield from self._ledger.scatter(points, 2 * (_LINE_PARTS + 1))
+        values, numbers = yield from self._ledger.scatter(points, 2 * _LINE)
         called = ~np.isnan(values)
-        self._scattered.append((space.unit(points[called]), values[called], groups[called]))
-        values = values[: len(lines) * (_LINE_PARTS + 1)].reshape(-1, _LINE_PARTS + 1)
-        triples = np.array(
-            [
-                (middle - half, middle, middle + half)
-                for half in range(1, _LINE_PARTS // 2 + 1)
-                for middle in range(half, _LINE_PARTS + 1 - half)
-            ]
-        )
-        excess = np.nan_to_num(values[:, triples] @ [-0.5, 1, -0.5], nan=-np.inf)
-        clear = excess.max(axis=1) > 2.5 * np.sqrt(self.chords.typical_variance())
-        best: Floats = lines[np.arange(len(lines))[:, None], triples[excess.argmax(axis=1)]]
-        return best[clear]
+        self._scattered.append((space.unit(points[called]), values[called], numbers[called]))
+        values = values[: len(lines) * _LINE].reshape(-1, _LINE)
+        excess = np.nan_to_num(values[:, _ON_LINE] @ [-0.5, 1, -0.5], nan=-np.inf)
+        best: Floats = lines[np.arange(len(lines))[:, None], _ON_LINE[excess.argmax(axis=1)]]
+        return best[excess.max(axis=1) > 2.5 * np.sqrt(self.chords.typical_variance())]
 
     def _try_newcomers(self, seen: Floats, size: int, on_chords: int) -> Steps[None]:
-        space, rng, cost = self.space, self._rng, 3
-        leaders = space.unit(self.chords.points[self._leaders()])
-        proposed, repeats = self._propose(leaders, size // (4 * cost))
-        count = max(on_chords // cost, 1)
-        varied = (
-            draws.variations(
-                rng,
-                leaders[np.arange(count // 2 + 1) % max(len(leaders), 1)][: count * len(leaders)],
-            )
-            if len(leaders)
-            else draws.chord_ends(rng, 1, space.dim, 0.1)
-        )
-        fresh = draws.chord_ends(rng, count // 2, space.dim, 0.03 if self._misfit > 0.8 else 0.3)
-        others = space.chords(np.vstack([varied[0], fresh[0]]), np.vstack([varied[1], fresh[1]]))
+        """Call the surrogate's chords, those seen on lines, varied leaders and random chords."""
+        space, rng, count = self.space, self._rng, on_chords // 6
+        units = space.unit(self.chords.points)
+        leaders = units[race.leaders(self.chords, units)]
+        proposed, repeats = self._propose(leaders, size // 12)
+        parents = leaders[rng.integers(len(leaders), size=count + 1)] if len(leaders) else leaders
+        fresh = draws.chord_ends(rng, count, space.dim, 0.03 if self._misfit > 0.8 else 0.3)
+        others = space.chords(*np.hstack([draws.variations(rng, parents), fresh]))
         rows = self.chords.add(np.concatenate([proposed, seen, others]))
         counts = np.concatenate([repeats, np.ones(len(seen) + len(others), np.int64)])
         rows, firsts = np.unique(rows, return_index=True)
         yield from self.chords.sample(rows, counts[firsts])
 
     def _propose(self, leaders: Floats, most: int) -> tuple[Floats, Ints]:
-        """The surrogate's best chords, and the replications that would show if it is right."""
-        readings = self._readings()
-        if len(readings) == 0 or readings.dof < Surrogate.fewest_readings(self.space.dim):
+        """The surrogate's hopeful chords, and the replications that would show if it is right."""
+        space, rng, readings = self.space, self._rng, self._readings()
+        if readings.dof < Surrogate.fewest_readings(space.dim):
             return self._proposed[:0], np.zeros(0, np.int64)
-        model = Surrogate(readings, self._bends, self._rng)
-        self._bends = model.bends
         variance = self.chords.typical_variance()
-        self._misfit = max(0.0, 1 - 1.3 * variance / model.variance) if model.variance else 1.0
-        if not model.crossed:
-            self._misfit = 0.0
-        known = np.concatenate([leaders, self.space.unit(self._proposed)])[:, ::2]
-        chords = best_chords(
-            model, self.space, known, self._rng, _PROPOSALS + int(3 * self._misfit)
-        )
-        units = self.space.unit(chords)
-        excess, error = model.excess(units[:, 0], units[:, 2])
-        self._proposed = chords if model.crossed or (excess > 2 * error).any() else chords[:0]
-        excess -= self._confirmations.allowance
-        hopeful = excess > 0.5 * error
-        needed = 6 * variance / np.maximum(excess[hopeful] ** 2, 1e-300 + variance * 1e-6)
-        repeats = (needed.clip(max=most) / (1 + np.arange(hopeful.sum()))).clip(min=1)
-        return chords[hopeful], np.ceil(repeats).astype(np.int64)
+        model, misfit = fit_surrogate(readings, self._bends, variance / 1.5, rng)
+        self._bends, self._misfit = model.bends, misfit * model.crossed
+        known = np.concatenate([leaders, space.unit(self._proposed)])[:, ::2]
+        askings = [(model, 3 + int(3 * self._misfit))]
+        if model.bends and misfit < 0.5:
+            askings.append((model.quadratic(), 1))
+        found, repeats = [], []
+        for asked, count in askings:
+            chords = best_chords(asked, space, known, rng, count)
+            units = space.unit(chords)
+            excess, error = asked.excess(units[:, 0], units[:, 2])
+            if asked is model:
+                self._proposed = (
+                    chords if model.crossed or (excess > 2 * error).any() else chords[:0]
+                )
+            excess -= self._confirmations.allowance
+            hopeful = excess > (0.5 if asked is model else 1.5) * error
+            with np.errstate(over="ignore"):
+                needed = 6 * (np.sqrt(variance) / excess[hopeful]) ** 2
+            found.append(chords[hopeful])
+            repeats.append(needed.clip(max=most) / np.arange(1, len(needed) + 1))
+        return np.concatenate(found), np.ceil(np.concatenate(repeats).clip(min=1)).astype(np.int64)
 
     def _readings(self) -> Readings:
         chords, ledger = self.chords, self._ledger
@@ -137,57 +137,26 @@ class Hunt:
         rows = rows[np.argsort(chords.counts[rows], kind="stable")][-_MOST_READINGS // 9 :]
         kept = slice(3 * len(rows) - _MOST_READINGS, None)
         # The model's own error limits what many replications of one point are worth.
-        weights = 1 / (
-            1 / chords.counts[rows]
-            + np.clip(self._misfit, 0.03, 0.9) / (1 - min(self._misfit, 0.9))
-        )
-        weights *= 1 + np.clip(self._misfit, 0.03, 0.9) / (1 - min(self._misfit, 0.9))
-        grouped = ledger.paired and not ledger.deterministic
+        misfit = np.clip(self._misfit, 0.03, 1)
+        weights = 1 / (misfit + (1 - misfit) / chords.counts[rows])
+        shared = ledger.paired and not ledger.deterministic
         return Readings(
             np.concatenate([points[kept], *self.space.unit(chords.points[rows])]),
             np.concatenate([values[kept], chords.means[rows].ravel()]),
             np.concatenate([np.ones(len(values[kept])), np.repeat(weights, 3)]),
-            np.concatenate([groups[kept], np.repeat(-1 - rows, 3)]) if grouped else None,
+            np.concatenate([groups[kept], np.repeat(-1 - rows, 3)]) if shared else None,
         )
 
-    def _leaders(self) -> Ints:
-        """The chords with the largest excess and with the least curvature, in turn."""
-        chords = self.chords
-        rows = chords.usable()
-        sure = chords.excess[rows] - 1.5 * chords.deviations()[rows] / np.sqrt(chords.counts[rows])
-        units = self.space.unit(chords.points[rows])
-        curvature = sure / ((units[:, 2] - units[:, 1]) ** 2).sum(axis=1)
-        largest, flattest = (np.argsort(-merit, kind="stable")[:3] for merit in (sure, curvature))
-        if len(rows) and sure.max() <= 0:
-            return rows[np.argsort(-curvature, kind="stable")[:6]]
-        return rows[np.column_stack([largest, flattest]).ravel()]
-
-    def _race(self, size: int) -> Steps[None]:
-        """Double the replications of the chords that may bend, a few times over."""
-        chords, cost = self.chords, 3
-        for _ in range(3):
-            if self._confirmations.choose(chords, self._allowance(size)) is not None:
-                return
-            rows, effects = self._confirmations.effects(chords)
-            counts = chords.counts[rows]
-            order = np.argsort(-(effects + 0.5 / np.sqrt(counts)), kind="stable")
-            order = order[(effects * np.sqrt(counts))[order] > 1.0]
-            more = np.clip(counts[order], 2, max(size // (6 * cost), 2))
-            taken = np.cumsum(more) * cost <= max(size / 6, 4 * cost)
-            if not taken.any():
-                return
-            yield from chords.sample(rows[order[taken]], more[taken])
-
-    def _allowance(self, size: int) -> float:
-        """The most that a confirmation may be expected to cost. Beyond it, look for a better chord."""
+    def _patience(self) -> float:
+        """The most that a confirmation should cost. Beyond it, a better chord is worth a look."""
         return max(160, 1.2 * self.spent)
 
-    def _confirm(self, size: int) -> Steps[Witness | None]:
-        stop = self._ledger.calls + 2 * self._allowance(size)
-        while self._ledger.calls < stop:
-            row = self._confirmations.choose(self.chords, self._allowance(size))
-            if row is None:
-                break
+    def _choose(self) -> int | None:
+        return self._confirmations.choose(self.chords, self._patience())
+
+    def _confirm(self) -> Steps[Witness | None]:
+        stop = self._ledger.calls + 2 * self._patience()
+        while self._ledger.calls < stop and (row := self._choose()) is not None:
             if witness := (yield from self._confirmations.advance(self.chords, row)):
                 return witness
         return None

@@ -1,5 +1,6 @@
 """A model of the function: a quadratic, plus the few bends that explain most of the rest."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.policies.exploring.bends import Bend, ridge_guesses, round_guesses, wave_guesses
 from rayconvex.policies.exploring.readings import Readings
+from rayconvex.policies.unevenness import Unevenness
 
 _MOST_TERMS = 1400
 _MOST_BENDS = 8
@@ -18,8 +20,10 @@ _GUESSING = 1000
 class Surrogate:
     """A least-squares fit in unit coordinates, which starts from an earlier fit's bends."""
 
-    def __init__(self, readings: Readings, earlier: list[Bend], rng: np.random.Generator) -> None:
-        self._readings = readings
+    def __init__(
+        self, readings: Readings, earlier: list[Bend], uneven: Unevenness | None = None
+    ) -> None:
+        self._readings, self.uneven = readings, uneven
         dim = readings.points.shape[1]
         terms = (dim + 1) * (dim + 2) // 2
         #: Whether there were enough readings for the products of different inputs.
@@ -31,11 +35,39 @@ class Surrogate:
         # Twice, since a steep plane can dwarf the rest.
         self._rest = self._beyond_quadratic(self._beyond_quadratic(self._target))[:, 0]
         self._scale = float(np.sqrt(np.mean(self._rest**2)))
+        self._exact = self._scale <= 1e-13 * abs(readings.values).max()
         self.bends: list[Bend] = []
-        if self._scale > 1e-13 * abs(readings.values).max():
+        if not self._exact:
             self._rest = self._rest / self._scale
-            self.bends = self._grow(self._prune(self._refine(earlier, self._rest, 3)), rng)
+            self.bends = self._prune(self._refine(earlier, self._rest, 3))
         self._solve()
+
+    @property
+    def terms(self) -> int:
+        return int(self._basis.shape[1])
+
+    def grow(self, rng: np.random.Generator) -> None:
+        """Add the few new bends that earn their place."""
+        if not self._exact:
+            self.bends = self._grow(self.bends, rng)
+            self._solve()
+
+    def quadratic(self) -> "Surrogate":
+        """The same fit without bends, which may be mere noise."""
+        plain = copy(self)
+        plain.bends = []
+        plain._solve()
+        return plain
+
+    def noise(self, points: Floats) -> Floats:
+        """The variance at some points, as a multiple of the typical one."""
+        if not self.uneven:
+            return np.ones(len(points))
+        return self.uneven.at(self._predict(points) + self._level)
+
+    def _predict(self, points: Floats) -> Floats:
+        shapes = self._shapes(self.bends, points)
+        return self._terms(points) @ self._coefficients + shapes @ self._heights
 
     @staticmethod
     def fewest_readings(dim: int) -> int:
@@ -227,6 +259,9 @@ class Surrogate:
         #: Of a reading of weight 1: the noise, and what the model fails to explain.
         self.variance = float(self.residuals @ self.residuals / max(self._spare(self.bends), 1))
         self.hessian = self._hessian(self._coefficients)
+        if self.uneven:  # Groups hide the constant term.
+            misses = self._readings.values - self._predict(self._readings.points)
+            self._level = np.average(misses, weights=self._readings.weights)
 
 
 def _inverse(gram: Floats) -> Floats:
