@@ -14,15 +14,15 @@ import numpy as np
 
 from rayconvex.arrays import Ints
 from rayconvex.policies.chords import Chords
-from rayconvex.policies.ledger import Ledger, Steps
+from rayconvex.policies.ledger import EXCESS, Ledger, Steps
 from rayconvex.policies.rule import Rule
 from rayconvex.policies.space import Space
 
 #: The shares q that can be reported, each with its part of alpha. The data decide which one is
 #: reported, so all must hold at once.
-TIERS = ((0.5, 0.15), (0.2, 0.05), (0.05, 0.8))
+TIERS = ((0.5, 0.19), (0.2, 0.04), (0.05, 0.77))
 #: β. A lax bound on each of many chords is cheaper than a strict one on each of a few.
-LEVEL = 0.2
+LEVEL = 0.25
 
 
 def chords_needed(share: float, alpha: float) -> int:
@@ -38,7 +38,6 @@ class Audit:
         self._points = space.uniform_chords(rng, self._tiers[-1][1])
         self._values = [np.empty((0, 4)) for _ in self._points]
         self._highs = np.full(len(self._points), np.inf)
-        self.spent = 0
 
     def statement(self) -> tuple[float, float] | None:
         """The bound and the smallest share for which there is one."""
@@ -47,7 +46,7 @@ class Audit:
                 return max(float(bound), 0.0), share
         return None
 
-    def step(self, chords: Chords, calls: int) -> Steps[bool]:
+    def step(self, chords: Chords, calls: float) -> Steps[bool]:
         """Spend about that many calls where they help most. Returns whether it made any."""
         before = self._ledger.calls
         entries, counts = self._neediest()
@@ -55,7 +54,7 @@ class Audit:
         entries, counts = entries[taken], counts[taken]
         rows = chords.add(self._points[entries])
         samples = yield from chords.sample(rows, counts)
-        self.spent += self._ledger.calls - before
+        self._ledger.audited += self._ledger.calls - before
         by_length = defaultdict(list)
         for entry, values, failing in zip(entries, samples, chords.failing()[rows], strict=True):
             self._values[entry] = np.concatenate([self._values[entry], values])
@@ -78,13 +77,10 @@ class Audit:
             if len(entries := np.flatnonzero(np.isinf(self._highs[:count]))):
                 return entries, np.maximum(wait - done, done // 3 + 1)[entries]
         entries = np.argsort(-self._highs, kind="stable")
-        # Calls are wasted on a chord whose bound is all but exact.
-        means = np.array(
-            [values[:, [1, 3]].mean() - values[:, [0, 2]].mean() for values in self._values]
-        )
-        sizes = np.array([abs(values[0]).max() for values in self._values])
-        worst = entries[0]
-        if self._highs[worst] <= 0 or (self._highs - means)[worst] <= 1e-12 * sizes[worst]:
-            entries = entries[:0]
-        entries = entries[self._highs[entries] > 0.8 * self._highs[worst]]
-        return entries, (done // 8 + 2)[entries]
+        worst, values = self._highs[entries[0]], self._values[entries[0]]
+        exact = worst - (values @ EXCESS).mean() <= 1e-12 * abs(values).max()
+        # Where one chord alone holds the bound up, exploring makes better use of the calls.
+        if worst <= 0 or exact or len(values) > self._ledger.calls / 40:
+            return entries[:0], entries[:0]
+        entries = entries[self._highs[entries] > 0.88 * worst]
+        return entries, (done // 10 + 2)[entries]

@@ -10,9 +10,11 @@ from rayconvex.policies.chords import Chords
 from rayconvex.policies.ledger import EXCESS, Ledger, Steps
 from rayconvex.policies.resolution import Resolution
 from rayconvex.policies.rule import Rule
+from rayconvex.policies.space import Space
 
 # A chord is worth a share of alpha once its excess is this many standard errors.
 _PROMISING = 2.3
+_NUDGES = 12
 
 
 def share_of_alpha(attempt: int) -> float:
@@ -90,7 +92,7 @@ class Confirmations:
                 best, least = int(rows[index]), left
         return best
 
-    def advance(self, chords: Chords, row: int) -> Steps[Witness | None]:
+    def advance(self, chords: Chords, row: int, space: Space) -> Steps[Witness | None]:
         """Draw one more batch for a chord, and look."""
         points = chords.points[row]
         attempt = self._attempts.setdefault(points.tobytes(), self._attempt(points))
@@ -106,9 +108,24 @@ class Confirmations:
         (low,), (high,) = self._rule.bounds(values[None], attempt.level, self._ledger.deterministic)
         deviation = (values @ EXCESS).std(keepdims=True)
         (rounding,) = self._resolution.tolerance(values.mean(axis=0)[None], deviation)
-        if low > self.allowance + rounding:
-            return Witness(points, values, float(low), float(high))
-        return None
+        if not low > self.allowance + rounding:
+            return None
+        witness = Witness(points, values, float(low), float(high))
+        if self._resolution.suspects(high) and deviation[0] < 0.3 * low:
+            if not (yield from self._survives_nudges(witness, chords, space)):
+                self._resolution.learn(witness.excess)
+                return None
+        return witness
+
+    def _survives_nudges(self, witness: Witness, chords: Chords, space: Space) -> Steps[bool]:
+        """A true bend hardly changes when its chord is moved a little. Rounding error does."""
+        ends = space.unit(witness.points)[::2, None]
+        nudges = np.random.default_rng(0).uniform(-1, 1, (2, _NUDGES, space.dim))
+        nudged = space.chords(*(ends + nudges * (1e-3 + 0.01 * abs(ends[1] - ends[0]))))
+        rows = chords.add(nudged)
+        values = yield from chords.sample(rows, np.ones(len(rows), np.int64))
+        bending = sum((each @ EXCESS > witness.excess / 2).sum() for each in values)
+        return bool(bending >= len(rows) - 2)
 
     def _attempt(self, points: Floats) -> _Attempt:
         fresh = _Attempt(self._alpha * share_of_alpha(len(self._attempts)))

@@ -3,6 +3,8 @@
 Nothing here knows the budget. That is why a larger budget continues a search.
 """
 
+import math
+
 import numpy as np
 
 from rayconvex.arrays import Floats
@@ -20,8 +22,8 @@ from rayconvex.streams import Purpose, stream
 # The calls due to the audit, after so many for exploring. It starts late, since most violations
 # are found early, and then no bound is needed. It has a first bound by 1,000 calls in all, one
 # for the smallest share by 10,000, and a close one by 20,000.
-_EXPLORED = (400, 420, 1700, 3000, 4500, 6400, 8000, 1e5, 1e15)
-_AUDITED = (0, 450, 450, 1600, 3600, 3600, 11_000, 5e4, 3e14)
+_EXPLORED = (550, 551, 1600, 3000, 4500, 5600, 5601, 12_000, 1e5, 1e15)
+_AUDITED = (0, 450, 450, 1750, 4400, 4400, 13_500, 13_500, 5e4, 3e14)
 # After this many rounds that found no new point to call, a deterministic function has no more.
 _IDLE_ROUNDS = 8
 # The calls for a nearer witness, for each one that the basin's estimate gets.
@@ -60,11 +62,10 @@ class Course:
 
     def steps(self) -> Steps[None]:
         hunt, idle = self._new_hunt(self._space), 0
-        while not (witness := (yield from hunt.round())):
-            before = self.ledger.calls
-            yield from self._audit(hunt)
-            idle = idle + 1 if hunt.idle and self.ledger.calls == before else 0
+        while not (witness := (yield from self._audited_round(hunt))):
+            idle = idle + 1 if hunt.idle else 0
             if idle == _IDLE_ROUNDS:
+                yield from self._audit(hunt, math.inf)
                 return
         self._witnesses.append(witness)
         if self._question.around is None:
@@ -76,10 +77,24 @@ class Course:
         self.hunts.append(Hunt(space, self.ledger, self.confirmations, self._rng))
         return self.hunts[-1]
 
-    def _audit(self, hunt: Hunt) -> Steps[None]:
-        explored = self.ledger.calls - self.audit.spent
-        due = explored if self.ledger.deterministic else np.interp(explored, _EXPLORED, _AUDITED)
-        while (owed := int(due - self.audit.spent)) > 0:
+    def _audited_round(self, hunt: Hunt) -> Steps[Witness | None]:
+        """One round of a hunt, with the audit's turns between its batches."""
+        steps = hunt.round()
+        try:
+            batch = next(steps)
+            while True:
+                explored = self.ledger.explored + min(len(batch), 150)
+                due = float(np.interp(explored, _EXPLORED, _AUDITED))
+                # A deterministic function's audit is cheap, and soon complete.
+                cheap = self.ledger.deterministic and explored > 150
+                yield from self._audit(hunt, explored if cheap else due)
+                batch = steps.send((yield batch))
+        except StopIteration as end:
+            witness: Witness | None = end.value
+            return witness
+
+    def _audit(self, hunt: Hunt, due: float) -> Steps[None]:
+        while (owed := due - self.ledger.audited) > 0:
             if not (yield from self.audit.step(hunt.chords, max(owed, 30))):
                 return
 

@@ -23,7 +23,8 @@ class Ledger:
     """Every value is NaN if its call failed, and has its sign turned if the question is concavity."""
 
     def __init__(self, common: bool) -> None:
-        self.calls = self.failures = 0
+        #: All calls so far, those that failed, and those that the audit asked for.
+        self.calls = self.failures = self.audited = 0
         #: Whether the points of a chord, or of a scattered group, share their random numbers.
         self.paired = common
         #: Whether some call may have drawn a random number, and whether a point's value has varied.
@@ -35,6 +36,10 @@ class Ledger:
     @property
     def deterministic(self) -> bool:
         return self.calls > 0 and not (self.drew or self.varied)
+
+    @property
+    def explored(self) -> int:
+        return self.calls - self.audited
 
     def note(self, points: Floats, values: Floats, drew: bool) -> None:
         """Count some calls that were made."""

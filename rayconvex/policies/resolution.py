@@ -9,6 +9,7 @@ _OPERATIONS = 64
 _SINGLE = 8 * float(np.finfo(np.float32).eps)
 # The different values from which the precision is judged.
 _ENOUGH = 300
+_SLIGHT = 1e-4
 
 
 class Resolution:
@@ -20,6 +21,15 @@ class Resolution:
         self._relative = self._typical = self._spread = 0.0
         self._decimals: int | None = None
         self._digits: int | None = None
+        self._floor = 0.0
+
+    def suspects(self, excess: float) -> bool:
+        """Whether an excess is so slight that rounding inside the function could be its cause."""
+        return excess < _SLIGHT * self._spread
+
+    def learn(self, excess: float) -> None:
+        """Note an excess that turned out to be rounding."""
+        self._floor = max(self._floor, 4 * excess)
 
     def note(self, values: Floats) -> None:
         if len(self._seen) >= _ENOUGH:
@@ -53,10 +63,10 @@ class Resolution:
             unit = 10 ** (np.floor(np.log10(largest.clip(min=1e-290))) - self._digits)
         elif self._decimals:
             unit += 10.0**-self._decimals
-        # Noise averages a last digit out. And a few coarse values are no rounding, but the function.
+        # Noise averages a last digit out. A few coarse values are the function, not its rounding.
         unit *= (deviations < unit) & (30 * unit <= self._spread)
         arithmetic = self._relative * size + _OPERATIONS * self._point_rounding * change
-        tolerance: Floats = arithmetic + unit
+        tolerance: Floats = arithmetic + unit + self._floor
         return tolerance
 
 

@@ -48,7 +48,7 @@ def _ruled_out(finding: Finding, deterministic: bool, settled: bool) -> list[str
         f"That does not prove that the function is {shape}."
     ]
     if finding.bound is None or finding.share is None:
-        return [*lines, "The calls were too few to rule anything out. Give a larger budget."]
+        return [*lines, _why_no_bound(finding)]
     side = "above" if shape == "convex" else "below"
     amount = f"more than {_rounded_up(finding.bound)} {side}" if finding.bound else side
     basis = "" if deterministic else f", {_NOISE[finding.assumes]}"
@@ -68,6 +68,19 @@ def _ruled_out(finding: Finding, deterministic: bool, settled: bool) -> list[str
         f"What could still hide: {smaller}a narrow bump or a flaw in one corner, of any height, "
         f"since few pairs meet it. {remedy}",
     ]
+
+
+def _why_no_bound(finding: Finding) -> str:
+    if finding.calls < 1000:
+        return (
+            "That is too few calls to rule anything out. Give a budget of at least 1,000 for a "
+            "first bound, and 10,000 or more for a useful one."
+        )
+    return (
+        "Nothing could be ruled out yet. Values that mostly repeat need many replications, since "
+        "a rare event may be still to come. Give a larger budget, or set response_range if every "
+        "value is certain to lie within known limits."
+    )
 
 
 def _basin(finding: Finding, names: tuple[str, ...]) -> list[str]:

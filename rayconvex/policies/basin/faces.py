@@ -9,6 +9,8 @@ from rayconvex.arrays import Floats
 _CLOSE, _ACROSS = 0.6, 0.9
 # A corner that meets a slanting edge stops all its faces.
 _CORNER, _SLANTING = 0.75, 0.4
+# An edge that still touches a face that stopped long before runs along that face.
+_TOUCHING = 0.92
 
 
 def grow_box(room: Floats, places: Floats, directions: Floats) -> Floats:
@@ -26,6 +28,10 @@ def grow_box(room: Floats, places: Floats, directions: Floats) -> Floats:
         time, bending = distances.max(), abs(directions[index])
         across = (bending >= _ACROSS) & (distances >= _CLOSE * np.minimum(reach[faces], time))
         meeting = (distances == time) | ((distances >= _CORNER * time) & (bending >= _SLANTING))
+        if (
+            stopped[faces] & (distances >= _TOUCHING * reach[faces]) & (bending >= _SLANTING)
+        ).any():
+            meeting &= distances <= 1.05 * reach[stopped].max()
         stopping = (across if across.any() else meeting) & ~stopped[faces]
         edges = distances if across.any() else np.minimum(time, reach[faces])
         reach[faces] = np.where(stopping, edges, reach[faces])

@@ -45,7 +45,7 @@ class Hunt:
         self._misfit = 0.0
 
     def round(self) -> Steps[Witness | None]:
-        before = self._ledger.calls
+        before = self._ledger.explored
         if not self._planned:
             yield from self._meet_the_noise()
             if witness := (yield from self._confirm()):
@@ -60,8 +60,8 @@ class Hunt:
                 break
             if not (yield from race.heat(self.chords, self._confirmations, size / 6)):
                 break
-        self.spent += self._ledger.calls - before
-        self.idle = self._ledger.calls == before
+        self.spent += self._ledger.explored - before
+        self.idle = self._ledger.explored == before
         return (yield from self._confirm())
 
     def _meet_the_noise(self) -> Steps[None]:
@@ -155,8 +155,8 @@ class Hunt:
         return self._confirmations.choose(self.chords, self._patience())
 
     def _confirm(self) -> Steps[Witness | None]:
-        stop = self._ledger.calls + 2 * self._patience()
-        while self._ledger.calls < stop and (row := self._choose()) is not None:
-            if witness := (yield from self._confirmations.advance(self.chords, row)):
+        stop = self._ledger.explored + 2 * self._patience()
+        while self._ledger.explored < stop and (row := self._choose()) is not None:
+            if witness := (yield from self._confirmations.advance(self.chords, row, self.space)):
                 return witness
         return None

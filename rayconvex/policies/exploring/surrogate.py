@@ -13,6 +13,10 @@ from rayconvex.policies.unevenness import Unevenness
 _MOST_TERMS = 1400
 _MOST_BENDS = 8
 _NEW_BENDS = 3
+# With more inputs, bends are sought as if the products of two inputs could not imitate them.
+_FEW = 12
+# With more than this, a bend has too many parameters to be found at all.
+_MOST_INPUTS = 60
 # The readings on which first guesses are scored.
 _GUESSING = 1000
 
@@ -30,7 +34,10 @@ class Surrogate:
         self.crossed = terms <= _MOST_TERMS and readings.dof >= 1.1 * terms + 4
         self._pairs = np.triu_indices(dim) if self.crossed else (np.arange(dim),) * 2
         self._basis = readings.whiten(self._terms(readings.points))
-        self._inverse = _inverse(self._basis.T @ self._basis)
+        gram = self._basis.T @ self._basis
+        self._inverse = _inverse(gram)
+        few = np.append(np.ones(dim + 1, bool), (self._pairs[0] == self._pairs[1]) | (dim <= _FEW))
+        self._few, self._few_inverse = self._basis[:, few], _inverse(gram[np.ix_(few, few)])
         self._target = readings.whiten((readings.values - np.median(readings.values))[:, None])
         # Twice, since a steep plane can dwarf the rest.
         self._rest = self._beyond_quadratic(self._beyond_quadratic(self._target))[:, 0]
@@ -48,7 +55,7 @@ class Surrogate:
 
     def grow(self, rng: np.random.Generator) -> None:
         """Add the few new bends that earn their place."""
-        if not self._exact:
+        if not self._exact and len(self.hessian) <= _MOST_INPUTS:
             self.bends = self._grow(self.bends, rng)
             self._solve()
 
@@ -111,9 +118,14 @@ class Surrogate:
     def _beyond_quadratic(self, columns: Floats) -> Floats:
         return columns - self._basis @ (self._inverse @ (self._basis.T @ columns))
 
+    def _novel(self, columns: Floats) -> Floats:
+        """Nearly `_beyond_quadratic` of some raw columns, and far cheaper in many dimensions."""
+        columns = self._readings.whiten(columns)
+        return columns - self._few @ (self._few_inverse @ (self._few.T @ columns))
+
     def _columns(self, bends: list[Bend]) -> Floats:
         shapes = self._shapes(bends, self._readings.points)
-        return self._beyond_quadratic(self._readings.whiten(shapes))
+        return self._novel(shapes)
 
     def _fit(self, bends: list[Bend], target: Floats) -> tuple[Floats, Floats, Floats]:
         """The bends' columns, their best heights, and the residuals."""
@@ -142,7 +154,7 @@ class Surrogate:
                     for bend, height in zip(bends, heights, strict=True)
                 ]
             )
-            slopes = np.hstack([self._beyond_quadratic(self._readings.whiten(slopes)), columns])
+            slopes = np.hstack([self._novel(slopes), columns])
             gram, pull = slopes.T @ slopes, slopes.T @ residuals
             loss = residuals @ residuals
             # No parameter is to jump far on the strength of noise.
@@ -218,8 +230,8 @@ class Surrogate:
             ]
         )
         guesses = []
-        basis = self._terms(points)[:, : 1 + dim if dim > 12 else None]
-        if dim > 12:
+        basis = self._terms(points)[:, : 1 + dim if dim > _FEW else None]
+        if dim > _FEW:
             basis = np.hstack([basis, points**2])
         roots = np.sqrt(readings.weights[rows])[:, None]
         frame = np.linalg.qr(basis * roots)[0].astype(np.float32)
@@ -237,6 +249,8 @@ class Surrogate:
         waves = wave_guesses(points, pulls[rows], rng)
         columns = self._columns(waves)
         scores = (residuals @ columns) ** 2 / ((columns**2).sum(axis=0) + 1e-3 * len(residuals))
+        if dim > _FEW:  # Refining is then dear, so the kinds take turns.
+            return [guesses[rng.integers(2)], guesses[2 + rng.integers(2)], waves[scores.argmax()]]
         return [*guesses, *(waves[index] for index in np.argsort(-scores, kind="stable")[:2])]
 
     def _hessian(self, coefficients: Floats) -> Floats:
