@@ -70,7 +70,7 @@ class Chords:
         variances = self._squares[repeated] / dof
         # A few wild chords must not decide it, but rare events leave most chords at 0.
         middle = np.quantile(variances, 0.75)
-        return float(np.average(variances.clip(max=5 * middle or None), weights=dof.clip(max=8)))
+        return float(np.average(variances.clip(max=5 * middle or np.inf), weights=dof.clip(max=8)))
 
     def deviations(self) -> Floats:
         """Each chord's estimated deviation of one replication's excess."""

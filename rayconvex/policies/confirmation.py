@@ -111,10 +111,10 @@ class Confirmations:
         if not low > self.allowance + rounding:
             return None
         witness = Witness(points, values, float(low), float(high))
-        if self._resolution.suspects(high) and deviation[0] < 0.3 * low:
-            if not (yield from self._survives_nudges(witness, chords, space)):
-                self._resolution.learn(witness.excess)
-                return None
+        suspect = self._resolution.suspects(high) and deviation[0] < 0.3 * low
+        if suspect and not (yield from self._survives_nudges(witness, chords, space)):
+            self._resolution.learn(witness.excess)
+            return None
         return witness
 
     def _survives_nudges(self, witness: Witness, chords: Chords, space: Space) -> Steps[bool]:

@@ -23,7 +23,7 @@ from rayconvex.streams import Purpose, stream
 # are found early, and then no bound is needed. It has a first bound by 1,000 calls in all, one
 # for the smallest share by 10,000, and a close one by 20,000.
 _EXPLORED = (550, 551, 1600, 3000, 4500, 5600, 5601, 12_000, 1e5, 1e15)
-_AUDITED = (0, 450, 450, 1750, 4400, 4400, 13_500, 13_500, 5e4, 3e14)
+_AUDITED = (0, 450, 450, 1750, 4400, 4400, 14_300, 14_300, 5e4, 3e14)
 # After this many rounds that found no new point to call, a deterministic function has no more.
 _IDLE_ROUNDS = 8
 # The calls for a nearer witness, for each one that the basin's estimate gets.

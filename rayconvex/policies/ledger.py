@@ -20,7 +20,7 @@ EXCESS = np.array([-0.5, 0.5, -0.5, 0.5])
 
 
 class Ledger:
-    """Every value is NaN if its call failed, and has its sign turned if the question is concavity."""
+    """A value is NaN if its call failed, and has its sign turned for a question of concavity."""
 
     def __init__(self, common: bool) -> None:
         #: All calls so far, those that failed, and those that the audit asked for.
@@ -86,4 +86,5 @@ class Ledger:
                 sources[row] = firsts.setdefault((key, 0 if recall else replication), row)
         if rows := list(firsts.values()):
             values[rows] = yield Batch(points[rows], replications[rows])
-        return values[sources]
+        answers: Floats = values[sources]
+        return answers

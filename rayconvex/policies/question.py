@@ -101,17 +101,19 @@ def _inside(around: ArrayLike, question: Question) -> Floats:
     point = np.atleast_1d(as_finite(around, "around")).copy()
     if point.shape != (domain.dim,):
         raise InputError(
-            f"around is {around!r}. Give one point: a list of {domain.dim}, one number for each input."
+            f"around is {around!r}. Give one point: a list of {domain.dim}, "
+            "with one number for each input."
         )
     for axis in np.flatnonzero((point < domain.low) | (point > domain.high)):
         raise InputError(
             f"around has {question.names[axis]} = {point[axis]:.15g}, outside its bounds of "
-            f"{domain.low[axis]:.15g} to {domain.high[axis]:.15g}. Move the point, or widen the bounds."
+            f"{domain.low[axis]:.15g} to {domain.high[axis]:.15g}. "
+            "Move the point, or widen the bounds."
         )
     for axis in np.flatnonzero(domain.integer & (point % 1 != 0)):
         raise InputError(
-            f"around has {question.names[axis]} = {point[axis]:.15g}, but that input is an integer. "
-            "Round it."
+            f"around has {question.names[axis]} = {point[axis]:.15g}, "
+            "but that input is an integer. Round it."
         )
     broken = first_broken(domain.constraints, point[None])
     if broken or (domain.feasible and not domain.feasible(point)):

@@ -28,15 +28,15 @@ class Search:
     """Look for a violation of convexity anywhere in a box, with a simulator that you call yourself.
 
     `ask` for a batch of calls, make them in any order or side by side, and `tell` their values,
-    until the search is `done`. If the simulator is a Python function, `rc.search` does that for you.
-    The same arguments and values always give the same calls, and a larger budget only adds calls
-    at the end. A search can be pickled between batches.
+    until the search is `done`. For a Python function, `rc.search` does that for you. The same
+    arguments and values always give the same calls, and a larger budget only adds calls at the
+    end. A search can be pickled between batches.
 
     Args:
         bounds: One [low, high] pair for each input. An input with low = high is held fixed.
         budget: The most simulator calls to ask for.
         seed: Fixes the search's own random choices.
-        integer: True if all inputs are whole numbers, one flag for each, or the names of those that are.
+        integer: True if all inputs are whole numbers, one flag for each, or some of `names`.
         common_random_numbers: Whether to give the points that are compared the same replication
             number. Use one stream of random numbers for each number, if you can: it often saves
             most of the calls. The answer is valid either way.
@@ -213,15 +213,16 @@ class Search:
 
     def _checked(self, values: ArrayLike, batch: Batch) -> Floats:
         """The values as floats, with NaN for those that are masked."""
-        masked = np.ma.is_masked(values)
-        told = as_floats(np.ma.getdata(values) if masked else values, "The values").copy()
+        told = as_floats(values, "The values").copy()
         if told.shape not in ((len(batch),), (len(batch), 1)) and (told.size, len(batch)) != (1, 1):
             raise InputError(
                 f"The batch has {len(batch)} calls, but the values have shape {told.shape}. "
                 "Give one number for each call, in order."
             )
         told = told.ravel()
-        skipped = np.ma.getmaskarray(values).ravel() if masked else np.zeros(len(told), bool)
+        skipped = np.zeros(len(told), bool)
+        if isinstance(values, np.ma.MaskedArray):
+            skipped |= np.ravel(values.mask)
         declared = self._question.rule.response_range
         low, high = declared or (-_LARGEST, _LARGEST)
         for row in np.flatnonzero(~(skipped | ((low <= told) & (told <= high)))):

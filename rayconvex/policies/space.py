@@ -169,7 +169,7 @@ class Space:
         return points
 
     def _allows(self, points: Floats) -> Bools:
-        allowed: Bools = ((self.low <= points) & (points <= self.high)).all(axis=-1)
+        allowed: Bools = np.asarray(((self.low <= points) & (points <= self.high)).all(axis=-1))
         if self.constrained and allowed.any():
             allowed[allowed.copy()] = self.domain.holds_all(points[allowed])
         return allowed

@@ -76,7 +76,7 @@ class Basin:
         return bool(inside), float(distances[1] + distances.max())
 
     def closer_than(self, witnesses: list[Witness]) -> Space | None:
-        """A box about the centre in which to look for a nearer witness, if there is room for one."""
+        """A box about the centre in which to look for a nearer witness, if there can be one."""
         space, edges = self._space, self._edges
         nearest = min(abs(space.unit(witness.points) - self._centre).max() for witness in witnesses)
         if edges.reach is None:

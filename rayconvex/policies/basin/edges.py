@@ -137,7 +137,8 @@ def _sign_change(scores: Floats, shares: Floats) -> float:
 
 
 def _within(reach: Floats, offsets: Floats) -> Bools:
-    return ((-reach[0] - 1e-12 <= offsets) & (offsets <= reach[1] + 1e-12)).all(axis=-1)
+    inside: Bools = ((-reach[0] - 1e-12 <= offsets) & (offsets <= reach[1] + 1e-12)).all(axis=-1)
+    return inside
 
 
 def _shares_within(reach: Floats, rays: Floats, most: float) -> Floats:

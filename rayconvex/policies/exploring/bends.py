@@ -78,7 +78,7 @@ class Bend:
         """The midpoints and half-lengths of some chords on this shape's own scale."""
         if self.kind in RIDGES:
             direction, offset = self.parameters[:-1], self.parameters[-1]
-            across = direction / max(direction @ direction, 1e-9)
+            across = direction / max(float(direction @ direction), 1e-9)
             middles = rng.uniform(-0.7, 0.7, (count, len(direction)))
             if self.kind == "wave":
                 return middles, np.tile(np.pi * across, (count, 1))

@@ -20,7 +20,8 @@ def points(rng: np.random.Generator, count: int, dim: int) -> Floats:
     )
     inner = kinds > (0.8 if dim > 2 else 1)
     drawn[inner] *= rng.uniform(0.2, 0.9, (inner.sum(), 1))
-    return drawn.clip(-1, 1)
+    inside: Floats = drawn.clip(-1, 1)
+    return inside
 
 
 def chord_ends(
@@ -59,4 +60,5 @@ def near(rng: np.random.Generator, chords: Floats, count: int) -> Floats:
     sizes = np.linalg.norm(picked[:, 2] - picked[:, 1], axis=1, keepdims=True) / np.sqrt(dim)
     centres = picked[np.arange(count), rng.integers(3, size=count)]
     spreads = sizes * rng.uniform(0.3, 1.1, (count, 1))
-    return (centres + spreads * rng.standard_normal((count, dim))).clip(-1, 1)
+    nearby: Floats = (centres + spreads * rng.standard_normal((count, dim))).clip(-1, 1)
+    return nearby

@@ -85,7 +85,8 @@ class Hunt:
         values = values[: len(lines) * _LINE].reshape(-1, _LINE)
         excess = np.nan_to_num(values[:, _ON_LINE] @ [-0.5, 1, -0.5], nan=-np.inf)
         best: Floats = lines[np.arange(len(lines))[:, None], _ON_LINE[excess.argmax(axis=1)]]
-        return best[excess.max(axis=1) > 2.5 * np.sqrt(self.chords.typical_variance())]
+        promising: Floats = best[excess.max(axis=1) > 2.5 * np.sqrt(self.chords.typical_variance())]
+        return promising
 
     def _try_newcomers(self, seen: Floats, size: int, on_chords: int) -> Steps[None]:
         """Call the surrogate's chords, those seen on lines, varied leaders and random chords."""

@@ -16,7 +16,7 @@ _WILD = 0.02
 def fit_surrogate(
     readings: Readings, earlier: list[Bend], noise: float, rng: np.random.Generator
 ) -> tuple[Surrogate, float]:
-    """The model, and the share of its residuals that a reading's variance `noise` leaves unexplained."""
+    """The model, and the share of its residuals that the variance `noise` cannot explain."""
     model = Surrogate(readings, earlier)
     first = model.variance
     if readings.dof >= 3 * model.terms:

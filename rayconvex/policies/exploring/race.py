@@ -18,7 +18,8 @@ def leaders(chords: Chords, units: Floats) -> Ints:
     curvature = sure / ((units[rows, 2] - units[rows, 1]) ** 2).sum(axis=1)
     largest, flattest = np.argsort(-sure, kind="stable"), np.argsort(-curvature, kind="stable")
     largest = largest[sure[largest] > 0][:3]
-    return rows[np.append(largest, flattest[: 6 - len(largest)])]
+    best: Ints = rows[np.append(largest, flattest[: 6 - len(largest)])]
+    return best
 
 
 def heat(chords: Chords, confirmations: Confirmations, calls: float) -> Steps[bool]:

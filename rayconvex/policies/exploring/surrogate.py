@@ -134,7 +134,7 @@ class Surrogate:
         return columns, heights, target - columns @ heights
 
     def _spare(self, bends: list[Bend]) -> int:
-        used = self._basis.shape[1] + sum(len(bend.parameters) + 1 for bend in bends)
+        used = self.terms + sum(len(bend.parameters) + 1 for bend in bends)
         return self._readings.dof - used
 
     def _price(self, bend: Bend) -> float:
@@ -201,7 +201,7 @@ class Surrogate:
                     continue
                 (bend,) = self._refine([guess], residuals, 6)
                 left = self._fit([*bends, bend], self._rest)[2]
-                profit = (loss / max(left @ left, 1e-300) - 1) * spare - self._price(bend)
+                profit = (loss / max(float(left @ left), 1e-300) - 1) * spare - self._price(bend)
                 if profit > most:
                     best, most = bend, profit
             if best is None:

@@ -1,0 +1,227 @@
+"""Measure the search, beside the fixed design and plain random chords at the same budget.
+
+    python -m scripts.search_benchmark [SECTION ...] [--seeds 20]
+
+Run it from the project's root. It prints Markdown, and marks any figure that misses its target.
+Every section but `time` gives the same figures on any machine, up to rounding. All of them together
+take about half an hour on one core; `time` takes a quarter of a minute.
+"""
+
+import argparse
+import importlib.util
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from rayconvex.geometry import designs
+from rayconvex.geometry.domain import Domain
+from rayconvex.policies.ledger import EXCESS
+from rayconvex.policies.rule import Rule
+from rayconvex.policies.search import Search
+from rayconvex.study import Study
+from scripts.search_suite import BASINS, CONTROLS, HELD_OUT, TUNING, Case, cube, packaged
+
+BUDGET, ALPHA = 10_000, 0.05
+MEDIAN_TARGETS = {"Two ambulance bases": 300, "Weak direction 30": 2000}
+HAS_SIMOPT = importlib.util.find_spec("simopt") is not None
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def marked(text: object, met: bool) -> str:
+    return f"{text}" if met else f"{text} (misses its target)"
+
+
+def domain_of(case: Case) -> Domain:
+    return Domain.box(case.bounds, case.options.get("integer", False))
+
+
+def fixed_design(case: Case, seed: int) -> bool:
+    """Whether `run`'s default design says "not convex" at one of a few looks within the budget."""
+    domain, simulate = domain_of(case), case.simulator(seed)
+    points = designs.midpoints(domain, np.random.default_rng(seed), domain.dim + 1)
+    study, done, most = Study(points), 0, BUDGET // len(points)
+    while done < most:
+        numbers = np.arange(done, done := min(2 * done + 30, most))
+        values = simulate(np.tile(points, (len(numbers), 1)), numbers.repeat(len(points)))
+        study.observe(values.reshape(len(numbers), -1))
+        if study.ready and study.label() != "undecided":
+            return study.label() == "not convex"
+    return False
+
+
+def random_chords(case: Case, seed: int, count: int = 30) -> bool:
+    """Whether one of some random chords is proven to bend, with calls and alpha shared equally."""
+    domain, simulate = domain_of(case), case.simulator(seed)
+    ends = domain.draw_many(np.random.default_rng(seed), 2 * count).reshape(count, 2, -1)
+    halves = (ends[:, 1] - ends[:, 0]) / 2
+    halves = np.where(domain.integer, np.trunc(halves), halves)
+    points = (ends[:, :1] + np.arange(3)[:, None] * halves[:, None]).reshape(3 * count, -1)
+    values, most = np.empty((count, 0, 3)), BUDGET // len(points)
+    for numbers in np.array_split(np.arange(most), 4):
+        more = simulate(np.tile(points, (len(numbers), 1)), numbers.repeat(len(points)))
+        values = np.hstack([values, more.reshape(len(numbers), count, 3).swapaxes(0, 1)])
+        lows, _ = Rule("auto", None).bounds(values[..., [0, 1, 2, 1]], ALPHA / count, False)
+        if (lows > 1e-9 * abs(values[..., [0, 1, 2, 1]] @ abs(EXCESS)).max()).any():
+            return True
+    return False
+
+
+def violations(seeds: int, baselines: bool, only: str) -> None:
+    header = ["Function", "Found", "Median calls", "False witnesses", "Fixed design", "Chords"]
+    everything: list[tuple[float, ...]] = []
+
+    def row(name: str, runs: list[tuple[float, ...]], least: float, most: float) -> list[object]:
+        calls, false, fixed, plain = np.array(runs).T
+        found, median = np.isfinite(calls).sum(), np.median(calls)
+        others = [f"{column.sum():.0f}" if baselines else "" for column in (fixed, plain)]
+        return [
+            name,
+            marked(f"{found} of {len(runs)}", found >= least * len(runs)),
+            marked(f"{median:,.0f}", median <= most),
+            f"{false.sum():.0f}",
+            *others,
+        ]
+
+    def rows(suite: dict) -> Iterator[list[object]]:
+        first = len(everything)
+        for name, make in suite.items():
+            if only not in name or ("SimOpt" in name and not HAS_SIMOPT):
+                continue
+            for seed in range(seeds):
+                case = make(np.random.default_rng(seed))
+                found = case.search(seed, BUDGET)
+                everything.append(
+                    (
+                        found.calls if found.witness else np.inf,
+                        bool(found.witness) and case.true_excess(found) <= 0,
+                        baselines and fixed_design(case, seed),
+                        baselines and random_chords(case, seed),
+                    )
+                )
+            yield row(name, everything[-seeds:], 0.8, MEDIAN_TARGETS.get(name, np.inf))
+        if everything[first:]:
+            yield row("**This half**", everything[first:], 0.95, 500)
+
+    table("Violations: the half used for tuning", header, rows(TUNING))
+    table("Violations: the half kept apart", header, rows(HELD_OUT))
+    table("Violations: the whole suite", header, [row("**All**", everything, 0.95, 500)])
+
+
+def false_alarms(seeds: int) -> None:
+    noises = ["normal", "lognormal", "rare event"]
+    totals = np.zeros(len(noises), int)
+
+    def rows() -> Iterator[list[object]]:
+        for name, (make, dim) in CONTROLS.items():
+            alarms = np.zeros(len(noises), int)
+            for seed in range(seeds):
+                for column, noise in enumerate(noises):
+                    # Odd seeds ask for common random numbers, in vain: the slack is then skewed.
+                    case = Case(make(np.random.default_rng(seed)), cube(dim), 1.0, noise)
+                    found = case.search(seed, BUDGET, common_random_numbers=seed % 2 == 1)
+                    alarms[column] += found.witness is not None
+            totals[:] += alarms
+            yield [name, *(f"{count} of {seeds}" for count in alarms)]
+        runs = seeds * len(CONTROLS)
+        yield ["**All**", *(marked(f"{n} of {runs}", n <= ALPHA * runs) for n in totals)]
+
+    table("False alarms on convex functions", ["Function", *noises], rows())
+
+
+def network(seeds: int) -> None:
+    if HAS_SIMOPT:
+        case = packaged({"kind": "simopt", "name": "SAN-1"}, 0)
+        alarms = sum(case.search(seed, 2000).witness is not None for seed in range(seeds))
+        row = ["SimOpt SAN-1", marked(f"{alarms} of {seeds}", alarms <= ALPHA * seeds)]
+        table("A convex simulator, in 2,000 calls", ["Function", "False alarms"], [row])
+
+
+def plane(seed: int) -> Case:
+    make, dim = CONTROLS["Plane 5"]
+    return Case(make(np.random.default_rng(seed)), cube(dim), 1.0)
+
+
+def bound(seeds: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for budget in 1000, 5000, 10_000, 20_000:
+            results = [plane(seed).search(seed, budget) for seed in range(seeds)]
+            bounds = [found.bound for found in results if not found.witness]
+            share = max(found.share for found in results if not found.witness)
+            met = budget < 20_000 or (max(bounds) <= 0.6 and share <= 0.05)
+            largest = marked(f"{max(bounds):.2f}", met)
+            yield [f"{budget:,}", f"{share:.0%}", f"{np.median(bounds):.2f}", largest]
+
+    header = ["Calls", "Share", "Median bound", "Largest bound"]
+    table("The bound on a plane in 5 dimensions, in noise deviations", header, rows())
+
+
+def basins(seeds: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name, (mean, bounds, around, edges, deviation) in BASINS.items():
+            centre, errors = np.array(around)[:, None], []
+            for seed in range(seeds):
+                region = Case(mean, bounds, deviation).search(seed, 4000, around=around).region
+                shares = np.inf if region is None else (region - centre) / (edges - centre)
+                errors.append(np.max(abs(shares - 1)))
+            close = sum(error <= 0.25 for error in errors)
+            within = marked(f"{close} of {seeds}", close >= 0.7 * seeds)
+            yield [name, within, f"{np.median(errors):.0%}", f"{max(errors):.0%}"]
+
+    header = ["Function", "Every edge within 25%", "Worst edge, median", "Worst edge of all"]
+    table("Basins, in 4,000 calls", header, rows())
+
+
+def own_time() -> None:
+    def milliseconds(name: str, budget: int, dim: int) -> float:
+        case = Case(CONTROLS[name][0](np.random.default_rng(0)), cube(dim), 1.0)
+        search, simulate, outside = Search(case.bounds, budget), case.simulator(0), 0.0
+        start = time.process_time()
+        while not search.done:
+            batch = search.ask()
+            called = time.process_time()
+            values = simulate(batch.points, batch.replications)
+            outside += time.process_time() - called
+            search.tell(values)
+        search.result()
+        return 1e3 * (time.process_time() - start - outside) / search.calls
+
+    def rows() -> Iterator[list[object]]:
+        milliseconds("Plane 5", 200, 5)  # Imports are no part of a call's cost.
+        for name, dim in ("Bowl 3", 2), ("Plane 5", 5), ("Bowl 3", 10), ("Bowl 3", 30):
+            few, many = (milliseconds(name, budget, dim) for budget in (10_000, 100_000))
+            label = f"{name.split()[0]} in {dim} dimensions"
+            yield [label, marked(f"{few:.3f}", few < 0.2), marked(f"{many:.3f}", many <= 2 * few)]
+
+    header = ["Function", "At 10,000 calls", "At 100,000 calls"]
+    table("The search's own time, in ms a call", header, rows())
+
+
+def main() -> None:
+    sections = {
+        "violations": lambda: violations(options.seeds, not options.no_baselines, options.only),
+        "alarms": lambda: false_alarms(options.seeds),
+        "network": lambda: network(options.seeds),
+        "bound": lambda: bound(options.seeds),
+        "basins": lambda: basins(options.seeds),
+        "time": own_time,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--only", default="", help="the violations whose names hold this text")
+    parser.add_argument("--no-baselines", action="store_true", help="measure only the search")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(sections):
+        parser.error(f"no section is named {unknown.pop()}")
+    for name in options.sections or sections:
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main()
