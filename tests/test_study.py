@@ -9,13 +9,14 @@ import rayconvex as rc
 from rayconvex import study as study_module
 from rayconvex.geometry import cone as cone_module
 from rayconvex.streams import Purpose, stream
+from rayconvex.verdict import result as result_module
 from tests.literal import bowl, lattice
 
 POINTS = lattice(3, 3)
 DATA = bowl(POINTS) + np.random.default_rng(0).standard_normal((14, 9))
 
 
-@pytest.mark.parametrize("module", [study_module, cone_module])
+@pytest.mark.parametrize("module", [study_module, cone_module, result_module])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
@@ -123,6 +124,8 @@ def test_no_two_streams_are_shared():
         (DATA, {"estimator": "best"}, "auto, vanilla"),
         (DATA, {"shape": "round"}, "convex, concave"),
         (DATA, {"samples": 1}, "at least 2"),
+        (DATA, {"samples": 10**12}, "would never finish"),
+        (DATA, {"assume": "skew"}, "Did you mean skewed"),
         (DATA, {"seed": -1}, "at least 0"),
         (DATA, {"alpha": 0.95}, "below 0.5"),
         (DATA, {"indifference": np.nan}, "finite number"),

@@ -53,9 +53,12 @@ class PooledByReplication(Pooled):
         super().__init__(size, resolution)
         self._complete = Moments(size)  # Of complete rows, each less its own mean.
         self._levels = 0
-        # Rows with gaps: which cells are there, and the values in those cells, row by row.
-        self._patterns: list[scipy.sparse.csr_array] = []
-        self._cells: list[Floats] = []
+        # Rows with gaps: each one's number of values, and the values with their points, in order.
+        self._lengths, self._columns = np.empty(0, np.int64), np.empty(0, np.int64)
+        self._cells = np.empty(0)
+        # For each two points, the sum of 1 / length over those rows that hold both.
+        self._shared = np.zeros((1, 1))
+        self._latest: Evidence | None = None
 
     @property
     def dof(self) -> float:
@@ -66,45 +69,45 @@ class PooledByReplication(Pooled):
         partial = present.any(axis=1) & ~whole
         if partial.any():
             refuse_large_matrix(self.size, "Pooling replications that have gaps")
-            self._patterns.append(scipy.sparse.csr_array(present[partial], dtype=np.float64))
-            self._cells.append(values[partial][present[partial]])
+            pattern = present[partial]
+            lengths = pattern.sum(axis=1)
+            self._lengths = np.append(self._lengths, lengths)
+            self._columns = np.append(self._columns, np.nonzero(pattern)[1])
+            self._cells = np.append(self._cells, values[partial][pattern])
+            self._shared = self._shared + pattern.T @ (pattern / lengths[:, None])
         if whole.any():
             rows = values[whole]
             self._complete.add(rows - rows.mean(axis=1, keepdims=True), present[whole])
         self._levels += int(whole.sum() + partial.sum())
+        self._latest = None
         super().observe(values, present)
 
     def shortfall(self) -> str | None:
-        if self.moments.counts.all() and not self._complete.counts[0]:
-            pattern = scipy.sparse.vstack(self._patterns)
-            if scipy.sparse.csgraph.connected_components(pattern.T @ pattern)[0] > 1:
-                return (
-                    "Some points share no replication with the others, so their values cannot be "
-                    "told from the replications' levels. Pool without the replication ids."
-                )
+        linked = self._complete.counts[0] or not self.moments.counts.all()
+        if not linked and scipy.sparse.csgraph.connected_components(self._shared)[0] > 1:
+            return (
+                "Some points share no replication with the others, so their values cannot be "
+                "told from the replications' levels. Pool without the replication ids."
+            )
         return super().shortfall()
 
     def evidence(self) -> Evidence:
-        if self._patterns:
-            return self._evidence_with_gaps()
+        if len(self._lengths):
+            self._latest = self._latest or self._evidence_with_gaps()
+            return self._latest
         counts = self.moments.counts
         errors = self._spread(self._complete.squares.sum()) / np.sqrt(counts)
         return self._evidence(self.moments.means, errors, counts)
 
     def _evidence_with_gaps(self) -> Evidence:
-        pattern, cells = (
-            scipy.sparse.vstack(self._patterns, format="csr"),
-            np.concatenate(self._cells),
-        )
-        lengths, complete = np.diff(pattern.indptr), self._complete.counts[0]
-        rows, columns = np.repeat(np.arange(len(lengths)), lengths), pattern.indices
+        lengths, columns, cells = self._lengths, self._columns, self._cells
+        rows, complete = np.repeat(np.arange(len(lengths)), lengths), self._complete.counts[0]
 
         def residuals(means: Floats) -> tuple[Floats, Floats]:
             partial, whole = cells - means[columns], self._complete.means - means
             return partial - (np.bincount(rows, partial) / lengths)[rows], whole - whole.mean()
 
-        shared = (pattern.T @ scipy.sparse.diags_array(1 / lengths) @ pattern).toarray()
-        information = np.diag(self.moments.counts) - shared - complete / self.size
+        information = np.diag(self.moments.counts) - self._shared - complete / self.size
         counts, axes = np.linalg.eigh(information)
         counts, axes = counts[1:], axes[:, 1:]  # The first is the common level, which is unknown.
         means = self.moments.means

@@ -12,7 +12,7 @@ _CONDITIONS = {
     "range": "For any noise within the declared range",
 }
 _MARGINS = {
-    "normal": "These bounds assume normal noise; assume=skewed asks again without that assumption.",
+    "normal": "These bounds assume normal noise.",
     "skewed": "These bounds allow for skewed noise.",
     "range": "These bounds hold for any noise within the declared range.",
 }
@@ -123,10 +123,8 @@ class Verdict:
             f"{_CONDITIONS[self.assumes]}, the chance of a wrong verdict is at most "
             f"{100 * self.alpha:g}%, {looks}"
         )
-        if self.assumes != "normal":
+        if self.assumes != "normal" or self.sequential:
             return f"{promise}."
-        if self.sequential:
-            return f"{promise}; assume=skewed asks again without that assumption."
         if self.survives_skew is None:
             return f"{promise}; skew could not be checked." if self.decided else f"{promise}."
         if self.survives_skew:

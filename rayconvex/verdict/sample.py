@@ -75,7 +75,7 @@ class Sample:
         else:
             passed = np.take(CHECKPOINTS, np.searchsorted(CHECKPOINTS, cut, side="right") - 1)
             cut = np.where(cut == self._depth, cut, passed)
-            same = latest is not None and bool((latest.cut == cut).all())
+            same = latest is not None and bool(np.all(latest.cut == cut))
         if latest is None or not same or latest.gaps != self._gaps:
             latest = self._latest = Noise(self, self._table, cut, self._gaps, latest)
         return latest

@@ -49,7 +49,9 @@ class Case:
         """Replications whose long tail points the way that makes the wrong label likeliest."""
         rng, values = np.random.default_rng(seed), _truths(self.design)[self.wrong].values
         noise = rng.choice(pool(self.noise), (length, len(values)))
-        if self.model != "pooled":  # Every third point is a tested one, and gets most of it.
+        # Every third point is a tested one, and gets most of it. That breaks the pooled model,
+        # so half of its studies keep one variance.
+        if self.model != "pooled" or seed % 8 < 4:
             noise *= np.resize([0.1, 1.0, 0.1], len(values))
         if self.model != "independent" and seed % 4 > 1:
             noise += 3 * rng.standard_normal((length, 1))
