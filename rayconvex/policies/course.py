@@ -85,6 +85,7 @@ class Course:
             while True:
                 explored = self.ledger.explored + min(len(batch), 150)
                 due = float(np.interp(explored, _EXPLORED, _AUDITED))
+                due *= min(1 + 8 * self.ledger.failures / (1 + self.ledger.calls), 2)
                 # A deterministic function's audit is cheap, and soon complete.
                 cheap = self.ledger.deterministic and explored > 150
                 yield from self._audit(hunt, explored if cheap else due)

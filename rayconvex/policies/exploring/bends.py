@@ -83,7 +83,7 @@ class Bend:
             if self.kind == "wave":
                 return middles, np.tile(np.pi * across, (count, 1))
             places = rng.normal(0, 1.5, count) - middles @ direction - offset
-            return middles + np.outer(places, across), np.outer(rng.uniform(2, 8, count), across)
+            return middles + places[:, None] * across, rng.uniform(2, 8, (count, 1)) * across
         centre, scales = self.parameters.reshape(2, -1)
         halves = rng.standard_normal((count, len(centre))) * scales
         halves *= rng.uniform(0.7, 2, (count, 1)) / np.linalg.norm(halves, axis=1, keepdims=True)

@@ -42,7 +42,8 @@ def variations(rng: np.random.Generator, parents: Floats) -> tuple[Floats, Float
 
     def nudges() -> Floats:
         some = rng.random((count, dim)) < rng.choice([1.5 / dim, 1], (count, 1))
-        return rng.standard_normal((count, dim)) * some * sizes * rng.uniform(0, 0.8, (count, 1))
+        moves: Floats = rng.standard_normal((count, dim)) * some * sizes
+        return moves * rng.uniform(0, 0.8, (count, 1))
 
     stretches = np.exp(rng.normal(0, 0.45, (count, 1)))
     # Keeping one of the three points in place keeps what it had found.

@@ -191,7 +191,7 @@ class Surrogate:
     def _grow(self, bends: list[Bend], rng: np.random.Generator) -> list[Bend]:
         for _ in range(min(_NEW_BENDS, _MOST_BENDS - len(bends))):
             residuals = self._fit(bends, self._rest)[2]
-            loss = residuals @ residuals
+            loss = float(residuals @ residuals)
             if loss < 1e-12 * len(residuals):
                 break
             best, most = None, 0.0

@@ -1,0 +1,89 @@
+"""The basin about a point."""
+
+import numpy as np
+import pytest
+
+from rayconvex.policies.basin.faces import grow_box
+from scripts.search_suite import BASINS, Case, bowl, cube
+from tests.policies.searches import run
+
+
+def trough(x):
+    """Convex while the first input is within π/2 of 0, whatever the others are."""
+    return -np.cos(x[:, 0]) + 0.1 * bowl(x[:, 1:])
+
+
+def error_of(name, seed):
+    mean, bounds, around, edges, deviation = BASINS[name]
+    found = Case(mean, bounds, deviation, common=seed % 2 / 2).search(seed, 4000, around=around)
+    centre = np.array(around)[:, None]
+    return abs((found.region - centre) / (edges - centre) - 1).max()
+
+
+@pytest.mark.parametrize("name", BASINS)
+def test_edges_are_near_the_inflections(name):
+    assert error_of(name, 1000) <= 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BASINS)
+def test_edges_are_near_the_inflections_in_most_seeds(name):
+    assert sum(error_of(name, seed) <= 0.25 for seed in range(1001, 1011)) >= 7
+
+
+def test_an_input_that_is_convex_throughout_reaches_its_bounds():
+    searched = run(trough, [[-6, 9], [-4, 4], [1, 1]], budget=3000, around=[0.3, 1, 1])
+    region = searched.found.region
+    assert region[0] == pytest.approx([-np.pi / 2, np.pi / 2], rel=0.15)
+    assert region[1:].tolist() == [[-4, 4], [1, 1]]
+    assert searched.true_excess(trough) > 0
+    assert region[0, 1] < abs(searched.chord[1, 0]) < 3.5
+    assert "an estimate, not a proof" in str(searched.found)
+
+
+def test_a_deterministic_basin_is_close_and_ends_by_itself():
+    searched = run(trough, cube(2, -4, 4), 0, 10_000, around=[0, 0])
+    assert searched.found.region[0] == pytest.approx([-np.pi / 2, np.pi / 2], rel=0.02)
+    assert searched.search.settled
+
+
+def test_a_kink_at_the_bottom_is_no_edge():
+    def mean(x):
+        return np.minimum(abs(x[:, 0]), 1) + x[:, 1] ** 2
+
+    region = run(mean, [[-3, 3], [-1, 1]], 0.001, around=[0, 0]).found.region
+    assert region == pytest.approx(np.array(cube(2)), rel=0.25)
+
+
+def test_integer_edges_are_whole_and_calls_keep_to_the_constraints():
+    searched = run(
+        lambda x: trough(x / 4),
+        cube(2, -16, 16),
+        0.02,
+        around=[0, 0],
+        integer=True,
+        constraints=["x1 + x2 <= 20"],
+    )
+    assert set(abs(searched.found.region[0])) <= {5, 6, 7}
+    assert (searched.points % 1 == 0).all()
+    assert searched.points.sum(axis=1).max() <= 20
+
+
+def test_a_peak_has_no_basin():
+    found = run(trough, cube(2, -1, 7), around=[np.pi, 0]).found
+    assert found.region is None
+    assert "does not seem to be convex at (x1 = 3.14" in str(found)
+
+
+def test_a_convex_functions_basin_is_the_whole_box():
+    found = run(bowl, 2, budget=300, around=[1, 0]).found
+    assert (found.label, found.region.tolist()) == ("no violation found", cube(2))
+
+
+def test_faces_stop_one_by_one():
+    room = np.array([[1.0, 0.2], [1.0, 1.0]])
+    # A ragged wall at x = 0.3 stops one face, and does not hold back those that run along it.
+    wall = np.array([[0.3, 0], [0.28, 0.5], [0.31, 0.7], [0.26, 0.9]])
+    assert grow_box(room, wall, np.tile([1.0, 0], (4, 1))).tolist() == [[1, 0.2], [0.3, 1]]
+    corner = np.array([[0.5, 0.48]])
+    assert grow_box(room, corner, corner * 2**0.5).tolist() == [[1, 0.2], [0.5, 0.5]]
