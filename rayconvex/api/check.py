@@ -1,76 +1,39 @@
-"""Answer for a table of results. `rayconvex check` and `rayconvex.check` share this."""
+"""`rayconvex.check`: answer for a table of results."""
 
-import os
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from rayconvex.arrays import Ints
-from rayconvex.errors import InputError
-from rayconvex.ingest.geometry import Geometry, build_cone, rounding_caveats
-from rayconvex.ingest.guessing import combine
-from rayconvex.ingest.noise import CHOICES, Noise, choose_noise
-from rayconvex.ingest.observations import Numbers, Observations
-from rayconvex.ingest.reading import read_table
-from rayconvex.ingest.roles import Names, Roles, assign_roles
-from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import listed
-from rayconvex.plurals import counted
+from rayconvex.api.examination import Location, examine
+from rayconvex.api.table_case import Question
+from rayconvex.ingest.roles.choices import Choices, Names, Where
 from rayconvex.presentation.answer import Answer
-from rayconvex.study import Study
+from rayconvex.presentation.group_table import Answers
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rayconvex.api.history import History
-
-MAX_GROUPS = 1_000
-Location = str | os.PathLike[str]
-
-
-@dataclass(frozen=True)
-class Question:
-    """What is asked of every group. All but `noise` go to `Study` as they are."""
-
-    noise: str
-    shape: str
-    alpha: float
-    indifference: float
-    estimator: str
-    samples: int
-    seed: int
-
-    def __post_init__(self) -> None:
-        if self.noise not in CHOICES:
-            raise InputError(f"noise is {self.noise!r}. Use one of: {', '.join(CHOICES)}.")
-        # Study checks the rest, and a tiny one does so before a large file is read.
-        Study(np.arange(3.0), **{**asdict(self), "noise": "pooled"})
-
-
-@dataclass(frozen=True)
-class Group:
-    #: The label in each `by` column. Empty if there are none.
-    labels: dict[str, str]
-    answer: Answer | InputError
-
-    def __str__(self) -> str:
-        return ", ".join(f"{name} = {label or '(empty)'}" for name, label in self.labels.items())
-
 
 def check(
-    data: "pd.DataFrame | Location",
+    data: "pd.DataFrame | Location | Sequence[Location]",
     inputs: Names | None = None,
     response: Names | None = None,
     replicate: str | None = None,
     *,
     by: Names | None = None,
+    where: Where | None = None,
+    run: str | None = None,
+    step: str | None = None,
+    reduce: str | None = None,
+    mean: str | None = None,
+    sd: str | None = None,
+    se: str | None = None,
+    count: str | int | None = None,
     noise: str = "auto",
     shape: str = "convex",
     alpha: float = 0.05,
     indifference: float = 0.0,
+    assume: str = "auto",
+    response_range: Sequence[float] | None = None,
     estimator: str = "auto",
     samples: int = 10_000,
     seed: int = 0,
@@ -78,168 +41,70 @@ def check(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    points_in_header: bool = False,
+    kilo: int | None = None,
 ) -> Answer | Any:
-    """Ask whether the mean response in a DataFrame or file is convex in the inputs.
+    """Ask whether the mean response in a table of results is convex in the inputs.
 
-    The arguments are the flags of `rayconvex check`, with `shape="concave"` for `--concave`.
-    Columns that are obvious need not be named. Several `response` columns, or a pattern such as
-    "rep*", are one replication each.
+    This is `rayconvex check`, and the arguments are its flags. Columns that are obvious need not
+    be named. The verdict is for one look: do not add replications until it is decided.
 
-    The answer has an estimate's fields and a `verdict`; read its `warnings`, or print it. With
-    `by`, it is a dict of answers by each group's label as text (a tuple for several columns).
+    Args:
+        data: A DataFrame, a file, a pattern such as "runs/*.csv", or a list of files. Several
+            files are read as one table.
+        inputs: The columns that give a point's coordinates: a list, or names with commas between.
+        response: The column of results. Several columns, or a pattern such as "rep*", are one
+            replication each.
+        replicate: The column whose equal values share random numbers or a subject, across the
+            points. "" says that there is none.
+        by: Columns that name groups. Each group gets an answer of its own.
+        where: The rows to use, as in `{"method": "fast"}`, "method=fast" or a list of such texts.
+        run, step: The columns that tell the runs apart and count each run's steps, where a run
+            has several rows. "" says that there is none.
+        reduce: Which value stands for such a run: "last" (the default), "mean", "max", "min" or
+            "sum".
+        mean, sd, se, count: For a table of summaries, the columns of each point's mean, its
+            standard deviation or standard error, and its number of values. `count` may be a number.
+        noise: "correlated", "pooled" or "independent". By default, what the data support.
+        shape: "convex" or "concave": the question to ask.
+        alpha: The bound on the chance of a wrong verdict, given what the verdict assumes.
+        indifference: Accept a function this close to a convex one, in the response's units.
+        assume: "normal" or "skewed" noise. By default normal, unless the data speak against it.
+        response_range: (low, high), between which every value is certain to lie. The verdict then
+            holds for any noise.
+        estimator, samples, seed: How the probability is estimated, as for `Study`.
+        output: A results folder, in which to store the answer after each replication.
+        sheet: The sheet of a workbook.
+        decimal: "." or ",", where the numbers leave it open.
+        encoding: The code page of a file that is not Unicode, such as "cp1251".
+        points_in_header: Whether each column is a point, with the input's value as its name.
+        kilo: Whether 1 kB is 1000 or 1024 bytes, in a column that mixes such prefixes.
+
+    Returns:
+        An `Answer`: go by its `verdict`, and read its `warnings`. With `by`, or if the layout
+        itself holds several groups, a dict of answers by each group's label as text (a tuple for
+        several columns), which prints as a line for each.
+
+    Raises:
+        InputError: If the table cannot be read or tested. Where it can be read in two ways, the
+            message says so, and ends with the command or call to try.
 
     >>> import pandas as pd
     >>> runs = pd.DataFrame({"x": [0, 1, 2] * 3, "y": [41, 9, 39, 40, 11, 42, 38, 10, 40]})
     >>> check(runs).verdict.label
     'convex'
+    >>> summaries = pd.DataFrame({"x": [0, 1, 2], "mean": [4.0, 6.1, 4.2], "sd": [0.3, 0.2, 0.3]})
+    >>> check(summaries, count=10).verdict.label
+    'not convex'
     """
-    question = Question(noise, shape, alpha, indifference, estimator, samples, seed)
-    table = read_table(data, sheet, decimal, encoding)
-    roles = assign_roles(table, inputs, response, replicate, by)
-    groups = answer_groups(table, roles, question, output)
-    if not roles.by:
-        return groups[0].answer
-    refused = [f"No answer for {g}: {g.answer}" for g in groups if isinstance(g.answer, InputError)]
-    answers = {}
-    for group in groups:
-        if isinstance(group.answer, Answer):
-            labels = tuple(group.labels.values())
-            answer = replace(group.answer, warnings=(*group.answer.warnings, *refused))
-            answers[labels if len(labels) > 1 else labels[0]] = answer
-    return answers
-
-
-def answer_groups(
-    table: Table, roles: Roles, question: Question, output: Location | None
-) -> list[Group]:
-    """A group that cannot be answered does not stop the others, unless none can be."""
-    numbers = Numbers.read(table, roles)
-    members = _members(table, roles)
-    groups = []
-    with _history(output) as history:
-        for rows in members:
-            labels = {str(column): column.text(rows[0]) for column in roles.by}
-            try:
-                case = _Case.prepare(numbers, rows, question)
-                answer = case.answer() if history is None else case.store(history, labels)
-                groups.append(Group(labels, answer))
-            except InputError as error:
-                if not roles.by:
-                    raise
-                groups.append(Group(labels, error))
-    if all(isinstance(group.answer, InputError) for group in groups):
-        raise InputError(f"No group can be answered. For {groups[0]}: {groups[0].answer}")
-    return groups
-
-
-def _members(table: Table, roles: Roles) -> list[Ints]:
-    if not roles.by:
-        return [np.arange(len(table))]
-    group = combine(roles.by)
-    if group.max() >= MAX_GROUPS:
-        raise InputError(
-            f"{listed(roles.by)} gives {group.max() + 1:,} groups; the limit is {MAX_GROUPS:,}. "
-            "Group by a column with fewer values."
-        )
-    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
-
-
-def _history(output: Location | None) -> AbstractContextManager["History | None"]:
-    if output is None:
-        return nullcontext()
-    from rayconvex.api.history import open_history
-
-    return open_history(output)
-
-
-@dataclass(frozen=True)
-class _Case:
-    """One group, with its geometry and noise model settled."""
-
-    table: Table
-    roles: Roles
-    question: Question
-    geometry: Geometry
-    noise: Noise
-
-    @classmethod
-    def prepare(cls, numbers: Numbers, rows: Ints, question: Question) -> "_Case":
-        data = numbers.observations(rows)
-        names = [str(column) for column in numbers.roles.inputs]
-        if len(data.points) < 3:
-            raise InputError(
-                f"The data have {counted(len(data.points), 'distinct point')} in {listed(names)}. "
-                "Give at least 3, with one between the others."
-            )
-        noise = choose_noise(data, question.noise, names)
-        return cls(numbers.table, numbers.roles, question, build_cone(data.points), noise)
-
-    @property
-    def data(self) -> Observations:
-        return self.noise.observations
-
-    @property
-    def response(self) -> str:
-        return "result" if self.roles.wide else str(self.roles.responses[0])
-
-    def study(self) -> Study:
-        return Study(
-            self.geometry.cone,
-            **{**asdict(self.question), "noise": self.noise.model},
-            paired=self.data.paired,
-            names=[str(column) for column in self.roles.inputs],
-            response=f"the mean {self.response}",
-            resolution=self.data.resolution,
-        )
-
-    def answer(self) -> Answer:
-        study, data, roles = self.study(), self.data, self.roles
-        data.feed(study, 0, data.replications)
-        try:
-            estimate = study.estimate()
-        except InputError as error:
-            if study.ready or not data.paired:
-                raise
-            raise InputError(f"{error} To ignore the ids, give --replicate ''.") from None
-        verdict = study.verdict(sequential=False)
-        warnings = (
-            *self.table.warnings,
-            *data.warnings,
-            *self.geometry.warnings,
-            *rounding_caveats(self.geometry.cone, study.means()[0], verdict),
-            *self.noise.warnings,
-            *estimate.warnings,
-        )
-        return Answer(
-            **{**vars(estimate), "warnings": warnings},
-            verdict=verdict,
-            inputs=tuple(map(str, roles.inputs)),
-            response=tuple(map(str, roles.responses)),
-            replicate=str(roles.replicate) if roles.replicate and data.paired else None,
-            design=tuple(map(tuple, data.points.tolist())),
-            observations=len(data.values),
-            notes=(
-                *roles.notes(self.table, data.replications if data.paired else None),
-                f"Noise: {self.noise.text}",
-            ),
-        )
-
-    def store(self, history: "History", labels: dict[str, str]) -> Answer:
-        answer = self.answer()
-        settings = {
-            "problem": Path(self.table.path or "DataFrame").name,
-            **asdict(self.question),
-            "noise": self.noise.model,
-            "paired": self.data.paired,
-            **{f"by.{name}": label for name, label in labels.items()},
-        }
-        history.store(
-            self.study,
-            self.data,
-            answer,
-            settings,
-            names=answer.inputs,
-            response=self.response,
-            tolerance=self.geometry.tolerance,
-        )
-        return answer
+    question = Question(
+        noise, shape, alpha, indifference, estimator, samples, seed, assume, response_range
+    )
+    choices = Choices(
+        inputs, response, replicate, by, where, run, step, reduce, mean, sd, se, count,
+        points_in_header, kilo,
+    )  # fmt: skip
+    found = examine(
+        data, choices, question, output, sheet=sheet, decimal=decimal, encoding=encoding
+    )
+    return Answers(found) if found.grouped else found.groups[0].answer

@@ -11,7 +11,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.estimators.result import Estimate
-from rayconvex.ingest.observations import Observations
+from rayconvex.ingest.log.observations import Observations
 from rayconvex.presentation.answer import Answer
 from rayconvex.store.finished import store_finished
 from rayconvex.store.progress import Row

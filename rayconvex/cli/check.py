@@ -2,42 +2,60 @@
 
 import argparse
 import json
-import shlex
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields
 
 from rayconvex.cli.plain import make_parser, show
 from rayconvex.errors import InputError
 
-if TYPE_CHECKING:
-    from rayconvex.api.check import Group
-
 DESCRIPTION = """\
 Is the mean response in a file of results convex in the inputs?
 
-The file is CSV, TSV, Excel or Parquet, with a row for each observation (long form), or a row for
-each point and a column for each replication (wide form). Obvious columns need no flags."""
+The file is CSV, TSV, JSON, Excel or Parquet, with a row for each observation, a column for each
+replication, or each point's mean and deviation. The exports of NetLogo, Mesa, SimOpt, OMNeT++,
+Google Benchmark and hyperfine are recognised. Obvious columns need no flags."""
 
 EXAMPLES = """\
 examples:
   rayconvex check runs.csv
   rayconvex check runs.csv --inputs s,S --response cost --replicate rep --json
   rayconvex check wide.xlsx --inputs dose --response 'mouse*' --concave --by diet
+  rayconvex check 'logs/*.jsonl' --where model=small --step epoch --reduce min
+  rayconvex check means.csv --mean time --sd spread --count 10
 
 Exit status: 0 for an answer of any kind, 2 for input that is refused."""
 
 
 def parser() -> argparse.ArgumentParser:
-    parser = make_parser("check", "FILE [OPTIONS]", DESCRIPTION, EXAMPLES)
-    parser.add_argument("file", metavar="FILE")
+    parser = make_parser("check", "FILE [FILE ...] [OPTIONS]", DESCRIPTION, EXAMPLES)
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", help="files, or a pattern, to read as one table"
+    )
     add = parser.add_argument_group("columns").add_argument
     add("--inputs", metavar="A,B", help="the coordinates of a point")
     add("--response", metavar="Y", help="the result; several, or 'rep*', for wide form")
     add("--replicate", metavar="ID", help="the replication id; '' for none")
     add("--by", metavar="A,B", help="answer separately for each group")
+    add("--where", metavar="COLUMN=VALUE", action="append", help="use only these rows; repeatable")
+    add = parser.add_argument_group("runs with a row for each step").add_argument
+    add("--run", metavar="ID", help="the column that tells the runs apart")
+    add("--step", metavar="T", help="the column that counts a run's steps; '' for none")
+    add("--reduce", metavar="HOW", help="a run's value: last (default), mean, max, min or sum")
+    add = parser.add_argument_group("summaries").add_argument
+    add("--mean", metavar="COLUMN", help="each point's mean")
+    add("--sd", metavar="COLUMN", help="the standard deviation of its values")
+    add("--se", metavar="COLUMN", help="or the standard error of its mean")
+    add("--count", metavar="N", help="how many values it has: a column or a number")
     add = parser.add_argument_group("question").add_argument
-    add("--concave", action="store_true", help="ask about concavity")
+    add(
+        "--concave",
+        dest="shape",
+        action="store_const",
+        const="concave",
+        default="convex",
+        help="ask about concavity",
+    )
     add(
         "--noise",
         default="auto",
@@ -52,6 +70,17 @@ def parser() -> argparse.ArgumentParser:
         metavar="AMOUNT",
         help="accept a function this close to a convex one, in the response's units",
     )
+    add(
+        "--assume",
+        default="auto",
+        metavar="NOISE",
+        help="normal or skewed (default: normal, unless the data speak against it)",
+    )
+    add(
+        "--response-range",
+        metavar="LOW:HIGH",
+        help="where every value is certain to lie; the verdict then holds for any noise",
+    )
     add = parser.add_argument_group("estimation").add_argument
     add("--estimator", default="auto", metavar="NAME", help="as in `run` (default: auto)")
     add("--samples", type=int, default=10_000, metavar="M", help="samples (default: 10000)")
@@ -60,89 +89,71 @@ def parser() -> argparse.ArgumentParser:
     add("--sheet", help="the sheet of a workbook")
     add("--decimal", metavar="MARK", help="'.' or ',' if the numbers leave it open")
     add("--encoding", help="the code page of a file that is not Unicode, such as cp1251")
+    add("--points-in-header", action="store_true", help="each column's name is an input's value")
+    add("--kilo", type=int, metavar="K", help="1000 or 1024, for a column that mixes kB and MB")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object")
+    add("--details", action="store_true", help="each group's whole answer, not one line")
     add("--output", metavar="FOLDER", help="store the estimate after each replication")
     return parser
 
 
 def main(arguments: Sequence[str]) -> int:
-    flags = parser().parse_args(arguments)
+    flags = parser().parse_intermixed_args(_with_range_attached(arguments))
 
-    from rayconvex.ingest.reading import read_table
-    from rayconvex.ingest.roles import UnclearColumns, assign_roles
+    from rayconvex.api.examination import examine
+    from rayconvex.api.table_case import Question
+    from rayconvex.ingest.roles.asking import UnclearColumns
+    from rayconvex.ingest.roles.choices import Choices
+    from rayconvex.presentation.columns import print_unwrapped
 
-    # A file that is refused need not wait for the estimators to load.
-    table = read_table(flags.file, flags.sheet, flags.decimal, flags.encoding)
+    given = {**vars(flags), "response_range": _range(flags.response_range)}
+    question = Question(**{field.name: given[field.name] for field in fields(Question)})
+    choices = Choices(**{field.name: given[field.name] for field in fields(Choices)})
+    reading = {name: given[name] for name in ("sheet", "decimal", "encoding")}
+    brief = not (flags.json or flags.details)
     try:
-        roles = assign_roles(table, flags.inputs, flags.response, flags.replicate, flags.by)
+        found = examine(
+            flags.files, choices, question, flags.output, verdicts_suffice=brief, **reading
+        )
     except UnclearColumns as error:
-        raise InputError(" ".join([str(error), *_other_flags(flags)])) from None
+        raise error.with_options(
+            {name: given[name] or None for name in ("json", "details")}
+        ) from None
 
-    from rayconvex.api.check import Question, answer_groups
-
-    question = Question(
-        noise=flags.noise,
-        shape="concave" if flags.concave else "convex",
-        alpha=flags.alpha,
-        indifference=flags.indifference,
-        estimator=flags.estimator,
-        samples=flags.samples,
-        seed=flags.seed,
-    )
-    groups = answer_groups(table, roles, question, flags.output)
-    warnings = _warnings(groups, table.warnings)
-    for warning in warnings:
+    as_table = brief and found.grouped
+    for warning in found.brief_warnings() if as_table else found.every_warning():
         show(f"warning: {warning}", sys.stderr)
     if flags.json:
-        print(json.dumps(_as_data(groups, warnings), indent=2, allow_nan=False))
+        print(json.dumps(found.to_dict(), indent=2, allow_nan=False))
+    elif as_table:
+        show(f"{found.question()}\n", sys.stdout)
+        print_unwrapped("\n".join(found.table()))
+        details = "Next: add --details for the whole answers, and --where to pick a group."
+        show("\n".join(["", *found.closing(), "", details]), sys.stdout)
     else:
-        show(_as_text(groups), sys.stdout)
+        show("\n".join(found.details()), sys.stdout)
     if flags.output is not None:
         show(f"Stored in {flags.output}.", sys.stderr)
     return 0
 
 
-def _other_flags(flags: argparse.Namespace) -> list[str]:
-    """What the user typed besides columns: a suggested command must ask the same question."""
-    defaults = vars(parser().parse_args([""]))
-    return [
-        f"--{name}" if value is True else f"--{name}={shlex.quote(str(value))}"
-        for name, value in vars(flags).items()
-        if value != defaults[name] and name not in ("file", "inputs", "response", "replicate", "by")
-    ] + ["--replicate ''"] * (flags.replicate == "")
+def _with_range_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse would take -5:5 for a flag."""
+    words = list(arguments)
+    while "--response-range" in words[:-1]:
+        place = words.index("--response-range")
+        words[place : place + 2] = ["=".join(words[place : place + 2])]
+    return words
 
 
-def _warnings(groups: "list[Group]", shared: Sequence[str]) -> list[str]:
-    warnings = list(shared)
-    for group in groups:
-        if isinstance(group.answer, InputError):
-            warnings.append(f"No answer for {group}: {group.answer}")
-        else:
-            own = [text for text in group.answer.warnings if text not in shared]
-            warnings += [f"{group}: {text}" if group.labels else text for text in own]
-    return warnings
-
-
-def _as_data(groups: "list[Group]", warnings: list[str]) -> dict[str, Any]:
-    answers = [
-        {"error": str(g.answer)} if isinstance(g.answer, InputError) else g.answer.to_dict()
-        for g in groups
-    ]
-    if not groups[0].labels:
-        return answers[0]
-    labelled = [{"group": g.labels, **answer} for g, answer in zip(groups, answers, strict=True)]
-    return {"groups": labelled, "warnings": warnings}
-
-
-def _as_text(groups: "list[Group]") -> str:
-    lines = []
-    for group in groups:
-        if group.labels:
-            lines.append(f"== {group} ==")
-        answer = group.answer
-        lines += [f"No answer. {answer}"] if isinstance(answer, InputError) else answer.sentences()
-        lines.append("")
-    if len(groups) > 1:
-        lines.append("The chance of a wrong verdict applies to each group, not to all together.")
-    return "\n".join(lines).rstrip()
+def _range(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.replace("−", "-").split(":"))
+    except ValueError:
+        raise InputError(
+            f"--response-range is {text[:80]!r}. Give LOW:HIGH, as in 0:1 or -5:5."
+        ) from None
+    return low, high

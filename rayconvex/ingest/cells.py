@@ -27,6 +27,10 @@ def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ", "), ",": str.maketrans("dD,", "ee.", ". ")}
 _QUANTITY = re.compile(r"[-+−－(<>~$€£¥\s]*[.,]?\d[\d.,．'’\s]*([eEdD][+-]?\d+)?\D{0,10}")
+_WITH_UNIT = re.compile(
+    r"([$€£¥]?) ?([-+−]?[.,]?\d(?:[\d.,'\s]*\d)?(?:[eE][-+]?\d+)?)\s?"
+    r"((?:[^\W\d_]|[%‰°$€£¥])[^\d,;|\t]{0,14}(?:(?<=m)[23]|(?<=/s)2)?)?"
+)
 _DATE = re.compile(r"\s*\d\d?\.\d\d?\.\d{2,4}\b")
 
 
@@ -85,6 +89,12 @@ def is_quantity(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return not math.isnan(cell)
     return bool(_QUANTITY.fullmatch(cell)) and not _DATE.match(cell)
+
+
+def split_unit(text: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as "4.12 ms" or "$5". The unit may be empty."""
+    match = _WITH_UNIT.fullmatch(text.strip()) if len(text) < 60 else None
+    return (match[2], match[1] + (match[3] or "")) if match and is_number(match[2]) else None
 
 
 def as_text(cell: Cell) -> str:

@@ -5,6 +5,12 @@ from rayconvex.errors import InputError
 MAX_BYTES = 500_000_000
 #: Workbooks are compressed, and are unpacked whole.
 MAX_WORKBOOK_BYTES = 100_000_000
+MAX_SHEET_BYTES = 2_000_000_000
+#: JSON takes ten times its size in memory.
+MAX_JSON_BYTES = 200_000_000
+MAX_FILES = 100_000
+MAX_COLUMNS = 1_000_000
+MAX_GROUPS = 1_000
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
 MAX_INPUTS = 1_000
@@ -23,6 +29,11 @@ def check_bytes(size: int, limit: int, source: str) -> None:
 
 
 def check_table_size(rows: int, columns: int, source: str) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{source} has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Write a row for each "
+            "observation."
+        )
     if rows > MAX_ROWS or rows * columns > MAX_CELLS:
         raise InputError(
             f"{source} has {rows:,} rows and {columns:,} columns; the limits are {MAX_ROWS:,} rows "

@@ -1,5 +1,6 @@
 """A number, vector or matrix from a file: NumPy's own, or any table that holds only numbers."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -7,19 +8,39 @@ import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
-from rayconvex.ingest.reading import read_table
+from rayconvex.ingest.cells import as_text, is_number
+from rayconvex.ingest.formats.files import read_table
+from rayconvex.ingest.table import Table
+
+#: What a spreadsheet shows for a formula that failed.
+_ERROR = re.compile(r"#[A-Z/0]+[!?]|#+|Err:\d+")
 
 
 def read_matrix(name: str, warn: Callable[[str], None]) -> Floats:
     if name.lower().endswith(".npy"):
         return _read_npy(name)
     table = read_table(name)
+    _refuse_faulty_top(table)
     for message in table.warnings:
         warn(message)
     columns = [column for column in table.columns if column.kind != "nothing"]
     if not columns:
         raise InputError(f"{table.source} holds no numbers. Give a row, a column or a square.")
     return table.matrix(columns, "Give every entry, also the zeros.").squeeze()
+
+
+def _refuse_faulty_top(table: Table) -> None:
+    """A first row with a word or an error among its numbers must not pass for a header."""
+    width = sum(column.kind != "nothing" for column in table.columns)
+    for line, cells in table.head:
+        texts = [as_text(cell).strip() for cell in cells]
+        words = [text for text in texts if text and not is_number(text)]
+        errors = any(map(_ERROR.fullmatch, words))
+        if words and sum(map(bool, texts)) == width and (errors or any(map(is_number, texts))):
+            raise InputError(
+                f"{table.source}, {table.unit} {line}, column {texts.index(words[0]) + 1}: "
+                f"{words[0][:60]!r} is not a number. Write a plain number there."
+            )
 
 
 def _read_npy(name: str) -> Floats:

@@ -1,51 +1,132 @@
-"""What a column's name says about its job."""
+"""What a column's name hints about its job. Its structure has the last word."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from rayconvex.ingest.table import Column
+from rayconvex.ingest.column import Column
 from rayconvex.ingest.words import folded
 
-_REPLICATE = r"rep|repl|replication|replicate|repetition|run|seed|trial"
+_REPLICATE = r"(macro)?(rep|repl|replication)|replicate|repetition|(random|rng)?-?seed(set)?"
+_RUN = r"run|trial"
+_SUBJECT = r"subject|participant|patient|mouse|animal|replica|reali[sz]ation"
+_MAYBE_ID = r"iteration|iter|repeat|blocks?|batch|fold|sample|sim|simulation|experiment|id"
+_NUMBER = r"[-.]?(id|no\.?|nr|num|number|index|idx|#)?"
 _RESPONSE = r"y|f|response|output|result|value|objective|obj|cost|profit|loss|yield|outcome"
 _COUNTER = r"row|rowname|rownames|index|idx|id|no|#|point|designpoint|segment|scenario"
-_SUMMARY = r"mean|average|avg|median|sd|std|stdev|stddev|se|stderr|var|variance|sum|total"
+_STEP = r"(time|global|sim)?-?step|ticks?|epoch|generation"
+_CLOCK = r"(sim)?time|t|clock|iteration|iter|round|period|cycle|frame|hour|day|week|month|year"
+
+_STATISTICS = {
+    "mean": r"means?|averages?|avg|ave",
+    "se": r"(std?|standard) ?err(or)?( of (the )?mean)?|sem?|s e( m)?",
+    "sd": r"(std?|standard) ?dev(iation)?( [sp])?|stdevp|std|s d|sd",
+    "variance": r"variance|var",
+    "count": r"(n|num|number of) ?(runs|reps|samples|trials|obs)|sample size|count|runs|reps"
+    r"|replications|replicates|repetitions|samples|trials|n",
+    "other": r"median|min(imum)?|max(imum)?|sum|(sub)?totals?|cv|rsd|iqr|ci( ?\d\d)?|q[13]|p\d\d",
+}
+#: No name this long says anything, and patterns would take long over it.
+_LONGEST = 200
 
 
 def _matches(pattern: str, name: str) -> bool:
-    """Units in brackets do not count."""
-    return bool(re.fullmatch(pattern, re.sub(r"[(\[].*[)\]]$", "", folded(name))))
+    """Units in brackets after a name do not count, nor does what leads up to it in `a.b.name`."""
+    plain = re.sub(r"(?<=.)[(\[][^(\[]*[)\]]$", "", folded(name[:_LONGEST]))
+    return any(re.fullmatch(pattern, part) for part in (plain, re.sub(r".*\.(?=.)", "", plain)))
 
 
 def is_familiar(name: str) -> bool:
     """Whether a row with this cell is likelier to be the header than a title or the units."""
-    return _matches(rf"(x|{_REPLICATE}|{_RESPONSE})\d*", name)
+    return _matches(rf"(x|{_REPLICATE}|{_RUN}|{_RESPONSE})\d*", name)
 
 
-def names_replicate(column: Column) -> bool:
-    return _matches(rf"({_REPLICATE})[-.]?(id|no\.?|nr|num|number|index|#)?", column.name)
+def names_replicate(name: str) -> bool:
+    """Whether it is a name such as `rep` or `seed`, which nothing but an id has."""
+    return _matches(rf"({_REPLICATE}){_NUMBER}", name)
+
+
+def names_run(name: str) -> bool:
+    """Whether it is `run` or `trial`, which may also be a place in a design or a kind of point."""
+    return _matches(rf"({_RUN}){_NUMBER}", name)
+
+
+def names_subject(name: str) -> bool:
+    return _matches(rf"({_SUBJECT}){_NUMBER}", name)
+
+
+def names_possible_id(name: str) -> bool:
+    """Whether it is a name such as `batch` or `iteration`, which an input may have too."""
+    return _matches(rf"({_MAYBE_ID}){_NUMBER}", name)
+
+
+def names_id(name: str) -> bool:
+    return _matches(rf"({_REPLICATE}|{_RUN}|{_SUBJECT}|{_MAYBE_ID}){_NUMBER}", name)
+
+
+def names_step(name: str) -> bool:
+    return _matches(rf"({_STEP}){_NUMBER}", name)
+
+
+def names_clock(name: str) -> bool:
+    """Whether it is a name such as `time`, which may be a step, an input or a result."""
+    return _matches(_CLOCK, name)
 
 
 def names_response(column: Column) -> bool:
     return _matches(rf"(total|mean|avg|average)?({_RESPONSE})", column.name)
 
 
-def names_summary(column: Column) -> bool:
-    return _matches(_SUMMARY, column.name)
+def mentions_response(column: Column) -> bool:
+    return any(re.fullmatch(_RESPONSE, word) for word in _words(column.name).split())
 
 
 def names_counter(column: Column) -> bool:
-    """Whether it only numbers the rows or the points. pandas and R leave such a column unnamed."""
-    pattern = rf"({_COUNTER})(id|no|number)?|unnamed:\d+|"
-    return _matches(pattern, column.name) and (column.position == 1 or column.name != "")
+    """Whether it says that it numbers rows or points. pandas and R leave such a column unnamed."""
+    if not column.name:
+        return column.position == 1
+    return bool(re.fullmatch(rf"({_COUNTER})(id|no|number)?|unnamed:\d+", folded(column.name)))
+
+
+def statistic_in(name: str) -> tuple[str, str] | None:
+    """For a name such as `delay_sd`: which statistic it is ("sd"), and of what ("delay")."""
+    words = _words(name)
+    for statistic, pattern in _STATISTICS.items():
+        if match := re.search(rf"\b({pattern})\b", words):
+            rest = (words[: match.start()] + words[match.end() :]).split()
+            return statistic, " ".join(word for word in rest if word != "of")
+    return None
+
+
+def only_statistic(name: str) -> str | None:
+    """The statistic that this name or cell is nothing but, apart from any units in brackets."""
+    found = statistic_in(re.sub(r"(?<=.)\([^(]*\)\s*$", "", name[:_LONGEST]))
+    return found[0] if found and found[1] in ("", "grand", "overall", "95") else None
+
+
+def names_summary(column: Column) -> bool:
+    """Whether it sums up the replications beside it. `n`, `min` and `max` may be inputs."""
+    statistic = only_statistic(column.name)
+    return statistic not in (None, "count") and not _matches("min|max|p\\d+|q\\d", column.name)
+
+
+def stem_of(name: str) -> str:
+    """A name in the form that `statistic_in` gives for what a statistic is of."""
+    found = statistic_in(name)
+    return found[1] if found and found[0] == "mean" else _words(name)
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST])
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def numbered_series(columns: Iterable[Column]) -> dict[str, list[Column]]:
     """Columns such as rep1, rep2, ... by their stem. Bare numbers must count up from 0 or 1."""
     series = defaultdict(list)
     for column in columns:
-        if match := re.fullmatch(r"(\D*?)[-.#]?\d+([(\[]\D*[)\]])?", folded(column.name)):
+        name = folded(column.name[:_LONGEST])
+        if match := re.fullmatch(r"(\D*?)[-.#]?\d+([(\[]\D*[)\]])?", name):
             series[match[1]].append(column)
     if bare := {column.name for column in series.get("", [])}:
         counts = [{str(start + i) for i in range(len(bare))} for start in (0, 1)]
@@ -55,4 +136,5 @@ def numbered_series(columns: Iterable[Column]) -> dict[str, list[Column]]:
 
 
 def is_result_stem(stem: str) -> bool:
-    return _matches(rf".*({_REPLICATE})|{_RESPONSE}|obs|observation|sim|sample|", stem)
+    pattern = rf".*({_REPLICATE}|{_RUN})|{_RESPONSE}|obs|observation|sim|sample|"
+    return _matches(pattern, stem)

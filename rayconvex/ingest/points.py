@@ -9,12 +9,19 @@ import numpy as np
 from rayconvex.arrays import EPSILON, Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import is_number
+from rayconvex.ingest.column import Column
+from rayconvex.ingest.formats.files import read_table
 from rayconvex.ingest.limits import check_input_count, check_point_count
-from rayconvex.ingest.names import is_result_stem, names_counter, names_replicate, numbered_series
-from rayconvex.ingest.ranking import joint_ranks
-from rayconvex.ingest.reading import read_table
+from rayconvex.ingest.names import (
+    is_result_stem,
+    names_counter,
+    names_replicate,
+    names_run,
+    numbered_series,
+)
 from rayconvex.ingest.rounding import coordinate_tolerance
-from rayconvex.ingest.table import Column, Table
+from rayconvex.ingest.structure import joint_ranks
+from rayconvex.ingest.table import Table
 from rayconvex.ingest.words import listed
 from rayconvex.plurals import counted
 
@@ -55,6 +62,10 @@ def _is_slot(column: Column) -> bool:
     return column.kind == "nothing" and column.name.rstrip("0123456789") == RESULT_STEM
 
 
+def _names_id(name: str) -> bool:
+    return names_replicate(name) or names_run(name)
+
+
 def _coordinate_columns(table: Table) -> list[Column]:
     columns = [column for column in table.columns if column.kind == "numbers"]
     names = [column.name for column in table.columns]
@@ -62,7 +73,7 @@ def _coordinate_columns(table: Table) -> list[Column]:
         before = table.columns[: names.index(f"{RESULT_STEM}1")]
         columns = [c for c in columns if c in before and c.name]
     elif table.has_header:
-        columns = [c for c in columns if not (names_counter(c) or names_replicate(c))]
+        columns = [c for c in columns if not (names_counter(c) or _names_id(c.name))]
         for stem, members in numbered_series(columns).items():
             # y1, y2 may be the coordinates of two bases, but rep1, rep2 are results.
             if len(stem) > 1 and is_result_stem(stem) and len(members) < len(columns):

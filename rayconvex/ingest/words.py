@@ -31,4 +31,10 @@ def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
 def listed(items: Sequence[object], most: int = 8) -> str:
     """The items, with the middle of a long list left out."""
     shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]
-    return ", ".join(map(str, shown))
+    return ", ".join(map(clipped, shown))
+
+
+def clipped(item: object, most: int = 100) -> str:
+    """Its text, cut short if it would swamp a message."""
+    text = str(item)
+    return text if len(text) <= most else f"{text[: most - 3]}..."

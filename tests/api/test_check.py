@@ -40,7 +40,7 @@ def test_outside_data_sets(row):
         return rc.check(SHARED / row["file"], *columns, noise=row["noise"], shape=row["shape"])
 
     if row["expect"] == "refusal":
-        with pytest.raises(rc.InputError, match=r"needs 8 complete.*--noise|tests nothing"):
+        with pytest.raises(rc.InputError, match=r"needs .*Use --noise pooled|tests nothing"):
             ask()
     else:
         answer = ask()

@@ -58,7 +58,7 @@ def test_groups_in_json_and_in_words(check):
     first, second = strict(check(frame, "--by", "site", "--json")[1])["groups"]
     assert (first["group"], first["verdict"]) == ({"site": "a"}, "convex")
     assert "at least 3" in second["error"]
-    status, out, err = check(frame, "--by", "site")
+    status, out, err = check(frame, "--by", "site", "--details")
     assert status == 0
     assert out.startswith("== site = a ==")
     assert "No answer for site = b" in err

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rayconvex.ingest.observations import Numbers
-from rayconvex.ingest.reading import read_table
-from rayconvex.ingest.roles import assign_roles
+from rayconvex.ingest.formats.files import read_results
+from rayconvex.ingest.log.chosen import Numbers
+from rayconvex.ingest.roles.assignment import assign_roles
+from rayconvex.ingest.roles.choices import Choices
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "tables"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the outside data sets are absent")
@@ -40,15 +41,16 @@ def saved(folder, content, name="data.csv"):
 
 
 def roles_of(data, inputs=None, response=None, replicate=None, by=None):
-    return assign_roles(read_table(data), inputs, response, replicate, by)
+    choices = Choices(inputs, response, replicate, by)
+    return assign_roles(read_results(data, choices.wanted()), choices)
 
 
 def observed(data, inputs=None, response=None, replicate=None, **reading):
     """The table's observations, and every warning on the way to them."""
-    table = read_table(data, **reading)
-    roles = assign_roles(table, inputs, response, replicate, None)
-    found = Numbers.read(table, roles).observations(np.arange(len(table)))
-    return found, " ".join([*table.warnings, *found.warnings])
+    choices = Choices(inputs, response, replicate)
+    roles = assign_roles(read_results(data, choices.wanted(), **reading), choices)
+    found = Numbers.read(roles).observations(np.arange(len(roles.table)))
+    return found, " ".join([*roles.table.warnings, *found.warnings])
 
 
 def assert_holds(found, frame):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.errors import InputError
-from rayconvex.ingest.noise import choose_noise, variance_ratio
+from rayconvex.ingest.log.noise import choose_noise, variance_ratio
 from tests.ingest.helpers import observed
 
 

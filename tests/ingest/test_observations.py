@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.errors import InputError
-from rayconvex.ingest import observations
+from rayconvex.ingest.log import observations
 from tests.ingest.helpers import assert_holds, observed, runs, saved, wide
 
 FRAME = runs()
@@ -36,6 +36,8 @@ def test_repeats_within_a_replication_are_averaged():
 
 def test_run_numbers_are_no_replications():
     found, said = observed(FRAME.assign(rep=FRAME.index))
+    assert (found.paired, said) == (False, "")
+    found, said = observed(FRAME.assign(rep=FRAME.index), replicate="rep")
     assert not found.paired
     assert "taken as unrelated" in said
 

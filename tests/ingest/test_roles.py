@@ -27,6 +27,7 @@ def renamed(**new):
     ("frame", "given", "expected"),
     [
         (FRAME, {}, (BOTH, ["cost"], "rep")),
+        (FRAME.assign(seed=FRAME.rep), {}, (BOTH, ["cost"], "seed")),
         (FRAME.drop(columns="rep"), {}, (BOTH, ["cost"], None)),
         (FRAME.assign(id=FRAME.index, seconds=NOISE), {}, (BOTH, ["cost"], "rep")),
         (FRAME.assign(point=FRAME.index % 9), {}, (BOTH, ["cost"], "rep")),
@@ -59,7 +60,6 @@ def test_obvious_columns(frame, given, expected):
         renamed(cost="wait").assign(idle=NOISE),  # Which is the response?
         renamed(rep="tree"),  # An id, or a third input?
         FRAME.drop(columns="rep").assign(seconds=NOISE),  # An output, or an input?
-        FRAME.assign(seed=FRAME.rep),
         FRAME.assign(staff=FRAME.staff.map({1000: "few", 2000: "some", 3000: "many"})),
         renamed(staff="x1", price="x2").assign(load=FRAME.staff * FRAME.price),
         wide(FRAME).assign(seconds=NOISE[:9]),
@@ -89,7 +89,7 @@ def test_the_suggested_command_works_whatever_the_names(tmp_path):
         roles_of(path)
     words = shlex.split(str(refusal.value).splitlines()[-1])
     flags = parser().parse_args(words[2:])
-    found = roles_of(flags.file, flags.inputs, flags.response, flags.replicate)
+    found = roles_of(flags.files, flags.inputs, flags.response, flags.replicate)
     assert names(found) == (["-it's, $HOME", "price"], ["`wait`"], "rep")
 
 

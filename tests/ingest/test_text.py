@@ -5,8 +5,9 @@ import re
 import pytest
 
 from rayconvex.errors import InputError
-from rayconvex.ingest import layout, limits, reading, text
-from rayconvex.ingest.reading import read_table
+from rayconvex.ingest import limits
+from rayconvex.ingest.formats import grid, text
+from rayconvex.ingest.formats.files import read_table
 from tests.ingest.helpers import assert_holds, observed, runs, saved, wide
 
 FRAME = runs()
@@ -108,9 +109,10 @@ def test_a_faulty_cell_is_refused_by_place(tmp_path, monkeypatch, cell, row, arr
         observed(path)
 
 
-def test_an_input_with_units_is_refused_and_not_ignored(tmp_path):
-    frame = FRAME.assign(staff=FRAME.staff.astype(str) + " h").drop(columns="rep")
-    with pytest.raises(InputError, match=r"line 2, column 1 \(staff\)"):
+def test_a_unit_that_does_not_convert_is_refused_by_place(tmp_path):
+    frame = FRAME.assign(staff=FRAME.staff.astype(str) + " h")
+    frame.loc[3, "staff"] = "2000 kg"
+    with pytest.raises(InputError, match=r"line 5, column 1 \(staff\): '2000 kg' cannot .* in h"):
         observed(saved(tmp_path, frame.to_csv(index=False)))
 
 
@@ -180,7 +182,7 @@ def test_absent_files_and_folders_are_refused(tmp_path):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(reading.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 500 MB"):
         read_table(tmp_path / "huge.csv")
 
@@ -193,5 +195,5 @@ def test_too_many_rows_are_refused(tmp_path, monkeypatch):
 
 def test_a_row_that_widens_the_table_late_keeps_its_place():
     rows = [(line, ["a"]) for line in range(600)] + [(600, ["a", "b"])]
-    cells, codes = layout.gather(rows, "rows").columns[1]
+    cells, codes = grid.gather(rows, "rows").columns[1]
     assert [cells[code] for code in codes] == [""] * 600 + ["b"]

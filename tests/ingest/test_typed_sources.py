@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.errors import InputError
-from rayconvex.ingest.reading import read_table
+from rayconvex.ingest.formats.files import read_table
 from tests.ingest.helpers import assert_holds, observed, runs, saved, wide
 
 FRAME = runs()

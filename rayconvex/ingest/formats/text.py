@@ -1,6 +1,5 @@
-"""Read delimited text in any encoding, with any separator and any line ends."""
+"""Read delimited text with any separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,29 +11,31 @@ from itertools import islice
 import numpy as np
 
 from rayconvex.errors import InputError
-from rayconvex.ingest.cells import Cell, as_text, is_number
-from rayconvex.ingest.layout import TOP_ROWS, Body, Row, assemble, find_header, gather
-from rayconvex.ingest.limits import check_table_size
-from rayconvex.ingest.table import Table
+from rayconvex.ingest.cells import Cell, as_text, is_number, split_unit
+from rayconvex.ingest.formats.grid import Body, assemble, gather
+from rayconvex.ingest.formats.habits.quoted_lines import holds_whole_lines, whole_lines
+from rayconvex.ingest.formats.header import TOP_ROWS, find_header
+from rayconvex.ingest.formats.layouts import read_grid
+from rayconvex.ingest.limits import MAX_COLUMNS, check_table_size
+from rayconvex.ingest.table import Row, Table
 from rayconvex.plurals import counted
 
-# UTF-32 comes first because its mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _SEPARATORS = ",;\t| "
+_SAMPLE_BYTES = 2_000_000
 #: Below this size, importing Arrow takes longer than it saves.
 ARROW_BYTES = 4_000_000
 
 
-def read_text(data: bytes, source: str, encoding: str | None) -> Table:
-    data, warnings = _as_utf8(data, source, encoding)
+def read_text(data: bytes, source: str) -> Table:
+    """Read UTF-8 text whose lines end in a line feed."""
+    check_table_size(data.count(b"\n"), 1, source)
     separator = _find_separator(data, source)
     comments: list[Row] = []
-    top = list(islice(_rows(data, separator, source, comments), TOP_ROWS))
+    top = _top(_rows(data, separator, source, comments))
+    if holds_whole_lines(top):
+        return read_text(whole_lines(_rows(data, separator, source, [])), source)
+    if table := read_grid(top, _rows(data, separator, source, []), source, "line"):
+        return replace(table, separator=separator)
     header = find_header(top) or _commented_header(top, comments)
     start = header[0] if header else 0
     comments.clear()
@@ -42,47 +43,20 @@ def read_text(data: bytes, source: str, encoding: str | None) -> Table:
     if body is None:
         rows = _rows(data, separator, source, comments)
         body = gather((row for row in rows if row[0] > start), source)
-    if skipped := sum(line != start for line, _ in comments):
-        warnings.append(f"Skipped {counted(skipped, 'comment line')}.")
+    skipped = sum(line != start for line, _ in comments)
+    warnings = [f"Skipped {counted(skipped, 'comment line')}."] if skipped else []
     table = assemble(top, header, body, source, "line")
     return replace(table, separator=separator, warnings=(*warnings, *table.warnings))
 
 
-def _as_utf8(data: bytes, source: str, encoding: str | None) -> tuple[bytes, list[str]]:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
-    for parity, name in enumerate(["utf-16-be", "utf-16-le"]):
-        if encoding is None and data[parity:2000:2].count(0) > len(data[:2000]) / 3:
-            encoding = name
-    warnings = []
-    if encoding is not None:
-        try:
-            data = data.decode(encoding).encode()
-        except LookupError:
-            raise InputError(f"{encoding!r} is no encoding. Name one such as cp1251.") from None
-        except UnicodeError as error:
-            raise InputError(
-                f"{source} is not valid {encoding} ({error}). Save it again as UTF-8."
-            ) from None
-    elif not data.isascii():
-        # Digits and separators are the same in every code page, so only names can come out wrong.
-        text, strays = re.subn(
-            "[\udc80-\udcff]", _from_code_page, data.decode(errors="surrogateescape")
-        )
-        if strays:
-            data = text.encode()
-            warnings.append(
-                "The file is not UTF-8, and was read as Windows-1252. The numbers are safe; "
-                "if names look wrong, give --encoding."
-            )
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:2000])) > len(data[:2000]) / 20:
-        raise InputError(f"{source} is not a table. Give a CSV, TSV, Excel or Parquet file.")
-    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), warnings
-
-
-def _from_code_page(stray: re.Match[str]) -> str:
-    byte = stray[0].encode(errors="surrogateescape")
-    return byte.decode("cp1252", errors="ignore") or f"%{byte.hex()}"
+def _top(rows: Iterator[Row]) -> list[Row]:
+    top, cells = [], 0
+    for row in islice(rows, TOP_ROWS):
+        top.append(row)
+        cells += len(row[1])
+        if cells > 2_000_000 and len(top) > 20:
+            break
+    return top
 
 
 def _find_separator(data: bytes, source: str) -> str:
@@ -93,12 +67,14 @@ def _find_separator(data: bytes, source: str) -> str:
     def score(separator: str) -> int:
         rows: list[Row] = []
         with suppress(InputError):  # Quotes that make no sense with this separator end the sample.
-            rows.extend(islice(_rows(data, separator, source, []), TOP_ROWS))
+            sample = islice(_rows(data[:_SAMPLE_BYTES], separator, source, []), TOP_ROWS)
+            rows.extend((line, cells[:200]) for line, cells in sample)
         rows = [row for row in rows if row[1]]
         split = [cells for _, cells in rows if len(cells) > 1]
         if len(split) * 2 < len(rows):
             return -1
-        return sum(len(as_text(c).strip()) for cells in split[-30:] for c in cells if is_number(c))
+        texts = (as_text(cell).strip() for cells in split[-30:] for cell in cells)
+        return sum(len(text) for text in texts if is_number(text) or split_unit(text))
 
     return max(_SEPARATORS, key=score)
 
@@ -112,6 +88,8 @@ def _rows(data: bytes, separator: str, source: str, comments: list[Row]) -> Iter
         nonlocal line, between_rows
         for text in io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n"):
             line += 1
+            if len(text) > MAX_COLUMNS:
+                check_table_size(line, text.count(separator) + 1, source)
             if separator == " ":
                 text = text.replace("\t", " ").strip() + "\n"
             if (
@@ -133,6 +111,11 @@ def _rows(data: bytes, separator: str, source: str, comments: list[Row]) -> Iter
             yield line, cells
             first, between_rows = line + 1, True
     except csv.Error as error:
+        if line == first and "field limit" in str(error):
+            raise InputError(
+                f"{source}, line {line}: a cell is longer than the limit of "
+                f"{csv.field_size_limit():,} characters. Remove its column, or shorten it."
+            ) from None
         raise InputError(
             f"{source}, line {first}: a quotation mark is not closed ({error}). Close or remove it."
         ) from None

@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
-from rayconvex.arrays import EPSILON
+from rayconvex.arrays import EPSILON, Floats
 from rayconvex.errors import InputError
 from rayconvex.ingest.limits import MAX_CORRELATED_POINTS
-from rayconvex.ingest.observations import Observations
+from rayconvex.ingest.log.observations import Observations
+from rayconvex.ingest.log.summaries import Summaries
+from rayconvex.ingest.structure import centred
 from rayconvex.plurals import counted
+
+Data = Observations | Summaries
 
 CHOICES = ("auto", "correlated", "pooled", "independent")
 
@@ -29,11 +33,11 @@ class Noise:
     #: What the model assumes, and why it was chosen.
     text: str
     #: Those that the model can use.
-    observations: Observations
+    observations: Data
     warnings: tuple[str, ...]
 
 
-def choose_noise(data: Observations, asked: str, names: Sequence[str]) -> Noise:
+def choose_noise(data: Data, asked: str, names: Sequence[str]) -> Noise:
     if data.counts.max() < 2:
         raise InputError(
             f"Each of the {len(data.points):,} points has only one value, so the noise cannot be "
@@ -49,6 +53,7 @@ def choose_noise(data: Observations, asked: str, names: Sequence[str]) -> Noise:
                 f"The correlated noise model cannot be used: {obstacle}. "
                 f"Use --noise {_default(data, ratio)[0]}, which these data support."
             )
+        assert isinstance(data, Observations)
         warnings += _dropping(data)
         data = data.only_complete()
     elif model == "independent" and data.counts.min() < 2:
@@ -71,7 +76,7 @@ def choose_noise(data: Observations, asked: str, names: Sequence[str]) -> Noise:
     return Noise(model, text, data, tuple(warnings))
 
 
-def _default(data: Observations, ratio: float | None) -> tuple[str, str]:
+def _default(data: Data, ratio: float | None) -> tuple[str, str]:
     obstacle = _against_correlated(data)
     if obstacle is None:
         return "correlated", "there are more complete replications than points"
@@ -87,10 +92,12 @@ def _default(data: Observations, ratio: float | None) -> tuple[str, str]:
     return "pooled", f"some points have only {counted(least, 'value')} and {obstacle}"
 
 
-def _against_correlated(data: Observations) -> str | None:
-    size, complete = len(data.points), int(data.complete.sum())
+def _against_correlated(data: Data) -> str | None:
+    if isinstance(data, Summaries):
+        return "summaries do not show how the points vary together"
     if not data.paired:
         return "no replication ids (--replicate) link the points"
+    size, complete = len(data.points), int(data.complete.sum())
     if size > MAX_CORRELATED_POINTS:
         return f"its limit is {MAX_CORRELATED_POINTS:,} points"
     if complete <= size:
@@ -118,18 +125,12 @@ def _dropping(data: Observations) -> list[str]:
     return [warning]
 
 
-def variance_ratio(data: Observations) -> float | None:
+def variance_ratio(data: Data) -> float | None:
     """The largest variance over the smallest, if at least 4 and Bartlett's p is below 0.001."""
     counts = data.counts
-    scale = np.abs(data.values).max() or 1.0  # So that no square overflows.
-    residuals = data.values / scale
-    for _ in range(3 if data.paired else 1):
-        if data.paired:
-            levels = np.bincount(data.replication, residuals) / np.bincount(data.replication)
-            residuals = residuals - levels[data.replication]
-        residuals = residuals - (np.bincount(data.point, residuals) / counts)[data.point]
-    freedom = counts[counts > 1] - 1
-    variances = np.bincount(data.point, residuals**2)[counts > 1] / freedom
+    freedom = (counts[counts > 1] - 1).astype(float)
+    variances, scale = _scaled_variances(data)
+    variances = variances[counts > 1]
     pooled = freedom @ variances / freedom.sum()
     rounding = data.resolution / scale + 100 * EPSILON
     if len(freedom) < 2 or pooled <= rounding**2:
@@ -139,4 +140,20 @@ def variance_ratio(data: Observations) -> float | None:
     correction = 1 + ((1 / freedom).sum() - 1 / freedom.sum()) / (3 * (len(freedom) - 1))
     statistic = freedom @ np.log(pooled / variances) / correction
     ratio = float(variances.max() / variances.min())
-    return ratio if ratio >= 4 and chdtrc(len(freedom) - 1, statistic) < 0.001 else None
+    return (
+        ratio if ratio >= 4 and scipy.special.chdtrc(len(freedom) - 1, statistic) < 0.001 else None
+    )
+
+
+def _scaled_variances(data: Data) -> tuple[Floats, float]:
+    """Each point's variance in units of the largest value, so that no square overflows."""
+    if isinstance(data, Summaries):
+        scale = max(np.abs(data.means).max(), data.deviations.max()) or 1.0
+        return (data.deviations / scale) ** 2, scale
+    scale = np.abs(data.values).max() or 1.0
+    residuals = data.values / scale
+    for _ in range(3 if data.paired else 1):
+        if data.paired:
+            residuals = centred(residuals, data.replication)
+        residuals = centred(residuals, data.point)
+    return np.bincount(data.point, residuals**2) / np.maximum(data.counts - 1, 1), scale

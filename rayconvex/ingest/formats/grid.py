@@ -1,8 +1,8 @@
-"""Find the table in a grid of cells: its header, and the rows that are not data."""
+"""Turn a grid of cells into a table, and skip the rows that are plainly not data."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, islice, zip_longest
 
@@ -10,21 +10,16 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Ints
 from rayconvex.errors import InputError
-from rayconvex.ingest.cells import Cell, as_text, is_blank, is_missing, is_number, is_quantity
+from rayconvex.ingest.cells import Cell, as_text, is_blank, is_missing, is_quantity
+from rayconvex.ingest.column import Codes, Column
+from rayconvex.ingest.formats.habits.averages_below import skip_averages_below
+from rayconvex.ingest.formats.header import filled_cells
 from rayconvex.ingest.limits import check_table_size
-from rayconvex.ingest.names import is_familiar
-from rayconvex.ingest.table import Codes, Column, Table
-from rayconvex.ingest.words import FORMULA_STARTS, clean
+from rayconvex.ingest.table import Row, Table
+from rayconvex.ingest.words import FORMULA_STARTS, clean, listed
 from rayconvex.plurals import counted
 
-#: A row's number in its file, and its cells.
-Row = tuple[int, Sequence[Cell]]
-
-#: How many rows at the top of a file decide its layout.
-TOP_ROWS = 300
-
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|mean|average|avg|std|sd|stdev):?\s*", re.I)
-_UNIT = re.compile(r"[(\[].*[)\]]|[-%$€£#]|units?|[kcmµ]?[gmsl]|min|h|usd|eur", re.I)
 
 
 @dataclass(frozen=True)
@@ -44,10 +39,10 @@ def gather(rows: Iterable[Row], source: str) -> Body:
     codes: list[list[Codes]] = []
     lines: list[int] = []
     widths: list[int] = []
-    while chunk := list(islice(rows, 500)):
+    while chunk := _some(rows):
         sizes = [len(cells) for _, cells in chunk]
         check_table_size(len(lines) + len(chunk), max(len(seen), *sizes), source)
-        while len(seen) < max(sizes):
+        while len(seen) < max(*sizes, 1):
             seen.append(defaultdict(count(1).__next__, {"": 0}))
             codes.append([np.zeros(len(lines), np.int32)])
         across = zip_longest(*(cells for _, cells in chunk), fillvalue="")
@@ -60,51 +55,14 @@ def gather(rows: Iterable[Row], source: str) -> Body:
     return Body(columns, np.array(lines, np.int64), np.array(widths, np.int64))
 
 
-def find_header(top: Sequence[Row]) -> Row | None:
-    """The row above the data that names the most columns of numbers."""
-    rows = [row for row in top if _filled(row[1])]
-    lower = [cells for _, cells in rows[len(rows) // 2 :] if any(map(is_quantity, cells))]
-    lower = lower[-20:] or [cells for _, cells in rows if any(map(is_quantity, cells))]
-    votes: Counter[int] = Counter()
-    for cells in lower:
-        votes.update(i for i, cell in enumerate(cells) if is_quantity(cell))
-        votes.subtract(i for i, cell in enumerate(cells) if _is_words(cell))
-    numeric = {i for i, vote in votes.items() if vote > 0}
-    if not numeric:
-        return max(rows, key=lambda row: _filled(row[1]), default=None)
-    best: Row | None = None
-    best_score = (0, False, False)
-    for row in rows:
-        cells = [cell for i, cell in enumerate(row[1]) if i in numeric and not is_blank(cell)]
-        words = [as_text(cell).strip() for cell in cells if not is_number(cell)]
-        if all(map(is_missing, words)):
-            if len(cells) > len(numeric) / 2:
-                break
-        elif best is None or not _is_faulty_data(cells, best[1], row[0] == best[0] + 1):
-            units = all(map(_UNIT.fullmatch, words))
-            score = (len(set(cells)), not units, any(map(is_familiar, words)))
-            if score >= best_score:
-                best, best_score = row, score
-    return best
-
-
-def _is_faulty_data(cells: Sequence[Cell], header: Sequence[Cell], adjacent: bool) -> bool:
-    """Whether a row with words is data with a fault in it, and not a better header."""
-    numbers = [as_text(cell).strip() for cell in cells if is_quantity(cell)]
-    counts_replications = len(numbers) > 2 and any(
-        numbers == [str(start + i) for i in range(len(numbers))] for start in (0, 1)
-    )
-    if len(cells) > _filled(header) + 1:
-        return bool(numbers) and not counts_replications and len(numbers) * 2 >= len(cells)
-    return bool(numbers) or (len(cells) == 1 and adjacent)
-
-
-def _is_words(cell: Cell) -> bool:
-    return not (is_missing(cell) or is_quantity(cell))
-
-
-def _filled(cells: Sequence[Cell]) -> int:
-    return sum(not is_blank(cell) for cell in cells)
+def _some(rows: Iterator[Row]) -> list[Row]:
+    chunk, cells = [], 0
+    for row in islice(rows, 500):
+        chunk.append(row)
+        cells += len(row[1])
+        if cells > 5_000_000:
+            break
+    return chunk
 
 
 def assemble(top: Sequence[Row], header: Row | None, body: Body, source: str, unit: str) -> Table:
@@ -112,16 +70,20 @@ def assemble(top: Sequence[Row], header: Row | None, body: Body, source: str, un
     names = [column_name(cell) for cell in header[1]] if header else []
     padding: tuple[list[Cell], Codes] = ([""], np.zeros(len(body.lines), np.int32))
     parts = body.columns + [padding] * (len(names) - len(body.columns))
+    above = [row for row in top if header and row[0] < header[0] and filled_cells(row[1])]
+    upper = [column_name(cell) for cell in above[-1][1]] if above else []
+    names, upper = (row + [""] * (len(parts) - len(row)) for row in (names, upper))
     columns = tuple(
-        Column(names[i] if i < len(names) else "", i + 1, cells, codes)
+        Column(names[i], i + 1, cells, codes, above=upper[i])
         for i, (cells, codes) in enumerate(parts)
     )
-    above = sum(_filled(cells) > 0 for line, cells in top if header and line < header[0])
-    warnings = [f"Skipped {counted(above, unit)} above the header."] if above else []
-    table = Table(source, columns, body.lines, unit, header is not None, warnings=tuple(warnings))
+    head = (*above, header) if header else ()
+    table = Table(source, columns, body.lines, unit, header is not None, head)
+    if above:
+        table = table.warning(f"Skipped {counted(len(above), unit)} above the header.")
     table = skip_other_rows(table)
     if header:
-        _refuse_long_rows(table, len(names))
+        _refuse_long_rows(table, len(header[1]))
     usual = np.bincount(body.widths).argmax()
     short = np.isin(table.lines, body.lines[body.widths < usual])
     if short.any():
@@ -129,6 +91,21 @@ def assemble(top: Sequence[Row], header: Row | None, body: Body, source: str, un
         table = replace(table, warnings=(*table.warnings, warning))
     kept = [column for column in table.columns if column.name or column.kind != "nothing"]
     return replace(table, columns=tuple(kept))
+
+
+def from_records(
+    records: Sequence[tuple[int, dict[str, Cell]]], source: str, unit: str = "line"
+) -> Table:
+    """A table from rows that name their own cells, each with its place in the file."""
+    names = list(dict.fromkeys(name for _, record in records for name in record))
+    check_table_size(len(records), len(names), source)
+    if not names:
+        raise InputError(f"{source} has no rows of data. Give a table with a row for each.")
+    columns = tuple(
+        Column.of(column_name(name), position, (record.get(name, "") for _, record in records))
+        for position, name in enumerate(names, 1)
+    )
+    return Table(source, columns, np.array([line for line, _ in records]), unit)
 
 
 def column_name(cell: Cell) -> str:
@@ -142,16 +119,24 @@ def skip_other_rows(table: Table) -> Table:
     empty = _rows_where_all(table, lambda _, cell: is_blank(cell))
     repeated = _rows_where_all(table, lambda column, cell: column_name(cell) == column.name)
     if (empty | repeated).all():
-        raise InputError(f"{table.source} has no rows of data. Give a table with a row for each.")
+        header = "".join(
+            f" below its header, {table.unit} {line} ({listed([column_name(c) for c in cells], 4)})"
+            for line, cells in table.head[-1:]
+        )
+        raise InputError(
+            f"{table.source} has no rows of data{header}. Give a table with a row for each."
+        )
     # Empty rows at the foot of a file are not worth a word.
     trailing = np.arange(len(table)) > np.flatnonzero(~empty)[-1]
-    table = replace(table.without(trailing, ""), warnings=table.warnings)
+    table = table.take(~trailing) if trailing.any() else table
     table = table.without(empty[~trailing], "with nothing in them")
     table = table.without(repeated[~empty], "with the header again")
+    table = skip_averages_below(table)
     numeric = [column for column in table.columns if column.kind == "numbers"]
     if len(numeric) > 1 and table.has_header and len(table) > 1:
         first = [column.text(0) for column in numeric]
         if not any(map(is_quantity, first)) and not all(map(is_missing, first)):
+            table = table.with_columns(replace(c, below=c.text(0)) for c in table.columns)
             table = table.without(np.arange(len(table)) == 0, "of units or names below the header")
     return table.without(_totals(table), "of totals")
 

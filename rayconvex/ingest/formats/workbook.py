@@ -2,20 +2,27 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell, is_number
-from rayconvex.ingest.layout import TOP_ROWS, Row, assemble, find_header, gather
+from rayconvex.ingest.formats.grid import assemble, gather
+from rayconvex.ingest.formats.habits.quoted_lines import holds_whole_lines, whole_lines
+from rayconvex.ingest.formats.header import TOP_ROWS, find_header
+from rayconvex.ingest.formats.layouts import read_grid
+from rayconvex.ingest.formats.stray_cells import without_strays
+from rayconvex.ingest.formats.text import read_text
 from rayconvex.ingest.limits import MAX_WORKBOOK_BYTES, check_bytes, check_table_size
-from rayconvex.ingest.table import Table
+from rayconvex.ingest.table import Row, Table
 from rayconvex.ingest.words import clean, folded, listed
 
 
 def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
     check_bytes(len(data), MAX_WORKBOOK_BYTES, source)
+    data, strays = without_strays(data, source)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name = _only_table(book, source) if sheet is None else _named(book, sheet, source)
@@ -26,9 +33,16 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
         raise InputError(
             f"{source} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
-    header = find_header(rows[:TOP_ROWS])
-    body = gather(rows[header[0] if header else 0 :], source)
-    return assemble(rows[:TOP_ROWS], header, body, source, "row")
+    top = rows[:TOP_ROWS]
+    if holds_whole_lines(top):
+        table = read_text(whole_lines(rows), source)
+    elif laid_out := read_grid(top, rows, source, "row"):
+        table = laid_out
+    else:
+        header = find_header(top)
+        body = gather((row for row in rows if not header or row[0] > header[0]), source)
+        table = assemble(top, header, body, source, "row")
+    return replace(table, warnings=(*strays, *table.warnings))
 
 
 def _named(book: CalamineWorkbook, sheet: str, source: str) -> str:
@@ -66,8 +80,11 @@ def _rows(book: CalamineWorkbook, name: str, source: str) -> Iterator[Row]:
     sheet = book.get_sheet_by_name(name)
     if sheet.end is not None:
         check_table_size(sheet.end[0] + 1, sheet.end[1] + 1, source)
+        empty = 0
         for line, cells in enumerate(sheet.to_python(skip_empty_area=False), 1):
-            yield line, [_cell(value) for value in cells]
+            empty = empty + 1 if cells.count("") == len(cells) else 0
+            if empty < TOP_ROWS:  # A longer gap says nothing more.
+                yield line, [_cell(value) for value in cells]
 
 
 def _cell(value: object) -> Cell:

@@ -11,9 +11,10 @@ import pyarrow.parquet as pq
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell
-from rayconvex.ingest.layout import column_name, skip_other_rows
+from rayconvex.ingest.column import Column
+from rayconvex.ingest.formats.grid import column_name, skip_other_rows
 from rayconvex.ingest.limits import check_table_size
-from rayconvex.ingest.table import Column, Table
+from rayconvex.ingest.table import Table
 
 
 def read_parquet(data: bytes, source: str) -> Table:
@@ -62,7 +63,10 @@ def _column(name: object, position: int, values: "pd.Series[Any]") -> Column:
         cells = (array.astype(str) if narrow else array).astype(np.float64)
     else:
         cells = [_cell(value) for value in distinct]
-    return Column(column_name(" ".join(map(str, parts))), position, cells, codes.astype(np.int32))
+    words = [column_name(str(part)) for part in parts]
+    above, below = (words[0], words[-1]) if len(words) > 1 else ("", "")
+    whole = column_name(" ".join(words))
+    return Column(whole, position, cells, codes.astype(np.int32), above=above, below=below)
 
 
 def _cell(value: Any) -> Cell:

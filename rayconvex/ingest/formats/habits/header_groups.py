@@ -1,0 +1,92 @@
+"""Groups side by side, each named above its own columns, as GraphPad Prism writes them.
+
+    ,Vehicle,,,Drug,,
+    Dose,Y1,Y2,Y3,Y1,Y2,Y3
+
+The groups are put one below the other, and a new column holds their names.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rayconvex.ingest.column import Column
+from rayconvex.ingest.formats.habits.labels import label_column
+from rayconvex.ingest.formats.header import UNIT
+from rayconvex.ingest.names import is_result_stem, names_id, numbered_series
+from rayconvex.ingest.table import Table
+
+#: A group's name, and its columns under their own names.
+Span = tuple[str, list[Column]]
+_Part = Callable[[Column], str]
+
+
+def read(table: Table) -> Table | None:
+    tiers: list[tuple[_Part, _Part]] = [
+        (lambda c: c.above, lambda c: c.below),  # A DataFrame's two levels.
+        (lambda c: c.above, lambda c: c.name),
+        (lambda c: c.name, lambda c: "" if UNIT.fullmatch(c.below) else c.below),
+    ]
+    for upper, lower in tiers:
+        spans = _spans(table.columns, upper, lower)
+        groups = [span for span in spans if len(span[1]) > 1 and span[0]]
+        named = len(groups) > 1 and all(c.name for _, members in groups for c in members)
+        if named and (blocks := _matched([members for _, members in groups])):
+            return stack_groups(table, [label for label, _ in groups], blocks)
+    return None
+
+
+def _spans(columns: Sequence[Column], upper: _Part, lower: _Part) -> list[Span]:
+    """A label reaches to the next one, whether it is written once or over each of its columns."""
+    spans: list[Span] = []
+    for column in columns:
+        label = re.sub(r"^Unnamed: \d+.*", "", upper(column))
+        if not spans or (label and label != spans[-1][0]):
+            spans.append((label, []))
+        spans[-1][1].append(replace(column, name=lower(column)))
+    return spans
+
+
+def _matched(blocks: list[list[Column]]) -> list[list[Column]] | None:
+    """The blocks under the same names, if they hold the same things."""
+    if len({tuple(column.name for column in block) for block in blocks}) == 1:
+        return blocks
+    stems = []
+    for block in blocks:  # Replications may differ in number, and be numbered straight through.
+        series = numbered_series(block)
+        stems += [stem for stem, members in series.items() if len(members) == len(block)] or ["?"]
+    if len(set(stems)) > 1 or not (is_result_stem(stems[0]) or names_id(stems[0])):
+        return None
+    return [
+        [replace(column, name=f"{stems[0] or 'result'}{i}") for i, column in enumerate(block, 1)]
+        for block in blocks
+    ]
+
+
+def stack_groups(table: Table, labels: list[str], blocks: list[list[Column]]) -> Table:
+    """Put blocks of the table's columns one below the other, each beside the remaining columns."""
+    inside = {column.position for block in blocks for column in block}
+    shared = table.with_columns(c for c in table.columns if c.position not in inside)
+    shared = shared.take(np.tile(np.arange(len(table)), len(blocks)))
+    empty = Column("", 0, [""], np.zeros(len(table), np.int32))
+    widest: list[Column] = max(blocks, key=len)
+    columns = [
+        replace(
+            Column.stacked([block[i] if i < len(block) else empty for block in blocks]),
+            name=model.name,
+            position=model.position,
+        )
+        for i, model in enumerate(widest)
+    ]
+    group = label_column(table, labels).take(np.repeat(np.arange(len(blocks)), len(table)))
+    # The row of labels was read after all.
+    lone = len(table.head) == 2
+    warnings = [
+        text
+        for text in table.warnings
+        if not ((lone and "above the header" in text) or "names below the header" in text)
+    ]
+    tidy = replace(shared, columns=(group, *shared.columns, *columns), warnings=tuple(warnings))
+    return tidy.note(f"The names above the blocks of columns were read as the column {group}.")

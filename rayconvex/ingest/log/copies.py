@@ -1,0 +1,60 @@
+"""Say when values are identical more often than chance explains."""
+
+import numpy as np
+
+from rayconvex.arrays import Floats, Ints
+from rayconvex.ingest.structure import centred, joint_ranks, one_row_each
+
+_CAUSES = (
+    "A seed that was used twice, or rows that were pasted twice, would do this. Copies are not "
+    "replications, and make the answer too sure: remove them. It is harmless if the result often "
+    "stops at a limit."
+)
+
+
+def copies_warning(point: Ints, replication: Ints | None, values: Floats) -> str | None:
+    """`replication` is None where nothing links the points."""
+    counts = np.bincount(point)
+    if counts.max() < 2:
+        return None
+    levels, level = np.unique(values, return_inverse=True)
+    cell = joint_ranks([point, level])
+    if cell.max() + 1 == len(counts):
+        return (
+            "Every replication is the same: the values at each point are identical. Using one seed "
+            "for all runs would do this, as would a model with no randomness. Copies are not "
+            "replications: unless the model is deterministic, the verdict describes one run only. "
+            "Give each replication its own seed."
+        )
+    if cell.max() + 1 == len(values) or np.abs(levels).max() > 1e140:
+        return None
+    # How often two values of a point would tie by chance, going by the digits that were kept.
+    first = one_row_each(cell)
+    residuals = centred(values, point)
+    if replication is not None:
+        residuals = centred(residuals, replication)
+    spread = np.sqrt(np.bincount(point, residuals**2) / counts)
+    step = np.diff(levels).min()
+    ties = np.minimum(1.0, step / np.maximum(2 * spread, step))
+    if replication is None:
+        repeats = np.bincount(cell)[values[first] != 0] - 1  # Many results are often exactly zero.
+        expected = float(ties @ (counts * (counts - 1) / 2))
+        if repeats.sum() >= max(0.15 * len(values), 3, 5 * expected):
+            return (
+                f"{repeats.sum():,} of the {len(values):,} values are identical to another at "
+                f"their point. {_CAUSES}"
+            )
+        return None
+    complete = np.bincount(replication) == len(counts)
+    if complete.sum() < 2 or len(complete) * len(counts) > 20 * len(values):
+        return None
+    rows = np.zeros((len(complete), len(counts)))
+    rows[replication, point] = values
+    rows = rows[complete & (np.ptp(rows, axis=1) > 0)]
+    repeated = len(rows) - len({row.tobytes() for row in rows})
+    if repeated and len(rows) ** 2 / 2 * ties.prod() < 0.01 * repeated:
+        return (
+            f"{repeated:,} of the {len(complete):,} replications "
+            f"{'is' if repeated == 1 else 'are'} identical to another at every point. {_CAUSES}"
+        )
+    return None

@@ -1,0 +1,102 @@
+"""A table's observations, in an order that the order of its rows cannot change."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rayconvex.arrays import Bools, Floats, Ints
+from rayconvex.ingest.structure import ranks_of
+from rayconvex.streams import Purpose, stream
+
+if TYPE_CHECKING:
+    from rayconvex.study import Study
+
+_CHUNK_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Value k was seen at `points[point[k]]` in `replication[k]`. Sorted by replication."""
+
+    points: Floats
+    point: Ints
+    replication: Ints
+    values: Floats
+    #: Whether the replications are real. If not, they only number the values at each point.
+    paired: bool
+    #: How far the values may be off through rounding.
+    resolution: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> Ints:
+        return np.bincount(self.point, minlength=len(self.points))
+
+    @property
+    def replications(self) -> int:
+        return int(self.replication[-1]) + 1
+
+    @property
+    def complete(self) -> Bools:
+        """Which replications have a value at every point."""
+        return np.asarray(np.bincount(self.replication) == len(self.points))
+
+    def only_complete(self) -> "Observations":
+        kept = self.complete[self.replication]
+        renumbered = np.arange(kept.sum()) // len(self.points)
+        return replace(
+            self, point=self.point[kept], replication=renumbered, values=self.values[kept]
+        )
+
+    def rows(self, start: int, stop: int) -> Floats:
+        """Some replications as a (stop − start, r) array, masked if any cell is absent."""
+        part = slice(*np.searchsorted(self.replication, [start, stop]))
+        cells = self.replication[part] - start, self.point[part]
+        values = np.zeros((stop - start, len(self.points)))
+        absent = np.ones(values.shape, bool)
+        values[cells], absent[cells] = self.values[part], False
+        if absent.any():
+            return np.ma.MaskedArray(values, absent)  # type: ignore[no-untyped-call]
+        return values
+
+    def feed(self, study: "Study", start: int, stop: int) -> None:
+        """Show the study some replications, in time that follows the values where it can."""
+        if study.noise == "independent" or not self.paired:
+            part = slice(*np.searchsorted(self.replication, [start, stop]))
+            study.observe_cells(self.point[part], self.values[part])
+        else:
+            for chunk in self.chunks(start, stop):
+                study.observe(chunk)
+
+    def feed_all(self, study: "Study") -> None:
+        self.feed(study, 0, self.replications)
+
+    def chunks(self, start: int, stop: int) -> Iterator[Floats]:
+        size = max(1, _CHUNK_CELLS // len(self.points))
+        for first in range(start, stop, size):
+            yield self.rows(first, min(first + size, stop))
+
+
+def average_repeats(point: Ints, ids: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
+    """One value for each point and id: the points, the replications and the values."""
+    size = point.max() + 1
+    cell = ranks_of(ids) * size + point
+    index = ranks_of(cell)
+    counts = np.bincount(index)
+    cells = np.zeros(len(counts), np.int64)
+    cells[index] = cell
+    # A sum depends on its order in the last digit.
+    order = np.argsort(values) if counts.max() > 1 else slice(None)
+    return cells % size, cells // size, np.bincount(index[order], values[order]) / counts
+
+
+def number_at_random(point: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
+    """Sorting removes the rows' order; shuffling then keeps the first few a fair sample."""
+    order = np.lexsort((values, point))[stream(0, Purpose.DESIGN).permutation(len(values))]
+    order = order[np.argsort(point[order], kind="stable")]
+    point, values = point[order], values[order]
+    replication = np.arange(len(point)) - np.searchsorted(point, point)
+    order = np.argsort(replication, kind="stable")
+    return point[order], replication[order], values[order]

@@ -1,0 +1,87 @@
+"""Each point's mean, deviation and count, where those are all that a table has."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from rayconvex.arrays import Floats, Ints
+from rayconvex.errors import InputError
+from rayconvex.ingest.column import Column
+from rayconvex.ingest.roles.summary_columns import Statistics
+from rayconvex.ingest.rounding import rounding_error
+from rayconvex.ingest.table import Table
+
+if TYPE_CHECKING:
+    from rayconvex.study import Study
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """What `Observations` would give to a noise model, had the single values been kept."""
+
+    points: Floats
+    means: Floats
+    deviations: Floats
+    counts: Ints
+    warnings: tuple[str, ...] = ()
+
+    paired: ClassVar[bool] = False
+    resolution: ClassVar[float] = 0.0
+
+    @property
+    def replications(self) -> int:
+        return int(self.counts.max())
+
+    def feed_all(self, study: "Study") -> None:
+        study.observe_summaries(self.means, self.deviations, self.counts)
+
+
+def read_spreads(table: Table, statistics: Statistics, means: Floats) -> tuple[Floats, Floats]:
+    """Each row's standard deviation and count. A row with a mean must have both."""
+    spread, count = statistics.spread, statistics.count
+    counts = np.full(len(table), float(count)) if isinstance(count, int) else table.numbers(count)
+    spreads = table.numbers(spread)
+    spreads = np.where((counts == 1) & np.isnan(spreads), 0.0, spreads)
+    if isinstance(count, Column):
+        whole = (counts >= 1) & (counts < 1e15) & (counts % 1 == 0)
+        _require(table, count, whole | np.isnan(means), "count. Write a whole number of at least 1")
+    fair = (spreads >= 0) & (spreads < 1e140)
+    _require(table, spread, fair | np.isnan(means), "spread. Write a number of at least 0")
+    with np.errstate(invalid="ignore"):
+        deviations = {"sd": spreads, "se": spreads * np.sqrt(counts), "variance": np.sqrt(spreads)}
+    return deviations[statistics.kind], counts
+
+
+def _require(table: Table, column: Column, fine: np.ndarray, what: str) -> None:
+    for row in np.flatnonzero(~fine):
+        raise InputError(f"{table.quote(row, column)} is no {what} there, or remove the row.")
+
+
+def summarise(
+    points: Floats,
+    point: Ints,
+    means: Floats,
+    deviations: Floats,
+    counts: Floats,
+    warnings: list[str],
+) -> Summaries:
+    """Rows at the same point are merged, as their values would have been."""
+    if np.abs(means).max() > 1e140:
+        raise InputError("The means are too large to square. Change their units.")
+    totals = np.bincount(point, counts)
+    overall = np.bincount(point, counts / totals[point] * means).astype(np.float64)
+    squares = (counts - 1) * deviations**2 + counts * (means - overall[point]) ** 2
+    merged = np.sqrt(np.bincount(point, squares) / np.maximum(totals - 1, 1))
+    if len(points) < len(point):
+        warnings.append(
+            f"Merged {len(point):,} summaries into one for each of {len(points):,} points."
+        )
+    rounding, error = rounding_error(means, trust_short=False), np.median(merged / np.sqrt(totals))
+    if rounding > 2 * error:
+        warnings.append(
+            f"The means are rounded to {2 * rounding:.1g}, which is coarse beside their standard "
+            f"errors (about {error:.1g}). A departure below {2 * rounding:.1g} may be rounding "
+            "alone: give the means with more digits."
+        )
+    return Summaries(points, overall, merged, totals.astype(np.int64), tuple(warnings))

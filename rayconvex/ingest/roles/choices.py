@@ -1,0 +1,181 @@
+"""What the user said about the columns, and which columns and rows that means."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from rayconvex.arrays import Bools
+from rayconvex.errors import InputError
+from rayconvex.ingest.cells import as_text, number
+from rayconvex.ingest.column import Column
+from rayconvex.ingest.formats.layouts import Wanted
+from rayconvex.ingest.table import Table
+from rayconvex.ingest.words import clean, clipped, folded, listed, natural_order
+from rayconvex.validation import one_of
+
+#: Column names, as a list or with commas between them.
+Names = str | Sequence[str]
+#: Conditions such as "method=fast", or a mapping from a column to its value or values.
+Where = str | Sequence[str] | Mapping[str, Any]
+
+REDUCTIONS = ("last", "mean", "max", "min", "sum")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The arguments of `rayconvex.check` about columns. None leaves one open, and "" means none."""
+
+    inputs: Names | None = None
+    response: Names | None = None
+    replicate: str | None = None
+    by: Names | None = None
+    where: Where | None = None
+    run: str | None = None
+    step: str | None = None
+    reduce: str | None = None
+    mean: str | None = None
+    sd: str | None = None
+    se: str | None = None
+    count: str | int | None = None
+    points_in_header: bool = False
+    kilo: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.reduce is not None:
+            one_of(self.reduce, "reduce", REDUCTIONS)
+        if self.kilo not in (None, 1000, 1024):
+            raise InputError(f"kilo is {self.kilo!r}. Give 1000 or 1024.")
+        if self.sd and self.se:
+            raise InputError("--sd and --se are both given. Give one of them.")
+        if self.mean and self.response and self.mean != self.response:
+            raise InputError("--mean and --response both name the result. Give one of them.")
+
+    def given(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None and value is not False
+        }
+
+    def conditions(self) -> list[str]:
+        """`where` in the form COLUMN=VALUE."""
+        if isinstance(self.where, Mapping):
+            return [
+                f"{name}={value}"
+                for name, values in self.where.items()
+                for value in (values if _is_list(values) else [values])
+            ]
+        if self.where is None or self.where == "":
+            return []
+        return [str(text) for text in (self.where if _is_list(self.where) else [self.where])]
+
+    def wanted(self) -> Wanted:
+        results = [name for given in (self.response, self.mean) for name in _spellings(given)]
+        others = (self.inputs, self.replicate, self.by, self.run, self.step, self.sd, self.se)
+        names = [name for given in others for name in _spellings(given)]
+        names += [text.partition("=")[0].rstrip("!") for text in self.conditions()]
+        return Wanted([*names, *results], results, self.points_in_header)
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _split(text: str) -> list[str]:
+    try:
+        return next(csv.reader([clean(text)], skipinitialspace=True))
+    except csv.Error:  # It is too long for a list, so it is one name, and will not be found.
+        return [text]
+
+
+def _spellings(names: Names | None) -> list[str]:
+    if isinstance(names, str):
+        return [names, *_split(names)] if names else []
+    return [] if names is None else [str(name) for name in (names if _is_list(names) else [names])]
+
+
+def select(table: Table, names: Names | None) -> tuple[Column, ...]:
+    """The columns with these names. A name may be a pattern, or one that replications share."""
+    if names is None or (isinstance(names, str) and not names):
+        return ()
+    if isinstance(names, str) and not table.column(clean(names)):
+        names = _split(names)
+    elif not _is_list(names):
+        names = [str(names)]
+    chosen = []
+    for name in map(str, names):
+        matches = []
+        if "*" in name and not table.column(name):
+            matches = [c for c in table.columns if fnmatchcase(folded(str(c)), folded(name))]
+        elif not table.column(name):
+            while member := table.column(f"{name} {len(matches) + 1}"):
+                matches.append(member)
+            matches = [column for column in matches if column.job == "response"]
+        chosen += matches or [table.find(name)]
+    return tuple(chosen)
+
+
+def select_one(table: Table, name: str | None, flag: str) -> Column | None:
+    columns = select(table, name)
+    if len(columns) > 1:
+        raise InputError(f"--{flag} names {listed(columns)}. Give one column.")
+    return next(iter(columns), None)
+
+
+def pick_rows(table: Table, choices: Choices) -> Table:
+    """Keep the rows that meet `where`. A column that is named twice may have either value."""
+    if not (conditions := choices.conditions()):
+        return table
+    allowed: dict[Column, Bools] = {}
+    kept = np.ones(len(table), bool)
+    for text in conditions:
+        column, negated, value = _condition(table, text)
+        rows = _holding(column, value)
+        if negated:
+            kept &= ~rows
+        else:
+            allowed[column] = rows | allowed.get(column, False)
+    for rows in allowed.values():
+        kept &= rows
+    if not kept.any():
+        raise InputError(f"No row of {table.source} meets all of {listed(conditions)}. Give fewer.")
+    fixed = [column for column, rows in allowed.items() if column.take(rows).levels == 1]
+    table = table.with_columns(c.with_job("label") if c in fixed else c for c in table.columns)
+    note = f"Rows: the {kept.sum():,} of {len(table):,} where {listed(conditions)}."
+    return table.take(kept).note(note)
+
+
+def _condition(table: Table, text: str) -> tuple[Column, bool, str]:
+    signs = [place for place, letter in enumerate(text[:1_000]) if letter == "="]
+    if not signs:
+        raise InputError(f"--where is {clipped(text)!r}. Give COLUMN=VALUE or COLUMN!=VALUE.")
+    # A column's own name may hold the sign.
+    sign = next((i for i in signs if table.column(text[:i].removesuffix("!"))), signs[0])
+    name, value = text[:sign], text[sign + 1 :]
+    return table.find(name.removesuffix("!")), name.endswith("!"), clean(value.removeprefix("="))
+
+
+def _holding(column: Column, value: str) -> Bools:
+    """The rows with this label or number, or else with any of a list of them."""
+    labels = np.array([clean(as_text(cell)) for cell in column.cells], object)
+
+    def rows(value: str) -> Bools:
+        same: Bools = (labels == value)[column.codes]
+        if not same.any():
+            same = np.array([folded(label) == folded(value) for label in labels])[column.codes]
+        return same | (column.values() == number(value)) if abs(number(value)) < 2**53 else same
+
+    found = [rows(value)]
+    if not found[0].any() and "," in value:
+        found = [rows(part.strip()) for part in value.split(",")[:1_000]]
+    if not all(part.any() for part in found):
+        raise InputError(
+            f"No row has {clipped(column)}={clipped(value)}. "
+            f"Use one of: {listed(sorted(column.labels(), key=natural_order), 20)}."
+        )
+    return np.asarray(np.any(found, axis=0))

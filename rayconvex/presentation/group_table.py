@@ -1,0 +1,222 @@
+"""What `check` says about several groups: a line for each, with the violations first."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+from rayconvex.ingest.words import clipped, listed
+from rayconvex.plurals import counted
+from rayconvex.presentation.answer import Answer
+from rayconvex.presentation.columns import aligned
+from rayconvex.verdict.result import Verdict
+
+_MOST_WARNINGS = 10
+
+
+@dataclass(frozen=True)
+class Group:
+    #: The label in each `by` column. Empty if there are none.
+    labels: dict[str, str]
+    verdict: Verdict | None = None
+    #: None also where only the verdict was asked for.
+    answer: Answer | None = None
+    points: int = 0
+    observations: int = 0
+    #: Those of this group alone.
+    warnings: tuple[str, ...] = ()
+    #: The point that shows a violation, in words.
+    place: str = ""
+    #: Why there is no verdict.
+    error: str | None = None
+
+    def __str__(self) -> str:
+        named = (f"{clipped(name)} = {_shown(label)}" for name, label in self.labels.items())
+        return ", ".join(named)
+
+
+@dataclass(frozen=True)
+class Examination:
+    """All that `check` found. A table with no groups has one, with no labels."""
+
+    groups: tuple[Group, ...]
+    inputs: tuple[str, ...]
+    response: str
+    #: What holds for the whole table.
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def grouped(self) -> bool:
+        return bool(self.groups[0].labels)
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        return [group.verdict for group in self.groups if group.verdict]
+
+    def every_warning(self) -> list[str]:
+        warnings = list(self.warnings)
+        for group in self.groups:
+            warnings += [f"No answer for {group}: {group.error}"] * bool(group.error)
+            warnings += [f"{group}: {text}" if group.labels else text for text in group.warnings]
+        return warnings
+
+    def brief_warnings(self) -> list[str]:
+        """Each kind once, with the groups that have it."""
+        kinds: dict[str, list[tuple[Group, str]]] = {}
+        for group in self.groups:
+            refusal = [f"No answer for {group}: {group.error}"] * bool(group.error)
+            for text in refusal or [f"{group}: {text}" for text in group.warnings]:
+                kind = re.sub(r"\(.*?\)|[-\d.,]+|s\b", "", text.replace(str(group), "", 1))[:60]
+                kinds.setdefault(kind, []).append((group, text))
+        lines = [_for_all(cases) for cases in kinds.values()]
+        if len(lines) > _MOST_WARNINGS:
+            lines[_MOST_WARNINGS:] = ["There are more warnings, which --details gives."]
+        return [*self.warnings, *lines]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `rayconvex check --json` prints it."""
+        answers = [g.answer.to_dict() if g.answer else {"error": g.error} for g in self.groups]
+        if not self.grouped:
+            return answers[0]
+        return {
+            "groups": [{"group": g.labels, **a} for g, a in zip(self.groups, answers, strict=True)],
+            "expected_wrong": self._expected_wrong(),
+            "warnings": self.every_warning(),
+        }
+
+    def details(self) -> list[str]:
+        """Each group's whole answer, in the order of the labels."""
+        lines = []
+        for group in self.groups:
+            lines += [f"== {group} =="] * self.grouped
+            lines += group.answer.sentences() if group.answer else [f"No answer. {group.error}"]
+            lines.append("")
+        return [*lines, *self.how_many_wrong()] if len(self.groups) > 1 else lines[:-1]
+
+    def table(self) -> list[str]:
+        """A header and a line for each group."""
+        header = [*map(_shown, self.groups[0].labels), "verdict", "points", "values", "evidence"]
+        rows = [
+            [*map(_shown, g.labels.values()), _label(g), *_sizes(g), _evidence(g)]
+            for g in sorted(self.groups, key=_urgency)
+        ]
+        return aligned([header, *rows])
+
+    def question(self) -> str:
+        shape, by = self.verdicts[0].shape, listed(list(self.groups[0].labels))
+        return f"Is the mean {self.response} {shape} in {listed(self.inputs, 15)}, for each {by}?"
+
+    def closing(self) -> list[str]:
+        """What follows the table: the count of each verdict, and what they rest on."""
+        counts = Counter(_label(group) for group in sorted(self.groups, key=_urgency))
+        tally = ", ".join(f"{count:,} {label}" for label, count in counts.items())
+        return [
+            f"{counted(len(self.groups), 'group')}: {tally}. Only the design points were tested.",
+            *self.how_many_wrong(),
+            *self.notes,
+        ]
+
+    def how_many_wrong(self) -> list[str]:
+        verdicts = self.verdicts
+        # As for an undecided one, so that the sentence holds for all that assume the same.
+        plain = {v.assumes: replace(v, label="undecided", survives_skew=None) for v in verdicts}
+        lines = [
+            f"For {counted(sum(v.assumes == assumes for v in verdicts), 'group')}: "
+            * (len(plain) > 1)
+            + verdict.guarantee()
+            for assumes, verdict in plain.items()
+        ]
+        if len(verdicts) > 1:
+            alpha, expected = verdicts[0].alpha / len(verdicts), self._expected_wrong()
+            digit = 10.0 ** (math.floor(math.log10(alpha)) - 1)
+            lines.append(
+                f"That holds for each group, not for all together: among {len(verdicts):,}, expect "
+                f"up to {expected:.2g} wrong verdicts by chance. "
+                f"--alpha {math.floor(alpha / digit + 1e-9) * digit:.2g} makes it hold for all."
+            )
+        return lines
+
+    def _expected_wrong(self) -> float:
+        return round(sum(verdict.alpha for verdict in self.verdicts), 12)
+
+
+class Answers(dict[Any, Answer]):
+    """The answers by each group's label. It prints as a line for each group."""
+
+    def __init__(self, found: Examination) -> None:
+        super().__init__()
+        self._found = found
+        refused = [f"No answer for {g}: {g.error}" for g in found.groups if g.error]
+        expected = found.how_many_wrong()[-1:] * (len(found.verdicts) > 1)
+        for group in found.groups:
+            if answer := group.answer:
+                labels = tuple(group.labels.values())
+                self[labels if len(labels) > 1 else labels[0]] = replace(
+                    answer,
+                    warnings=(*answer.warnings, *refused),
+                    notes=(*answer.notes, *(f"Groups: {_about_chance(text)}" for text in expected)),
+                )
+
+    def __repr__(self) -> str:
+        found = self._found
+        warnings = [f"Warning: {text}" for text in found.brief_warnings()]
+        return "\n".join([found.question(), "", *found.table(), "", *found.closing(), *warnings])
+
+    def __getattr__(self, name: str) -> NoReturn:
+        example = f", as in answers[{next(iter(self))!r}].{name}" if self else ""
+        raise AttributeError(
+            f"The table holds several groups, so this is a dict with an answer for each{example}."
+        )
+
+
+def _about_chance(text: str) -> str:
+    return text.replace("That holds", "the chance of a wrong verdict holds", 1)
+
+
+def _for_all(cases: Sequence[tuple[Group, str]]) -> str:
+    others = [" ".join(map(_shown, group.labels.values())) for group, _ in cases[1:]]
+    likewise = f" Likewise for {counted(len(others), 'more group')} ({listed(others, 6)})."
+    return cases[0][1] + likewise * bool(others)
+
+
+def _shown(label: str) -> str:
+    return clipped(label, 60) or "(empty)"
+
+
+def _label(group: Group) -> str:
+    return group.verdict.label if group.verdict else "no answer"
+
+
+def _sizes(group: Group) -> list[str]:
+    return [f"{size:,}" if group.verdict else "" for size in (group.points, group.observations)]
+
+
+def _urgency(group: Group) -> tuple[int, float]:
+    """Violations come first, the plainest at the top. Then what is open, and then what holds."""
+    verdict = group.verdict
+    if verdict is None:
+        return 3, 0.0
+    if verdict.witness:
+        return 0, -verdict.witness.low / (verdict.witness.excess or 1.0)
+    return (2 if verdict.decided else 1), 0.0
+
+
+def _evidence(group: Group) -> str:
+    verdict = group.verdict
+    if verdict is None:
+        return clipped((group.error or "").split(". ")[0], 70)
+    parts = []
+    if verdict.witness:
+        parts.append(f"by {verdict.witness.excess:.3g} at {group.place}")
+    elif not verdict.decided and verdict.more_replications:
+        parts.append(f"roughly {counted(verdict.more_replications, 'more replication')}")
+    elif not verdict.decided:
+        parts.append("may be linear in places")
+    if verdict.decided and verdict.survives_skew is False:
+        parts.append("needs normal noise")
+    if group.warnings:
+        parts.append(counted(len(group.warnings), "warning"))
+    return "; ".join(parts)
