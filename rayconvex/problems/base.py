@@ -11,6 +11,7 @@ from rayconvex.arrays import Floats
 from rayconvex.errors import RunError
 from rayconvex.geometry.domain import Domain
 from rayconvex.problems.calls import Job, Simulated
+from rayconvex.problems.keys import plain
 from rayconvex.problems.recipe import Recipe
 
 
@@ -55,7 +56,7 @@ class Problem(ABC):
 
     def recipe(self) -> Recipe:
         """What another process needs to make this problem."""
-        return Recipe(dict(self.settings), self.identity())
+        return Recipe(plain(self.settings), self.identity())
 
     def run(self, job: Job) -> Simulated:
         """Simulate the job's cells in order, up to the first that fails."""

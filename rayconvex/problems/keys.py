@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,13 +20,17 @@ class Keys:
                     f"problem.{key} is not a key of this problem.{suggestion(key, known)} "
                     f"Its keys are: {', '.join(known)}.{hint}"
                 )
-        self._given = {key: value for key, value in settings.items() if value is not None}
+        self._given = {
+            key: value if key in ("_target_", "arguments") else plain(value)
+            for key, value in settings.items()
+            if value is not None
+        }
 
     def get(self, key: str, default: Any = None) -> Any:
         return self._given.get(key, default)
 
-    def count(self, key: str, default: int, most: float = math.inf) -> int:
-        value = whole_number(self.get(key, default), f"problem.{key}", 1)
+    def count(self, key: str, default: int, most: float = math.inf, least: int = 1) -> int:
+        value = whole_number(self.get(key, default), f"problem.{key}", least)
         if value > most:
             raise self.refusal(key, f"at most {most:,}")
         return value
@@ -63,17 +68,28 @@ class Keys:
         """Return a private copy of named values, which must be fit to store as JSON."""
         value = self.get(key, {})
         try:
-            plain = json.loads(json.dumps(value, sort_keys=True))
+            copy = json.loads(json.dumps(value, sort_keys=True))
         except (TypeError, ValueError):
-            plain = None
+            copy = None
         # JSON turns a number that is used as a key into text, which its user would not expect.
-        if not isinstance(plain, dict) or _has_other_keys_than_text(value):
+        if not isinstance(copy, dict) or _has_other_keys_than_text(value):
             raise self.refusal(key, "names with numbers, text or lists, such as {rate: 2}")
-        return plain
+        return copy
 
     def refusal(self, key: str, wanted: str) -> InputError:
-        found = repr(self._given[key]) if key in self._given else "not set"
+        found = repr(self._given[key])[:200] if key in self._given else "not set"
         return InputError(f"problem.{key} is {found}. Give {wanted}.")
+
+
+def plain(value: Any) -> Any:
+    """The same setting in lists and Python's own numbers, as a config file would give it."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _has_other_keys_than_text(value: object) -> bool:

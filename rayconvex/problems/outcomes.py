@@ -1,10 +1,6 @@
-"""Check what a simulator that we did not write returns, and say where it went wrong."""
+"""Say where a simulator failed."""
 
-import numbers
-import reprlib
 from collections.abc import Sequence
-
-import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import RunError
@@ -25,19 +21,3 @@ def failure(who: str, what: str, place: str, replication: int, remedy: str) -> R
 
 def design_place(points: Floats, row: int, names: Sequence[str] | None) -> str:
     return f"design point {row} {point_text(points[row], names)}"
-
-
-def real_values(result: object, count: int) -> Floats:
-    """Return `count` floats, which may be NaN. Otherwise a ValueError says what came instead."""
-    if isinstance(result, numbers.Real):
-        result = float(result)
-    try:
-        values = np.asanyarray(result)
-    except ValueError:  # Rows of unequal length.
-        values = np.asarray(None)
-    if values.dtype.kind not in "biuf":
-        raise ValueError(f"it returned {reprlib.repr(result)}")
-    if values.size != count or (count > 1 and values.shape not in ((count,), (count, 1))):
-        found = f"an array of shape {values.shape}" if values.ndim else "one number"
-        raise ValueError(f"it returned {found}")
-    return np.asarray(np.ma.filled(values.astype(np.float64), np.nan)).reshape(count)

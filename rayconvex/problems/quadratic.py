@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from rayconvex.arrays import Floats
 from rayconvex.geometry.designs import MAX_POINTS
@@ -91,7 +90,13 @@ def _paper_settings(kind: str, dim: int) -> tuple[float, float, float, float]:
 
 
 def _kernel(left: Floats, right: Floats) -> Floats:
-    exponents: Floats = cdist(left, right, "sqeuclidean")
+    exponents: Floats
+    if len(left) == 1:  # Simulating need not wait for SciPy. The sums run in the same order.
+        exponents = np.square(right - left).cumsum(axis=1)[None, :, -1].copy()
+    else:
+        from scipy.spatial.distance import cdist
+
+        exponents = cdist(left, right, "sqeuclidean")
     exponents *= -0.5
     return np.exp(exponents, out=exponents)
 

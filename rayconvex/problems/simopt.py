@@ -11,14 +11,19 @@ import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
+from rayconvex.geometry.linear_constraints import parse_constraints
 from rayconvex.problems.base import Problem
+from rayconvex.problems.constrained import constraints_identity, refuse_broken
 from rayconvex.problems.keys import Keys
 from rayconvex.problems.outcomes import design_place, failure
 from rayconvex.problems.simopt_region import Region, generator_seed
 from rayconvex.streams import Purpose, stream
 from rayconvex.validation import suggestion
 
-KEYS = ("kind", "name", "bounds", "factors", "model_factors", "common_random_numbers", "runs")
+KEYS = (
+    *("kind", "name", "bounds", "constraints", "factors", "model_factors"),
+    *("common_random_numbers", "runs"),
+)
 
 
 class SimOpt(Problem):
@@ -30,7 +35,7 @@ class SimOpt(Problem):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         keys = Keys(settings, KEYS)
         self.name = keys.text("name", "SAN-1").upper()
-        self.common = self._common = keys.flag("common_random_numbers", True)
+        self.common = keys.flag("common_random_numbers", True)
         self._runs = keys.count("runs", 1)
         self._factors = keys.mapping("factors")
         self._model_factors = keys.mapping("model_factors")
@@ -38,7 +43,8 @@ class SimOpt(Problem):
         self.shape = "concave" if self._problem.minmax[0] > 0 else "convex"
         self._region = Region(self._problem)
         self.names = self._region.names
-        self.domain, self.warnings = self._region.domain(keys.get("bounds"))
+        self._constraints = parse_constraints(keys.get("constraints"), self.names)
+        self.domain, self.warnings = self._region.domain(keys.get("bounds"), self._constraints)
         if self._problem.n_stochastic_constraints:
             self.warnings += (
                 f"{self.name} also has stochastic constraints. The answer is about its objective "
@@ -55,8 +61,9 @@ class SimOpt(Problem):
             "simoptlib": version("simoptlib"),
             "factors": self._factors,
             "model_factors": self._model_factors,
-            "common_random_numbers": self._common,
+            "common_random_numbers": self.common,
             "runs": self._runs,
+            **constraints_identity(self.domain),
         }
 
     def check_points(self, points: Floats) -> None:
@@ -71,14 +78,15 @@ class SimOpt(Problem):
                     f"The {design_place(points, row, self.names)} {fault} of {self.name}. "
                     "Move or remove it."
                 )
+        refuse_broken(self._constraints, points, self.names)
 
     def simulate(self, points: Floats, seed: int, replication: int, rows: range) -> Floats:
         from mrg32k3a.mrg32k3a import MRG32k3a
 
         values = np.empty(len(rows))
         for index, row in enumerate(rows):
-            if index == 0 or not self._common:
-                rng = stream(seed, Purpose.SIMULATION, replication, 0 if self._common else row + 1)
+            if index == 0 or not self.common:
+                rng = stream(seed, Purpose.SIMULATION, replication, 0 if self.common else row + 1)
                 start = generator_seed(rng)
                 generators = [
                     MRG32k3a(start, [0, source, 0]) for source in range(self._problem.model.n_rngs)

@@ -1,6 +1,6 @@
 """Where a SimOpt problem may be simulated, and how to draw points there."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
@@ -11,6 +11,7 @@ import numpy as np
 from rayconvex.arrays import Bools, Floats, as_floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
+from rayconvex.geometry.linear_constraints import Constraint
 
 Sampler = Callable[[np.random.Generator], Floats]
 
@@ -61,7 +62,9 @@ class Region:
             return "breaks a constraint"
         return None
 
-    def domain(self, bounds: object) -> tuple[Domain, tuple[str, ...]]:
+    def domain(
+        self, bounds: object, constraints: Sequence[Constraint]
+    ) -> tuple[Domain, tuple[str, ...]]:
         """The domain for the user's bounds or for none, with a note if we had to choose some."""
         box = Domain.box(
             self._default_bounds() if bounds is None else self._checked(bounds), self._integer
@@ -72,7 +75,7 @@ class Region:
                 "lies between others and every function is convex. Choose another problem, or "
                 "wider bounds if it allows them."
             )
-        domain = replace(box, feasible=lambda point: self.fault(point) is None)
+        domain = replace(box.cut(constraints), feasible=lambda point: self.fault(point) is None)
         notes: tuple[str, ...] = ()
         if bounds is None and np.isinf(self._limits).any():
             pairs = [f"[{low:g},{high:g}]" for low, high in zip(box.low, box.high, strict=True)]
@@ -81,7 +84,7 @@ class Region:
                 f"{self._problem.name} is unbounded, so designs are drawn within "
                 f"problem.bounds={listed}. Set that to ask about another region.",
             )
-        return replace(domain, sampler=self._sampler(domain)), notes
+        return self._with_sampler(domain), notes
 
     def _checked(self, bounds: Any) -> Floats:
         pairs = np.atleast_2d(as_floats(bounds, "problem.bounds"))
@@ -119,7 +122,7 @@ class Region:
         generator = MRG32k3a()
         return np.array([self._problem.get_random_solution(generator) for _ in range(200)], float)
 
-    def _sampler(self, domain: Domain) -> Sampler:
+    def _with_sampler(self, domain: Domain) -> Domain:
         """Draw uniformly if that often meets the constraints, and otherwise by what does."""
 
         def on_plane(rng: np.random.Generator) -> Floats:
@@ -146,11 +149,20 @@ class Region:
             rng = np.random.default_rng(0)
             hits = (trial for trial in range(_TRIALS) if domain.holds(propose(rng)))
             if len(list(islice(hits, 10))) == 10:
-                return partial(feasible, propose)
+                if propose == domain.draw and domain.polytope:
+                    return domain  # Its own draws keep midpoints on an equality's lattice.
+                normals = None if propose == domain.draw else self._normals(domain)
+                return replace(domain, sampler=partial(feasible, propose), normals=normals)
         raise InputError(
             f"Hardly any point within problem.bounds meets the constraints of "
             f"{self._problem.name}. Give bounds that lie closer around its feasible region."
         )
+
+    def _normals(self, domain: Domain) -> Floats:
+        """Those of the problem's own plane and of the user's equalities, made orthonormal."""
+        both = np.concatenate([self._equalities[1], domain.equalities])
+        _, spreads, directions = np.linalg.svd(both, full_matrices=False)
+        return np.asarray(directions[spreads > 1e-9])
 
     @cached_property
     def _equalities(self) -> tuple[Floats, Floats]:

@@ -1,195 +1,183 @@
 """A user's Python function as a problem."""
 
-import inspect
-from collections.abc import Callable, Mapping
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rayconvex.arrays import Bools, Floats
 from rayconvex.errors import InputError
-from rayconvex.geometry.domain import Domain
-from rayconvex.problems.base import Problem
-from rayconvex.problems.keys import Keys
-from rayconvex.problems.outcomes import design_place, failure, real_values
-from rayconvex.problems.user_code import UserCode
-from rayconvex.streams import Purpose, stream
-
-KEYS = (
-    *("_target_", "bounds", "names", "response", "integer", "arguments"),
-    *("vectorized", "common_random_numbers", "runs", "files"),
+from rayconvex.problems.calls import Job
+from rayconvex.problems.code.fingerprint import Fingerprint
+from rayconvex.problems.code.function import (
+    PackedFunction,
+    checked_arguments,
+    importable_name,
+    name_of,
+    pack,
+    write_arguments,
 )
-Call = Callable[[Any, np.random.Generator], object]
+from rayconvex.problems.hosts.bound_function import BoundFunction, Call, FunctionCalls
+from rayconvex.problems.hosts.crew import Crew
+from rayconvex.problems.hosts.host import Reply
+from rayconvex.problems.hosts.messages import Answer, Fault, Loaded
+from rayconvex.problems.recipe import Recipe
+from rayconvex.problems.repetition import Spelling, python_line, shell_line
+from rayconvex.problems.scratch.meeting import Meeting
+from rayconvex.problems.user_problem import Attempt, UserProblem
 
 
-class Simulator(Problem):
+def make_simulator(settings: Mapping[str, Any], folder: Path, in_process: bool) -> UserProblem:
+    target = settings.get("_target_")
+    if not callable(target) and not (isinstance(target, str) and target.strip()):
+        found = "not set" if target is None else f"{target!r:.100}"
+        raise InputError(
+            f"problem._target_ is {found}. Name a function, as in problem._target_=model.cost, "
+            "or a program, with problem.command."
+        )
+    if in_process and callable(target) and settings.get("timeout") is None:
+        return CallersFunction(settings)
+    return Simulator(settings, folder)
+
+
+class _Function(UserProblem):
     """f(point, rng, **arguments) -> number, or if vectorized f(points, rng, ...) -> numbers."""
 
-    def __init__(self, settings: Mapping[str, Any], folder: Path) -> None:
-        keys = Keys(settings, KEYS, " The simulator's own arguments go under problem.arguments.")
-        self.name = keys.text("_target_", "model.cost")
-        self.names = keys.texts("names", "[s,S]") or None
-        self.response = keys.text("response", "cost", Problem.response)
-        self._integer = self._integer_flags(keys)
-        bounds = keys.get("bounds")
-        self.domain = None if bounds is None else Domain.box(bounds, self._integer)
-        if self.domain:
-            self._check_dimension(self.domain.dim, "problem.bounds")
-            self._integer = self.domain.integer
-        self._arguments = keys.mapping("arguments")
-        self._vectorized = keys.flag("vectorized", False)
-        self.response_key = keys.get("response")
-        self.common = self._common = keys.flag("common_random_numbers", True)
-        self._runs = keys.count("runs", 1)
-        self.splits_by_point = not (self._vectorized and self._common)
-        self._code = UserCode(self.name, folder, keys.texts("files", "[demand.csv]"))
-        self._call = self._bind(self._code.load(), keys.mapping("arguments"))
+    def request(self, job: Job, calls: Sequence[Call]) -> FunctionCalls:
+        first, stop = min(call.start for call in calls), max(call.stop for call in calls)
+        points = job.points[first:stop].astype(np.int64 if self.integer.all() else float)
+        return FunctionCalls(points, first, job.seed, calls, self.vectorized)
+
+    def noticed(self, reply: Reply) -> list[str]:
+        if all(report.drew for report in reply.reports if isinstance(report, Answer)):
+            return []
+        return [
+            f"{self.name} returned a value without drawing from the generator that it is "
+            "given. If it has any noise, draw all of it from there. With a fixed seed of its "
+            "own, every replication is the same and the answer is falsely sure; with none, "
+            "random numbers are not common and a run cannot be repeated."
+        ]
+
+
+class Simulator(_Function):
+    """The function is called in hosts. `parts` are a recipe's."""
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        folder: Path,
+        parts: tuple[PackedFunction, Spelling, str] | None = None,
+    ) -> None:
+        super().__init__(settings)
+        try:
+            if parts is None:
+                parts = self._prepare(folder)
+            else:
+                self.resources.callback((meeting := Meeting()).leave)
+                self._hire(parts[0].placed(meeting.path))
+        except BaseException:
+            self.close()
+            raise
+        self._parts = parts
 
     def identity(self) -> dict[str, Any]:
-        box = self.domain and np.column_stack([self.domain.low, self.domain.high]).tolist()
+        packed = self._packed
+        code = {"code": packed.fingerprint} if packed.fingerprint else {}
         return {
             "_target_": self.name,
-            "bounds": box,
-            "integer": self._integer.tolist(),
-            "arguments": self._arguments,
-            "vectorized": self._vectorized,
-            "common_random_numbers": self._common,
-            "runs": self._runs,
-            "source": self._code.digests,
+            **self.shared_identity(packed.arguments, self._digests),
+            **code,
         }
+
+    def recipe(self) -> Recipe:
+        folder = self._parts[0].sources.folder
+        return Recipe(self.plain_settings(), self.identity(), Simulator, self._parts, folder)
 
     def source_files(self) -> dict[str, bytes]:
-        return dict(self._code.files)
+        return self._packed.sources.files
 
-    def check_points(self, points: Floats) -> None:
-        self._check_dimension(points.shape[1], "the design")
-        faults = self._integer & (points % 1 != 0)
-        if self.domain:
-            faults |= (points < self.domain.low) | (points > self.domain.high)
-        for row in np.flatnonzero(faults.any(axis=1)):
-            raise InputError(
-                f"The {design_place(points, row, self.names)} breaks problem.bounds or "
-                "problem.integer. Move the point, or change those."
-            )
-
-    def simulate(self, points: Floats, seed: int, replication: int, rows: range) -> Floats:
-        groups = [range(row, row + 1) for row in rows] if self.splits_by_point else [rows]
-        with self._code.surroundings():
-            return np.concatenate(
-                [
-                    sum(
-                        self._run(points, group, seed, replication, run)
-                        for run in range(self._runs)
-                    )
-                    / np.float64(self._runs)
-                    for group in groups
-                ]
-            )
-
-    def _run(self, points: Floats, rows: range, seed: int, replication: int, run: int) -> Floats:
-        rng = stream(seed, Purpose.SIMULATION, replication, run, 0 if self._common else rows[0] + 1)
-        fresh = rng.bit_generator.state
-        # A copy, since the simulator may write to it.
-        given = points[rows.start : rows.stop].astype(np.int64 if self._integer.all() else float)
-
-        def fail(what: str, remedy: str, row: int | None = None) -> Exception:
-            row = rows[0] if len(rows) == 1 else row
-            place = "the whole design" if row is None else design_place(points, row, self.names)
-            return failure(self.name, what, place, replication, remedy)
-
-        try:
-            result = self._call(given if self._vectorized else given[0], rng)
-        except (Exception, SystemExit) as error:
-            remedy = "Mend it, or keep such points out with problem.bounds."
-            if isinstance(error, IndexError):  # NumPy's AxisError is one too.
-                remedy = f"{remedy} {self._form()}"
-            raise fail(self._code.explain(error), remedy) from error
-        try:
-            values = real_values(result, len(rows))
-        except ValueError as error:
-            raise fail(str(error), self._form()) from None
-        for index in np.flatnonzero(~np.isfinite(values)):
-            raise fail(f"it returned {values[index]}", "Return a finite number.", rows[index])
-        if rng.bit_generator.state == fresh and not _has_spawned(rng):
-            self.warnings = (
-                f"{self.name} returned a value without drawing from the generator that it is "
-                "given. If it has any noise, draw all of it from there. With a fixed seed of its "
-                "own, every replication is the same and the answer is falsely sure; with none, "
-                "random numbers are not common and a run cannot be repeated.",
-            )
-        return values
-
-    def _form(self) -> str:
-        if self._vectorized:
-            return (
-                "With problem.vectorized=true it is called as f(points, rng), with an (r, d) "
-                "array, and must return r numbers."
-            )
-        return (
-            "It is called as f(point, rng), with an array of d coordinates, and must return one "
-            "number. If it takes all points at once, set problem.vectorized=true."
+    def attempt(self, job: Job, calls: Sequence[Call]) -> Attempt:
+        reply, _, warnings = self._crew.call(
+            lambda only_one: self.request(job, calls[:1] if only_one else calls),
+            self._load,
+            self.timeout,
         )
+        return Attempt(reply, warnings + self.noticed(reply))
 
-    def _bind(self, function: Any, arguments: dict[str, Any]) -> Call:
-        """Refuse now a function that every call would fail on. A class is made first."""
-        if inspect.isclass(function):
-            try:
-                with self._code.surroundings():
-                    function, arguments = function(**arguments), {}
-            except (Exception, SystemExit) as error:
-                raise InputError(
-                    f"Cannot make a {self.name}: {self._code.explain(error)}. "
-                    "Check problem.arguments."
-                ) from error
-        if not callable(function):
-            raise InputError(f"{self.name} cannot be called. Name a function in problem._target_.")
-        try:
-            signature = inspect.signature(function)
-        except ValueError:  # Compiled functions may have none.
-            return lambda point, rng: function(point, rng, **arguments)
-        named = signature.parameters.get("rng")
-        by_name = named is not None and named.kind is not named.POSITIONAL_ONLY
+    def repetition(self, job: Job, call: Call) -> str:
+        packed, spelling, python = self._parts
+        request = self.request(job, [call])
+        if packed.pickled is None and spelling.arguments is not None:
+            return shell_line(spelling, request, packed.sources, python)
+        return python_line(spelling, request)
 
-        def call(target: Callable[..., object], point: Any, rng: object) -> object:
-            if by_name:
-                return target(point, rng=rng, **arguments)
-            return target(point, rng, **arguments)
-
-        try:
-            call(signature.bind, None, None)
-        except TypeError as error:
-            raise InputError(
-                f"{self.name}{signature} cannot be called as f(point, rng"
-                f"{''.join(f', {name}=...' for name in arguments)}): {error}. It must take a "
-                "point and a NumPy generator first, and anything else from problem.arguments."
-            ) from None
-        return lambda point, rng: call(function, point, rng)
-
-    def _integer_flags(self, keys: Keys) -> Bools:
-        value = keys.get("integer", False)
-        items = value if isinstance(value, list | tuple) else [value]
-        if items and all(isinstance(item, bool) for item in items):
-            return np.array(value)
-        if not all(item in (self.names or ()) for item in items):
-            raise keys.refusal(
-                "integer", "true, one true or false for each coordinate, or some of problem.names"
-            )
-        return np.array([name in items for name in self.names] if items and self.names else False)
-
-    def _check_dimension(self, dim: int, source: str) -> None:
-        counts = {
-            "names": len(self.names) if self.names else dim,
-            "integer": len(self._integer) if self._integer.ndim else dim,
-            "bounds": self.domain.dim if self.domain else dim,
-        }
-        for key, count in counts.items():
-            if count != dim:
-                raise InputError(
-                    f"problem.{key} has {count} entries, but {source} has {dim} coordinates. "
-                    "Give one for each coordinate."
+    def _prepare(self, folder: Path) -> tuple[PackedFunction, Spelling, str]:
+        target = self.keys.get("_target_")
+        arguments = checked_arguments(self.keys.get("arguments", {}))
+        files = self.keys.texts("files", "[demand.csv]")
+        loaded = None
+        # A function that a fresh import gives just as it is here names the same study as its name.
+        if name := importable_name(target):
+            with suppress(InputError, RecursionError):
+                loaded = self._start(pack(name, arguments, folder, files), True)
+                loaded = loaded if loaded.fingerprint == Fingerprint(target).digest else None
+        if loaded is None:
+            self.resources.close()
+            packed = pack(target, arguments, folder, files)
+            loaded = self._start(packed, packed.imports_anew)
+            if packed.imports_anew and loaded.fingerprint != packed.fingerprint:
+                self.warnings = (
+                    f"{self.name} uses a module that cannot be pickled, so its calls import that "
+                    "module anew. What this session has changed in the module does not reach them.",
                 )
+        written = self._packed.written_arguments
+        spelling = Spelling.of(target, loaded.rng_by_name, loaded.from_class, written)
+        return self._packed, spelling, sys.executable
+
+    def _start(self, packed: PackedFunction, wants_fingerprint: bool) -> Loaded:
+        self._hire(packed, wants_fingerprint)
+        return self._crew.load(self._load, self.timeout)
+
+    def _hire(self, packed: PackedFunction, wants_fingerprint: bool = False) -> None:
+        self.name, self._packed, sources = packed.name, packed, packed.sources
+        self._digests, self._load = sources.digests, packed.request(wants_fingerprint)
+        texts = [module.content for module in sources.modules.values()]
+        texts += [bytes(module.root / module.path) for module in sources.modules.values()]
+        texts += [text.encode(errors="replace") for text in packed.texts]
+        code = tuple(self._digests.items())
+        self._crew = Crew(self.name, sources.folder, code, texts, python=True)
+        self.resources.callback(self._crew.close)
 
 
-def _has_spawned(rng: np.random.Generator) -> bool:
-    return bool(getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0))
+class CallersFunction(_Function):
+    """The function is called in this process, as it is. It has no identity."""
+
+    concurrent = False
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        super().__init__(settings)
+        target = settings["_target_"]
+        self.name = name_of(target)
+        arguments = checked_arguments(self.keys.get("arguments", {}))
+        self._function = bound = BoundFunction(self.name, target, arguments)
+        written = write_arguments(arguments)
+        self._spelling = Spelling.of(target, bound.rng_by_name, bound.from_class, written)
+
+    def identity(self) -> dict[str, Any]:
+        return {"_target_": self.name}
+
+    def attempt(self, job: Job, calls: Sequence[Call]) -> Attempt:
+        reply, start = Reply(), time.perf_counter()
+        for result in self.request(job, calls).results(self._function):
+            if isinstance(result, Fault):
+                reply.fault = result
+                break
+            reply.reports.append(result)
+        reply.seconds = time.perf_counter() - start
+        return Attempt(reply, self.noticed(reply))
+
+    def repetition(self, job: Job, call: Call) -> str:
+        return python_line(self._spelling, self.request(job, [call]))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from rayconvex.errors import InputError, RunError
+from rayconvex.problems.calls import Job
 from rayconvex.problems.catalog import make_problem
 from tests.problems.helpers import replicate
 
@@ -142,8 +143,9 @@ def test_a_vectorized_failure_is_named(simulator, outcome, message):
 )
 def test_an_ignored_generator_is_noticed(simulator, noise, ignored):
     problem = simulator(f"def f(x, rng): return {noise}")
-    replicate(problem, POINTS, 1)
-    assert any("without drawing from the generator" in text for text in problem.warnings) == ignored
+    done = problem.run(Job(POINTS, 0, [(0, range(3))]))
+    assert any("without drawing from the generator" in text for text in done.warnings) == ignored
+    assert done.drew.tolist() == [not ignored] * 3
 
 
 @pytest.mark.parametrize(
@@ -152,7 +154,7 @@ def test_an_ignored_generator_is_noticed(simulator, noise, ignored):
         ("def f(x): ...", {}, r"f\(x\) cannot be called as f\(point, rng\)"),
         ("def f(rng, x): ...", {}, "a point and a NumPy generator first"),
         (NOISY_SUM, {"arguments": {"rate": 1}}, "unexpected keyword argument 'rate'"),
-        (NOISY_SUM, {"arguments": {"rate": {1: 2}}}, "problem.arguments is"),
+        (NOISY_SUM, {"arguments": [1, 2]}, "problem.arguments is"),
         (NOISY_SUM, {"rate": 1}, "go under problem.arguments"),
         ("f = 3", {}, "cannot be called"),
         ("g = 3", {}, "has no attribute 'f'"),

@@ -1,9 +1,34 @@
 """Find the files that a module needs, by reading its import statements without running it."""
 
 import ast
+import importlib.util
+import os
+import sys
 from functools import lru_cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
+
+
+def is_library(path: str | Path) -> bool:
+    """Whether a file or folder is part of Python or of an installed package."""
+    path = Path(path)
+    installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return installed or path.is_relative_to(Path(os.__file__).parent)
+
+
+def root_of(name: str, folder: Path) -> Path | None:
+    """The folder that holds the top module or package of `name`, looking in `folder` first."""
+    parts = name.split(".")
+    if any(module_file(folder, ".".join(parts[: end + 1])) for end in range(len(parts))):
+        return folder
+    if parts[0] == "__main__" or getattr(sys.modules.get(parts[0]), "__spec__", True) is None:
+        return None
+    spec = importlib.util.find_spec(parts[0])
+    if spec and spec.submodule_search_locations:
+        return Path(next(iter(spec.submodule_search_locations))).absolute().parent
+    if spec and spec.has_location and spec.origin:
+        return Path(spec.origin).absolute().parent
+    return None
 
 
 def module_file(root: Path, name: str) -> Path | None:

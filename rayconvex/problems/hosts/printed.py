@@ -1,0 +1,31 @@
+"""Keep the start and the end of output that may be endless."""
+
+_LINES_SHOWN, _CHARACTERS_SHOWN = 20, 2_000
+
+
+class Printed:
+    def __init__(self, head: int = 32_768, tail: int = 32_768) -> None:
+        self._head_size, self._tail_size = head, tail
+        self._head, self._tail = bytearray(), bytearray()
+        self.left_out = 0
+
+    def add(self, chunk: bytes) -> None:
+        room = self._head_size - len(self._head)
+        self._head += chunk[:room]
+        self._tail += chunk[room:]
+        if (extra := len(self._tail) - self._tail_size) > 0:
+            del self._tail[:extra]
+            self.left_out += extra
+
+    def content(self) -> bytes:
+        gap = f"\n[{self.left_out:,} bytes left out]\n".encode() if self.left_out else b""
+        return bytes(self._head + gap + self._tail)
+
+    def text(self) -> str:
+        return self.content().decode(errors="replace")
+
+
+def end_of(text: str, title: str) -> str:
+    """The last lines of `text`, indented under a title, for a message. Empty if there are none."""
+    lines = text.rstrip()[-_CHARACTERS_SHOWN:].splitlines()[-_LINES_SHOWN:]
+    return "\n  ".join([f"{title}:", *lines]) if lines else ""

@@ -1,0 +1,72 @@
+"""A host's own view of the user's folder: links to all that is there, but for the scratch files."""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Collection
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+_MOST_NEIGHBOURS = 2_000
+
+
+def family(path: str) -> str:
+    """A path without its numbers, which run_1.in and run_2.5.in have in common."""
+    return re.sub(r"-?\d+(\.\d+)?(e[-+]?\d+)?", "#", path)
+
+
+class Mirror:
+    def __init__(self, real: Path, families: Collection[str], parent: Path) -> None:
+        """`families` are those of the scratch files, by their paths from `real`."""
+        self._real, self._families = real, families
+        self._ways = {str(above) for name in families for above in Path(name).parents}
+        self._top = Path(tempfile.mkdtemp(dir=parent))
+        #: Where the calls run.
+        self.folder = self._top / real.relative_to(real.anchor)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        # So that ../data.csv is found too.
+        for above, ours in zip(real.parents, self.folder.parents, strict=False):
+            with suppress(OSError), os.scandir(above) as entries:
+                for entry in islice(entries, _MOST_NEIGHBOURS):
+                    with suppress(FileExistsError):
+                        (ours / entry.name).symlink_to(entry.path)
+        self._seen: set[Path] = set()
+        self._changed = 0
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Add what has appeared in the user's folder."""
+        if (changed := self._real.stat().st_mtime_ns) != self._changed:
+            self._changed = changed
+            self._fill(Path())
+
+    def close(self) -> None:
+        """Hand over the new files that the calls left, as they would have in the user's folder."""
+        for place, folders, files in os.walk(self.folder):
+            relative = Path(place).relative_to(self.folder)
+            for name in (*folders, *files):
+                ours, real = Path(place, name), self._real / relative / name
+                with suppress(OSError):
+                    if not (ours.is_symlink() or os.path.lexists(real)):
+                        shutil.move(ours, real)
+        shutil.rmtree(self._top, ignore_errors=True)
+
+    def _fill(self, relative: Path) -> None:
+        for real in (self._real / relative).iterdir():
+            path = relative / real.name
+            if path in self._seen:
+                continue
+            self._seen.add(path)
+            ours, name = self.folder / path, family(str(path))
+            scratch = name in self._families or family(str(relative)) in self._families
+            with suppress(FileNotFoundError, FileExistsError):
+                if real.is_dir() and (scratch or name in self._ways):
+                    ours.mkdir()
+                    self._fill(path)
+                elif scratch and real.is_file():
+                    if not os.path.lexists(ours):
+                        shutil.copy2(real, ours)
+                else:
+                    ours.symlink_to(real)
