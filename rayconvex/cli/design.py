@@ -5,14 +5,9 @@ import csv
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rayconvex.cli.plain import make_parser, show
 from rayconvex.errors import InputError
-
-if TYPE_CHECKING:
-    from rayconvex.arrays import Floats
-    from rayconvex.geometry.domain import Domain
 
 DESCRIPTION = """\
 Write points to evaluate, as a CSV file with a row for each point and an empty column for each
@@ -21,7 +16,7 @@ replication. With the results filled in, the file goes straight into `rayconvex 
 EXAMPLES = """\
 examples:
   rayconvex design --bounds 0:1,0:10 -o points.csv
-  rayconvex design --bounds 10:60,61:120 --names s,S --integer -o inventory.csv
+  rayconvex design --bounds 0:99,0:99 --names s,S --integer --constraint 's < S' -o stock.csv
   rayconvex design --bounds -1:1,-1:1 --design grid --levels 4 --replications 30 -o grid.csv"""
 
 #: The one flag that sets each design's size.
@@ -36,10 +31,18 @@ def parser() -> argparse.ArgumentParser:
     add("--bounds", required=True, metavar="LOW:HIGH,...", help="the range of each input")
     add("--names", metavar="A,B", help="the inputs' names (default: x1,x2,...)")
     add("--integer", nargs="?", const="", metavar="A,B", help="all inputs, or these, are integers")
+    add(
+        "--constraint",
+        action="append",
+        metavar="TEXT",
+        help="a linear inequality or equality in the names; may be given several times",
+    )
     add("--design", choices=_SIZE_FLAGS, default="midpoints", help="default: midpoints")
     add("--segments", type=int, metavar="N", help="of 3 points each (default: inputs + 1)")
     add("--levels", type=int, metavar="N", help="on each axis of a grid (default: 5)")
-    add("--size", type=int, metavar="N", help="points of a uniform design (default: 20 per input)")
+    add(
+        "--size", type=int, metavar="N", help="points of a uniform design (default: 10(inputs + 1))"
+    )
     add("--replications", type=int, metavar="N", help="empty columns for results; 0 for none")
     add("--seed", type=int, default=0, help="default: 0")
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
@@ -48,10 +51,10 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str]) -> int:
-    flags = parser().parse_args(_with_bounds_attached(arguments))
+    flags = parser().parse_args(_with_values_attached(arguments))
 
+    from rayconvex.api.design import design
     from rayconvex.geometry.cone import ConvexCone
-    from rayconvex.geometry.domain import Domain
     from rayconvex.ingest import limits
     from rayconvex.ingest.template import coordinate_names, save_template, write_template
     from rayconvex.validation import whole_number
@@ -59,9 +62,20 @@ def main(arguments: Sequence[str]) -> int:
     bounds = _bounds(flags.bounds)
     limits.check_input_count(len(bounds))
     names = coordinate_names(None if flags.names is None else _split(flags.names), len(bounds))
-    domain = Domain.box(bounds, _integer_flags(flags.integer, names))
-    points = _points(domain, flags)
-    limits.check_point_count(len(points), int((domain.low < domain.high).sum()))
+    own = _SIZE_FLAGS[flags.design]
+    for other in _SIZE_FLAGS.values():
+        if other != own and getattr(flags, other) is not None:
+            raise InputError(f"--{other} does not apply to the {flags.design} design. Use --{own}.")
+    points = design(
+        bounds,
+        flags.design,
+        seed=whole_number(flags.seed, "--seed", 0),
+        integer=_integer_flags(flags.integer, names),
+        names=names,
+        constraints=flags.constraint,
+        **{own: getattr(flags, own)},
+    )
+    limits.check_point_count(len(points), int((points != points[0]).any(axis=0).sum()))
     columns = len(points) + 10 if len(points) <= limits.MAX_CORRELATED_POINTS else 30
     if flags.replications is not None:
         columns = whole_number(flags.replications, "--replications", 0)
@@ -76,12 +90,14 @@ def main(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _with_bounds_attached(arguments: Sequence[str]) -> list[str]:
+def _with_values_attached(arguments: Sequence[str]) -> list[str]:
     """argparse would take the value in `--bounds -1:1` for a flag."""
-    joined = list(arguments)
-    if "--bounds" in joined[:-1]:
-        place = joined.index("--bounds")
-        joined[place : place + 2] = [f"--bounds={joined[place + 1]}"]
+    joined: list[str] = []
+    for word in arguments:
+        if joined and joined[-1] in ("--bounds", "--constraint"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
     return joined
 
 
@@ -109,24 +125,6 @@ def _integer_flags(chosen: str | None, names: list[str]) -> list[bool]:
         if name not in names:
             raise InputError(f"--integer names {name!r}. Use some of: {', '.join(names)}.")
     return [name in _split(chosen) for name in names]
-
-
-def _points(domain: "Domain", flags: argparse.Namespace) -> "Floats":
-    from rayconvex.geometry import designs
-    from rayconvex.streams import Purpose, stream
-    from rayconvex.validation import whole_number
-
-    defaults = {"segments": domain.dim + 1, "levels": 5, "size": 20 * domain.dim}
-    own = _SIZE_FLAGS[flags.design]
-    for other in defaults:
-        if other != own and getattr(flags, other) is not None:
-            raise InputError(f"--{other} does not apply to the {flags.design} design. Use --{own}.")
-    size = defaults[own] if getattr(flags, own) is None else getattr(flags, own)
-    if flags.design == "grid":
-        return designs.grid(domain, size)
-    place = {"midpoints": designs.midpoints, "lines": designs.lines, "uniform": designs.uniform}
-    rng = stream(whole_number(flags.seed, "--seed", 0), Purpose.DESIGN)
-    return place[flags.design](domain, rng, size)
 
 
 def _advice(path: Path | None, names: list[str], size: int, tested: int, columns: int) -> str:

@@ -11,12 +11,11 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
+from rayconvex.geometry.size import refuse_too_large
 from rayconvex.streams import Purpose, stream
 from rayconvex.validation import whole_number
 
 MAX_POINTS = 20_000
-#: Points × dimensions. Finding which points lie between others takes several arrays of this size.
-MAX_COORDINATES = 50_000_000
 #: Each design, with the key that says how large it is.
 SIZE_KEYS = {"midpoints": "segments", "lines": "segments", "grid": "levels", "uniform": "size"}
 _ATTEMPTS = 5_000
@@ -115,7 +114,7 @@ def grid(domain: Domain, levels: int) -> Floats:
         box = np.where(np.abs(box) < 1e-12 * (box[1] - box[0]), 0.0, box)
         whole = np.arange(box.shape[1]) < polytope.plane.whole
         box = np.where(whole, polytope.free_box, box)
-        points = polytope.plane.points(_lattice(Domain(*box, whole), levels, cut=True))
+        points = polytope.plane.points(_lattice(Domain(box[0], box[1], whole), levels, cut=True))
     else:
         points = _lattice(domain, levels, cut=polytope is not None)
     if polytope:
@@ -155,8 +154,8 @@ def _collect(propose: _Proposal, count: int, size: int, domain: Domain) -> Float
     def candidates() -> Iterator[tuple[Floats, bool]]:
         while True:
             groups = propose(count - len(chosen))
-            holds = domain.holds_all(groups.reshape(-1, domain.dim)).reshape(-1, size).all(axis=1)
-            yield from zip(groups, holds.tolist(), strict=True)
+            holds = domain.holds_all(groups.reshape(-1, domain.dim)).reshape(-1, size)
+            yield from zip(groups, map(all, holds.tolist()), strict=True)
 
     misses = 0
     for group, holds in candidates():
@@ -182,8 +181,4 @@ def _refuse_too_many(count: int, dim: int) -> None:
             f"This design has more than {MAX_POINTS:,} points. "
             "Ask for fewer, or use the midpoints design, which needs only 3(d + 1)."
         )
-    if count * dim > MAX_COORDINATES:
-        raise InputError(
-            f"This design has {count:,} points in {dim:,} dimensions, and the limit is "
-            f"{MAX_COORDINATES:,} coordinates in all. Use fewer dimensions, or fewer points."
-        )
+    refuse_too_large(count, dim)

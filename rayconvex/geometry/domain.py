@@ -44,12 +44,17 @@ class Domain:
         constraints: object = None,
     ) -> "Domain":
         """Make a domain from the user's settings. Without names, constraints use x1, x2, ..."""
-        domain = cls.box(bounds, integer_flags(integer, names, "integer"))
-        if names is not None and len(names) != domain.dim:
+        dim = cls.box(bounds).dim
+        names = names_or_default([names] if isinstance(names, str) else names, dim)
+        if (
+            not all(isinstance(name, str) for name in names)
+            or not len({*names}) == len(names) == dim
+        ):
             raise InputError(
-                f"There are {len(names)} names for {domain.dim} bounds. Give one for each."
+                f"The names are {list(names)!r:.200}. Give each of {dim} bounds its own."
             )
-        return domain.cut(parse_constraints(constraints, names_or_default(names, domain.dim)))
+        domain = cls.box(bounds, integer_flags(integer, names, "integer"))
+        return domain.cut(parse_constraints(constraints, names))
 
     @classmethod
     def box(cls, bounds: ArrayLike, integer: ArrayLike = False) -> "Domain":

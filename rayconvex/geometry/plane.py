@@ -43,7 +43,7 @@ def solve_equalities(
                 return None
             continue
         if continuous := [key for key in rates if not integer[key]]:
-            pivot = max(continuous, key=lambda key: (abs(rates[key]) * widths[key], key))
+            pivot = max(continuous, key=lambda key: (abs(rates[key]) * widths.item(key), key))
             for key in rates.keys() - {pivot}:
                 _add(steps[key], steps[pivot], -rates[key] / rates[pivot])
         else:

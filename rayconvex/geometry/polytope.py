@@ -107,8 +107,8 @@ class Polytope:
             if self._strict[index]:
                 point[:] = np.nan  # It stands for a point on the wall itself.
                 continue
-            inwards = np.where(weights > 0, *self._box)
-            inwards = np.where(self._integer | (weights == 0), point, inwards)
+            ends = np.where(weights > 0, self._box[0], self._box[1])
+            inwards = np.where(self._integer | (weights == 0), point, ends)
             for _ in range(16 * bool(np.isfinite(point).all())):
                 rounded = np.einsum("d,d", point, weights) - self.limits[index]
                 if max(rounded, self._rules[index].excess(point)) <= 0:

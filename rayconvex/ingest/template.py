@@ -1,13 +1,14 @@
 """Write design points as a CSV file with empty columns for the results."""
 
 import csv
-import os
+import io
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
 from rayconvex.arrays import Floats
+from rayconvex.atomic import write_atomically
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import is_missing, is_number
 from rayconvex.ingest.points import RESULT_STEM
@@ -55,13 +56,13 @@ def save_template(
         raise InputError(
             f"The design is written as CSV, not as {path.suffix}. End its name in .csv."
         )
-    # A replacement is written beside the old file, so that a failure leaves that one whole.
-    target = path.with_name(f".{path.name}.{os.getpid()}") if overwrite and path.is_file() else path
+    write_template(text := io.StringIO(newline=""), points, names, replications)
     try:
-        with target.open("w" if overwrite else "x", encoding="utf-8", newline="") as file:
-            write_template(file, points, names, replications)
-        if target != path:
-            target.replace(path.resolve())
+        if overwrite and path.is_file():
+            write_atomically(path.resolve(), text.getvalue().encode())
+        else:
+            with path.open("wb" if overwrite else "xb") as file:
+                file.write(text.getvalue().encode())
     except FileExistsError:
         raise InputError(
             f"{path} exists, and may hold results. Choose another name, or replace it with --force."

@@ -155,8 +155,8 @@ class UserProblem(Problem):
 
     def _failure(self, job: Job, call: Call, fault: Fault, tries: int) -> str:
         place = "the whole design"
-        if fault.index is not None or call.stop == call.start + 1:
-            row = call.start + (fault.index or 0)
+        if fault.point is not None or call.stop == call.start + 1:
+            row = call.start + (fault.point or 0)
             place = design_place(job.points, row, self.names)
             if job.alone:
                 place = f"the point {point_text(job.points[row], self.names)}"

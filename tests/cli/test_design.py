@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rayconvex.api.design import design
 from rayconvex.cli.main import main
 from rayconvex.ingest.points import read_points
 
@@ -140,6 +141,8 @@ def test_an_unfilled_file_is_refused_as_such(capsys):
         ("--bounds 0:9 --integer z", "--integer names 'z'"),
         ("--bounds 0:1,0:1 --integer", "Found room for only"),
         ("--bounds 0:1 --levels 4", "Use --segments"),
+        ("--bounds 0:1 --constraint x1>=2", "region is empty"),
+        ("--bounds 0:1 --constraint y<=2", "names 'y'"),
         ("--bounds 0:1 --replications -1", "--replications"),
         ("--bounds 0:1 --seed -1", "--seed"),
         ("--bounds 0:1,0:1 --design grid --levels 100", "the limit is"),
@@ -152,3 +155,20 @@ def test_bad_requests_write_nothing(tmp_path, capsys, flags, message):
     assert main(["design", "-o", "points.csv", *flags.split()]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_constraints_hold_in_the_file(capsys):
+    flags = ["--bounds", "0:30,0:30", "--names", "s,S", "--integer", "--segments", "20"]
+    main(["design", *flags, "--constraint", "s + 1 <= S", "--constraint", "-S>=-25", "-o", "f"])
+    frame = pd.read_csv("f")
+    assert len(frame) == 60
+    assert ((frame.s < frame.S) & (frame.S <= 25)).all()
+    assert fill_and_check(capsys, "f")["verdict"] == "convex"
+
+
+@pytest.mark.parametrize(("kind", "rows"), [("midpoints", 9), ("grid", 25), ("uniform", 30)])
+def test_the_command_and_the_function_give_the_same_points(kind, rows):
+    main(["design", "--bounds", "0:1,0:10", "--design", kind, "--seed", "3", "-o", "f"])
+    points = design(np.array([[0, 1], [0, 10]]), kind, seed=3)
+    assert len(points) == rows
+    np.testing.assert_array_equal(read_points("f").points, points)

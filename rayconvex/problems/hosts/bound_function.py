@@ -87,7 +87,7 @@ class FunctionCalls:
         if not outputs:
             for index, value in enumerate(values[0]):
                 if value - value != 0:
-                    return Fault(f"it returned {value}", "Return a finite number.", index=index)
+                    return Fault(f"it returned {value}", "Return a finite number.", point=index)
         spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
         return Answer(outputs, values, bool(spawned) or rng.bit_generator.state != fresh)
 

@@ -122,10 +122,11 @@ class _Finder:
         module = self._modules.get(name)
         if module is None or not module.path.endswith(".py"):
             return None
+        content = module.content
 
         class Loader(SourceFileLoader):
             def get_code(self, fullname: str) -> CodeType:
-                return compile(module.content, self.path, "exec", dont_inherit=True)
+                return compile(content, self.path, "exec", dont_inherit=True)
 
         file = str(module.root / module.path)
         return spec_from_file_location(name, file, loader=Loader(name, file))

@@ -25,7 +25,7 @@ class Fault(NamedTuple):
     #: A traceback, or the end of standard error.
     detail: str = ""
     #: Which of a vectorized call's points is to blame, if one is.
-    index: int | None = None
+    point: int | None = None
     #: Whether the host must be ended, with all that it started.
     fatal: bool = False
 

@@ -145,10 +145,10 @@ class Watch:
     def _listing(self) -> dict[Path, _Status]:
         found = {}
         for folder in self._listed:
-            for entry in (folder, *entries_of(folder)):
+            for path in (folder, *map(Path, entries_of(folder))):
                 with suppress(OSError):
-                    status = entry.stat()
-                    found[Path(entry)] = status.st_ino, status.st_size, status.st_mtime_ns
+                    status = path.stat()
+                    found[path] = status.st_ino, status.st_size, status.st_mtime_ns
         return found
 
 
