@@ -23,3 +23,14 @@ def array_digest(array: ArrayLike) -> str:
 
 def _short_hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def log_id(settings: Mapping[str, Any]) -> str:
+    """Name the log of a study with these settings, by those that decide its observations."""
+    return study_id({key: value for key, value in settings.items() if _decides_observations(key)})
+
+
+def _decides_observations(key: str) -> bool:
+    # "data" is the digest of a table that `check` stored.
+    whose = key.partition(".")[0] in ("problem", "design", "dim", "seed", "data")
+    return whose and key not in ("problem.response", "problem.on_error", "design.tolerance")

@@ -5,13 +5,40 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from rayconvex.arrays import Floats
+from rayconvex.arrays import Floats, Ints
 from rayconvex.estimators.result import Estimate
+from rayconvex.policies.finding import Finding, Survey
 from rayconvex.verdict.result import Verdict
 
-#: Each replication's (r,) values by its number, from 0. NaN marks a value that is not there.
-Replications = dict[int, Floats]
 Memory = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A piece of a log: what n simulator calls gave, in any order."""
+
+    #: (n,): each call's replication, counted from 0.
+    replications: Ints
+    #: (n,): each call's row of the design. In a search's log, (n, d): the coordinates themselves.
+    points: Ints | Floats
+    #: (n, k), with a column for each of `outputs`, or one if there are none. NaN is no value.
+    values: Floats
+    #: The names of the simulator's numbers. Empty if it returns a plain number.
+    outputs: tuple[str, ...] = ()
+    #: Why a call failed and was skipped, by its place among the n. Its values are NaN.
+    failures: dict[int, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.replications)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredLog:
+    """All that is stored of one log, oldest first. A cell may stand in two pieces."""
+
+    #: The (r, d) design. None for a search, or before the first step.
+    points: Floats | None = None
+    cells: tuple[Cells, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -19,32 +46,40 @@ class Row:
     """One iteration's answer."""
 
     iteration: int
-    estimate: Estimate
-    #: The verdict's label.
+    #: None in a search.
+    estimate: Estimate | None
+    #: The verdict's label, and what it rests on.
     verdict: str
+    assumes: str
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A stored study's state. The default is a study that has not begun."""
+    """How far a stored study has come. The default is a study that has not begun."""
 
-    points: Floats | None = None
-    #: It may reach beyond `iteration`, and have gaps there.
-    simulated: Replications = field(default_factory=dict)
     iteration: int = 0
-    #: The iteration of the last row, or 0.
+    #: The iteration of the last row that stays, or 0.
     estimated: int = 0
     memory: Memory = field(default_factory=dict)
 
 
 @dataclass
 class Progress:
-    """What one step added. None stands for "as before"."""
+    """What one step added to a study and to its log. None stands for "as before"."""
 
+    study: str
     iteration: int = 0
+    #: The replications that were used. With those that were skipped, they are the log's first.
     replications: int = 0
+    #: Every replication that the study has left out so far because a call failed.
+    skipped: tuple[int, ...] | None = None
+    #: The design, when the log does not have it yet.
     points: Floats | None = None
-    simulated: Replications = field(default_factory=dict)
+    simulated: list[Cells] = field(default_factory=list)
+    #: The names of the simulator's numbers once they are known: empty for a plain number.
+    outputs: tuple[str, ...] | None = None
+    #: What the simulator printed.
+    printed: str = ""
     rows: list[Row] = field(default_factory=list)
     #: Whether the last row is there only because the study ends on it.
     off_schedule: bool = False
@@ -52,6 +87,10 @@ class Progress:
     verdict: Verdict | None = None
     #: The posterior means and their standard errors.
     means: tuple[Floats, Floats] | None = None
+    finding: Finding | None = None
+    survey: Survey | None = None
     problem_warnings: tuple[str, ...] = ()
     finished: bool = False
+    #: Whether more iterations, or a larger budget, would change nothing.
+    settled: bool = False
     error: str | None = None

@@ -4,10 +4,13 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 from rayconvex.estimators.result import Estimate
 from rayconvex.store.files import read_json, reading, write_json
+from rayconvex.policies.finding import Finding
+from rayconvex.store.identity import log_id
 from rayconvex.store.layout import FORMAT, Layout
 from rayconvex.verdict.result import Verdict
 from rayconvex.version import __version__
@@ -41,7 +44,15 @@ class StudyRecord:
     #: The last row's estimate, and the latest verdict with its evidence.
     estimate: Estimate | None = None
     verdict: Verdict | None = None
+    #: A search's answer, in place of those two.
+    finding: Finding | None = None
     problem_warnings: tuple[str, ...] = ()
+    #: The replications that were left out because a call failed.
+    skipped: tuple[int, ...] = ()
+    #: The names of the simulator's numbers: empty for a plain number, None until it is known.
+    outputs: tuple[str, ...] | None = None
+    #: Whether more iterations, or a larger budget, would change nothing.
+    settled: bool = False
 
     #: How many of the stored rows count. A kill can leave more, which are made again.
     rows: int = field(default=0, repr=False)
@@ -49,6 +60,16 @@ class StudyRecord:
     off_schedule: bool = field(default=False, repr=False)
     #: The iteration that names the estimator's memory file, if there is one.
     memory: int | None = field(default=None, repr=False)
+
+    @property
+    def kind(self) -> str:
+        """Whether it is a "search", or a "study" of a fixed design."""
+        return "search" if self.settings["design"] == "search" else "study"
+
+    @cached_property
+    def log(self) -> str:
+        """The id of the log that holds its observations."""
+        return log_id(self.settings)
 
     @property
     def warnings(self) -> tuple[str, ...]:
