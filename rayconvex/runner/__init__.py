@@ -1,1 +1,1 @@
-"""Turn settings into a running study, and advance it in steps that can be stored."""
+"""The one loop: ask a policy, simulate what the log lacks, append, analyse and commit."""

@@ -1,146 +1,155 @@
-"""Simulate the values that a study lacks, in jobs small enough to be stored as they end."""
+"""Simulate the calls that a log lacks, in jobs small enough to be stored as they end."""
 
 import time
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
-from rayconvex.arrays import Bools, Floats
 from rayconvex.errors import RunError
+from rayconvex.policies.fixed import Replications
 from rayconvex.problems.base import Problem
-from rayconvex.store.progress import Replications
+from rayconvex.problems.calls import Job, Simulated
+from rayconvex.runner.log import Log, Reading, Request, cells_of
+from rayconvex.runner.means import Lanes
+from rayconvex.store.progress import Cells, Progress
 
-#: Each entry is a replication and some of the design's rows.
-Job = list[tuple[int, range]]
-
-_JOB_SECONDS = 0.2
-_FIRST_CALL_SECONDS = 5.0
+_JOB_SECONDS = 0.1
+_FIRST_CALL_SECONDS = 1.0
+# However cheap the calls seem, a job's values wait in memory.
+_MOST_CALLS = 250_000
+_MOST_PRINTED = 1_000_000
 
 
 @dataclass
-class Outcome:
-    job: Job
-    #: One array for each entry of the job, up to the one that failed.
-    values: list[Floats] = field(default_factory=list)
-    error: str | None = None
-    warnings: tuple[str, ...] = ()
-    seconds: float = 0.0
+class Pace:
+    """What a worker has learnt about the cost of one problem's calls."""
 
+    jobs: int = 0
+    #: Seconds for one call, once that is known.
+    seconds: float | None = None
 
-def simulate_job(problem: Problem, points: Floats, seed: int, job: Job) -> Outcome:
-    outcome = Outcome(job)
-    problem.warnings = ()  # It may have served another study.
-    start = time.perf_counter()
-    try:
-        for replication, rows in job:
-            outcome.values.append(problem.simulate(points, seed, replication, rows))
-    except RunError as error:
-        outcome.error = str(error)
-    outcome.seconds = time.perf_counter() - start
-    outcome.warnings = problem.warnings
-    return outcome
-
-
-class Supply:
-    """A study's replications: the stored ones, and the rest simulated in this process."""
-
-    def __init__(self, problem: Problem, points: Floats, seed: int, stored: Replications) -> None:
-        self.problem, self.points, self.seed = problem, points, seed
-        self.warnings: dict[str, None] = {}
-        #: Seconds for one value, once that is known.
-        self.cost: float | None = None
-        self._values = {number: np.array(values) for number, values in stored.items()}
-        self._new: Replications = {}
-        self._jobs_done = 0
-        # Every value before this replication and row is there, or has been asked for.
-        self._next = 0, 0
-        self._whole_before = 0
-        self.failure: tuple[int, int, str] | None = None
+    def learn(self, calls: int, seconds: float) -> None:
+        self.jobs += 1
+        # A first call may be mostly importing and compiling, unless it is very long.
+        if self.jobs > 1 or seconds > _FIRST_CALL_SECONDS:
+            self.seconds = max(seconds / calls, 1e-9)
 
     @property
-    def asked_before(self) -> int:
-        """The first replication that is not yet wholly asked for."""
-        return self._next[0]
+    def calls_in_a_job(self) -> int:
+        return min(max(int(_JOB_SECONDS / self.seconds), 1), _MOST_CALLS) if self.seconds else 1
 
-    def take(self, numbers: range, horizon: int, deadline: float) -> Floats | None:
-        """Return the next replications as (s, r), or None if the deadline comes first.
 
-        The study may go on to need all replications before `horizon`.
+class Supply(Generic[Request]):
+    """One study's way to its log. Without a problem, the log must already be full."""
+
+    def __init__(
+        self,
+        log: Log[Request],
+        problem: Problem | None = None,
+        lanes: Lanes | None = None,
+        pace: Pace | None = None,
+    ) -> None:
+        self.log, self._problem, self._lanes, self._pace = log, problem, lanes, pace or Pace()
+        self.skips = problem is not None and problem.on_error == "skip"
+        self._warnings = dict.fromkeys(problem.warnings if problem else ())
+        self._new: list[Cells] = []
+        self._printed = ""
+        self._claims = 0
+        self._under_way: dict[Hashable, tuple[int, Job]] = {}
+        # The failure in the earliest job, so that it does not depend on which job ends first.
+        self._failure: tuple[int, str] | None = None
+
+    def take(self, request: Request, deadline: float) -> Reading | None:
+        """Return what was asked for, or None if the deadline comes first.
+
+        Raises:
+            RunError: A call that it needs failed, and failures are not skipped.
         """
         worked = False
-        while not self._has(numbers):
+        while (reading := self.log.read(request, self.skips)) is None:
             if worked and time.monotonic() >= deadline:
                 return None
-            if self.failure and self.failure[0] < numbers.stop and not self.awaits_earlier():
-                raise RunError(self.failure[2])
-            self.work(numbers, horizon, deadline)
+            if self._failure and not self._has_earlier_jobs(self._failure[0]):
+                raise RunError(self._failure[1])
+            self._work(request, deadline)
             worked = True
-        return np.array([self._values.pop(number) for number in numbers])
+        return reading
 
-    def drain(self) -> Replications:
-        """The values that were simulated since the last call."""
-        new, self._new = self._new, {}
-        return new
+    def wind_down(self, deadline: float) -> bool:
+        """Start nothing more, keep what has begun, and say whether all of that has ended."""
+        for handle in list(self._under_way):
+            if self._lanes and self._lanes.cancel(handle):
+                self.log.release(self._under_way.pop(handle)[1])
+        self._collect(0)
+        while self._under_way and time.monotonic() < deadline:
+            self._collect(deadline - time.monotonic())
+        return not self._under_way
 
-    def close(self) -> None:
-        """Give up any work that is still going on."""
+    def hand_over(self, progress: Progress) -> None:
+        """Put all that is new since the last time into `progress`."""
+        progress.simulated, self._new = self._new, []
+        progress.printed, self._printed = self._printed, ""
+        progress.outputs, progress.problem_warnings = self.log.outputs, tuple(self._warnings)
 
-    def awaits_earlier(self) -> bool:
-        """Whether a value before the failure is still on its way."""
-        return False
+    def _has_earlier_jobs(self, order: int) -> bool:
+        return any(other < order for other, _ in self._under_way.values())
 
-    def work(self, numbers: range, horizon: int, deadline: float) -> None:
-        job = self.next_job(numbers.stop, _JOB_SECONDS)
-        self.accept(simulate_job(self.problem, self.points, self.seed, job))
+    def _work(self, request: Request, deadline: float) -> None:
+        assert self._problem is not None
+        unsure = isinstance(request, Replications) and request.may_stop_early
+        width, most = self._width(request)
+        while self._lanes and not self._failure and len(self._under_way) < 2 * width:
+            # What the study may never need is simulated only to fill a lane that would be idle.
+            ahead = not unsure or len(self._under_way) < width
+            if not (claim := self._claim(request, most, ahead)):
+                break
+            self._under_way[self._lanes.start(claim[1])] = claim
+        if self._under_way:
+            self._collect(max(deadline - time.monotonic(), 0.01))
+        else:
+            claim = self._claim(request, self._pace.calls_in_a_job, not unsure)
+            assert claim is not None
+            self._accept(*claim, self._problem.run(claim[1]))
 
-    def next_job(self, horizon: int, seconds: float) -> Job:
-        """The next missing values, about `seconds` of them. Empty if none is left."""
-        size = len(self.points)
-        room = max(1, int(seconds / self.cost)) if self.cost else 1
-        job: Job = []
-        number, row = self._next
-        while room > 0 and number < horizon:
-            end = min(size, row + room) if self.problem.splits_by_point else size
-            if number in self._values and self.problem.splits_by_point:
-                missing = np.isnan(self._values[number])
-                row += _run_length(~missing[row:])
-                end = row + min(room, _run_length(missing[row:]))
-            elif number in self._values:
-                row = size
-            if end > row:
-                job.append((number, range(row, end)))
-                room -= end - row
-            number, row = (number + 1, 0) if end == size else (number, end)
-        self._next = number, row
-        return job
+    def _width(self, request: Request) -> tuple[int, int]:
+        """How many lanes to use, and how many calls to give to each job."""
+        if self._lanes is None:
+            return 0, 0
+        calls = self.log.lacking(request, ahead=True)
+        # A search asks for little at a time, but goes on asking.
+        seconds = calls * (self._pace.seconds or 0.0)
+        width = self._lanes.width(seconds, min(calls, max(seconds / _JOB_SECONDS, 2)))
+        return width, min(self._pace.calls_in_a_job, -(-max(calls, 1) // max(width, 1)))
 
-    def accept(self, outcome: Outcome) -> None:
-        for (number, rows), values in zip(outcome.job, outcome.values, strict=False):
-            for table in (self._values, self._new):
-                if number not in table:
-                    table[number] = np.full(len(self.points), np.nan)
-                table[number][rows.start : rows.stop] = values
-        self.warnings |= dict.fromkeys(outcome.warnings)
-        if outcome.error is not None:
-            number, rows = outcome.job[len(outcome.values)]
-            failure = number, rows.start, outcome.error
-            self.failure = min(self.failure or failure, failure)
-            return
-        self._jobs_done += 1
-        # A first call may be mostly importing and compiling, unless it is very long.
-        if self._jobs_done > 1 or outcome.seconds > _FIRST_CALL_SECONDS:
-            self.cost = outcome.seconds / sum(len(rows) for _, rows in outcome.job)
+    def _claim(self, request: Request, most: int, ahead: bool) -> tuple[int, Job] | None:
+        job = self.log.claim(request, most, self.skips, ahead)
+        self._claims += 1
+        return None if job is None else (self._claims, job)
 
-    def _has(self, numbers: range) -> bool:
-        while self._whole_before < numbers.stop:
-            values = self._values.get(self._whole_before)
-            if values is None or np.isnan(values).any():
-                return False
-            self._whole_before += 1
-        self._next = max(self._next, (numbers.stop, 0))
-        return True
+    def _collect(self, seconds: float) -> None:
+        if self._lanes and self._under_way:
+            for handle, simulated in self._lanes.wait(list(self._under_way), seconds).items():
+                self._accept(*self._under_way.pop(handle), simulated)
 
-
-def _run_length(flags: Bools) -> int:
-    """How many leading flags are set."""
-    return len(flags) if flags.all() else int(flags.argmin())
+    def _accept(self, order: int, job: Job, simulated: Simulated) -> None:
+        values, failures = simulated.values, {}
+        if simulated.failure is None:
+            self._pace.learn(len(values), simulated.seconds)
+        elif self.skips:
+            failures = {len(values): simulated.failure}
+            values = np.vstack([values, np.full((1, values.shape[1]), np.nan)])
+        else:
+            failure = order, simulated.failure
+            self._failure = min(self._failure or failure, failure)
+        if count := len(values):
+            numbers, rows = (part[:count] for part in cells_of(job))
+            drew = np.full(count, simulated.drew)
+            where = self.log.where(job, rows)
+            cells = Cells(numbers, where, values, simulated.outputs, failures, drew=drew)
+            self.log.append(cells)
+            self._new.append(cells)
+        self.log.release(job)
+        self._warnings |= dict.fromkeys(simulated.warnings)
+        self._printed = (self._printed + simulated.printed)[-_MOST_PRINTED:]

@@ -1,0 +1,96 @@
+"""The paper's study as an analysis: replications of one design in, a row for each iteration out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rayconvex.arrays import Floats
+from rayconvex.policies.fixed import Replications, Schedule
+from rayconvex.runner.log import Failure
+from rayconvex.runner.skipping import Skipped
+from rayconvex.store.progress import Checkpoint, Progress, Row
+from rayconvex.study import Study
+
+
+class DesignAnalysis:
+    """Goes on from `checkpoint`, by reading the log again up to there without estimating.
+
+    `make_study` is told whether the simulator has left its generator untouched.
+    """
+
+    def __init__(
+        self,
+        make_study: Callable[[bool], Study],
+        schedule: Schedule,
+        iterations: int,
+        checkpoint: Checkpoint,
+        skipped: Skipped,
+    ) -> None:
+        self._make_study, self._schedule, self._checkpoint = make_study, schedule, checkpoint
+        self._last = max(iterations, checkpoint.iteration)
+        self._skipped = skipped
+        self._study: Study | None = None
+        # The last iteration that is done. The initial replications are iteration 0.
+        self._iteration = -1
+        self._next = 0
+        self._gathered: list[Floats] = []
+        self._drew = self._settled = self.done = False
+        self._new = Progress("")
+        self._memory = {name: np.array(part) for name, part in checkpoint.memory.items()}
+
+    def estimates_left(self) -> int:
+        return 1 + (self._last - self._iteration) // self._schedule.estimate_every
+
+    def ask(self) -> Replications:
+        schedule, lost = self._schedule, len(self._skipped.failures)
+        numbers = range(self._next, schedule.used_by(self._iteration + 1) + lost)
+        return Replications(numbers, schedule.used_by(self._last) + lost, schedule.stops_at_verdict)
+
+    def tell(self, values: Floats, failures: list[Failure], drew: bool) -> None:
+        self._next += len(values)
+        self._drew |= drew
+        self._skipped.count(len(values), failures)
+        if failures:  # The iteration waits for as many more replications.
+            self._gathered.append(np.delete(values, [failure.index for failure in failures], 0))
+            return
+        if self._gathered:
+            values, self._gathered = np.vstack([*self._gathered, values]), []
+        if self._study is None:
+            self._study = self._make_study(not self._drew)
+            self._study.memory = self._memory
+        self._study.observe(values)
+        if self._iteration + 1 >= max(self._checkpoint.iteration, 1):
+            self._conclude(self._study, self._iteration + 1)
+        self._iteration += 1
+
+    def hand_over(self, progress: Progress) -> None:
+        new, self._new = self._new, Progress("")
+        progress.rows, progress.memory = new.rows, new.memory
+        progress.off_schedule, progress.settled = new.off_schedule, self._settled
+        progress.iteration = max(self._iteration, 0)
+        progress.replications = self._schedule.used_by(self._iteration)
+        if self._iteration >= self._checkpoint.iteration:
+            progress.skipped = tuple(failure.replication for failure in self._skipped.failures)
+        if new.rows and self._study:
+            verdict = self._study.verdict()
+            if skipped := self._skipped.warnings():
+                verdict = replace(verdict, warnings=(*skipped, *verdict.warnings))
+            progress.verdict, progress.means = verdict, self._study.means()
+
+    def _conclude(self, study: Study, iteration: int) -> None:
+        """Make the row of an iteration that has been observed, if it is to have one."""
+        scheduled = iteration % self._schedule.estimate_every == 0
+        ends, stops_early = iteration >= self._last, self._schedule.stops_at_verdict
+        if not (scheduled or ends or stops_early):
+            return
+        # The label alone: the verdict's sentences cost more, and only a step's last are kept.
+        label = study.label()
+        settled = stops_early and label != "undecided"
+        if (scheduled or ends or settled) and iteration > self._checkpoint.estimated:
+            self._new.rows.append(Row(iteration, study.estimate(), label, study.assumes))
+            self._new.off_schedule = not scheduled
+            # A longer study skips an estimate that is off schedule, so it must leave no trace.
+            if scheduled and study.memory is not self._memory:
+                self._new.memory = self._memory = study.memory
+        self._settled, self.done = settled, ends or settled

@@ -1,0 +1,53 @@
+"""A search as an analysis, with a row for each batch of calls."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rayconvex.arrays import Floats
+from rayconvex.policies.batch import Batch
+from rayconvex.policies.search import Search
+from rayconvex.runner.log import Failure
+from rayconvex.runner.skipping import Skipped
+from rayconvex.store.progress import Checkpoint, Progress, Row
+
+
+class SearchAnalysis:
+    """Goes on from `checkpoint`, by telling a new search the stored values again."""
+
+    def __init__(self, search: Search, checkpoint: Checkpoint, skipped: Skipped) -> None:
+        self._search, self._checkpoint, self._skipped = search, checkpoint, skipped
+        self._batch: Batch | None = None
+        self._rows: list[Row] = []
+
+    @property
+    def done(self) -> bool:
+        return self._search.done
+
+    def ask(self) -> Batch:
+        self._batch = self._batch or self._search.ask()
+        return self._batch
+
+    def tell(self, values: Floats, failures: list[Failure], drew: bool) -> None:
+        search = self._search
+        self._skipped.count(len(values), failures)
+        if failures:
+            values = np.ma.array(values)
+            values[[failure.index for failure in failures]] = np.ma.masked
+        search.tell(values)
+        self._batch = None
+        if search.calls > self._checkpoint.estimated:
+            self._rows.append(Row(search.calls, None, search.label, search.assumes))
+
+    def hand_over(self, progress: Progress) -> None:
+        search = self._search
+        progress.rows, self._rows = self._rows, []
+        progress.iteration = progress.replications = search.calls
+        progress.settled = search.settled
+        # A larger budget would have made the last batch larger.
+        progress.off_schedule = bool(progress.rows) and search.done and not search.settled
+        if progress.rows:
+            result = search.result()
+            warnings = (*self._skipped.warnings(), *result.finding.warnings)
+            progress.finding = replace(result.finding, warnings=warnings)
+            progress.survey = result.survey
