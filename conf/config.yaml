@@ -22,6 +22,11 @@ shape: auto            # or convex, concave
 stop: iterations       # or verdict
 alpha: 0.05
 indifference: 0.0
+assume: auto           # or normal, skewed: the noise that the verdict must hold for
+response_range: null   # [low, high]: a proven verdict for any noise within that range
+
+budget: 10000          # for `search`: the most simulator calls
+around: null           # for `search`: a point whose basin to estimate
 
 estimate_every: 1
 fresh_iterations: 30
@@ -29,7 +34,10 @@ refresh_every: 5
 solver: auto           # or highs
 
 cluster:
+  executor: auto       # or ray, local
   address: null        # null: an embedded Ray. auto or host:port: that cluster
   fan_out: auto        # or always, never
   cpus: null           # by default all
   retries: 3
+  resources: null      # what one simulation needs of Ray's resources, such as {GPU: 1}
+  memory: null         # and of memory, such as 4GB

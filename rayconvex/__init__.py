@@ -6,38 +6,62 @@ The names in `__all__` are the public library. Every other module is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rayconvex.errors import InputError
+from rayconvex.errors import InputError, RunError
 from rayconvex.version import __version__
 
 if TYPE_CHECKING:
     from rayconvex.api.check import check
+    from rayconvex.api.design import design
+    from rayconvex.api.report import report
+    from rayconvex.api.run import run
+    from rayconvex.api.search import search
     from rayconvex.estimators.result import Estimate
     from rayconvex.geometry.cone import ConvexCone
+    from rayconvex.policies.search import Search, SearchResult
+    from rayconvex.presentation.answer import Answer
     from rayconvex.store.load import load
     from rayconvex.study import Study, estimate
+    from rayconvex.verdict.comparison import Comparison
     from rayconvex.verdict.result import Verdict
 
 __all__ = [
+    "Answer",
+    "Comparison",
     "ConvexCone",
     "Estimate",
     "InputError",
+    "RunError",
+    "Search",
+    "SearchResult",
     "Study",
     "Verdict",
     "__version__",
     "check",
+    "design",
     "estimate",
     "load",
+    "report",
+    "run",
+    "search",
 ]
 
 # Imported on first use, so that `rayconvex --help` does not wait for NumPy and numba.
 _HOMES = {
+    "Answer": "presentation.answer",
+    "Comparison": "verdict.comparison",
     "ConvexCone": "geometry.cone",
     "Estimate": "estimators.result",
+    "Search": "policies.search",
+    "SearchResult": "policies.search",
     "Study": "study",
     "Verdict": "verdict.result",
     "check": "api.check",
+    "design": "api.design",
     "estimate": "study",
     "load": "store.load",
+    "report": "api.report",
+    "run": "api.run",
+    "search": "api.search",
 }
 
 

@@ -1,20 +1,27 @@
 """Store a table's observations for `check --output`, with an answer after each replication."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from rayconvex.arrays import Floats
+from rayconvex.config.naming import name_study
 from rayconvex.errors import InputError
 from rayconvex.estimators.result import Estimate
 from rayconvex.ingest.log.observations import Observations
+from rayconvex.policies.fixed import Replications
 from rayconvex.presentation.answer import Answer
-from rayconvex.store.finished import store_finished
-from rayconvex.store.progress import Row
+from rayconvex.runner.design_log import DesignLog
+from rayconvex.runner.loop import Loop
+from rayconvex.runner.supply import Supply
+from rayconvex.store.identity import array_digest, study_id
+from rayconvex.store.progress import Cells, Progress, Row
+from rayconvex.store.record import StudyRecord
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.study import Study
 
@@ -47,28 +54,76 @@ class History:
         """Store one study, whose last row is the `answer` that the user is shown."""
         _check_storable(data)
         study = empty_study()
-        rows = list(_replay(study, data))
-        # The same posterior, so the stored history ends on the very number that is shown.
-        shown = {name: getattr(answer, name) for name in vars(rows[-1].estimate)}
-        rows[-1] = replace(rows[-1], estimate=Estimate(**shown))
-        verdict = study.verdict()
-        stricter = (
-            f'`check` said "{answer.verdict.label}" for one look at the data. The stored verdicts '
-            "hold however often you look, which takes more evidence."
-        )
-        store_finished(
-            self.writer,
-            settings,
-            names=names,
-            response=response,
-            points=data.points,
-            tolerance=tolerance,
-            observations=data.rows(0, data.replications),
-            rows=rows,
-            verdict=verdict,
-            means=study.means(),
-            warnings=[stricter] if verdict.label != answer.verdict.label else [],
-        )
+        record = _record(data, {**settings, "assume": study.assumes}, names, response, tolerance)
+        log = DesignLog(0, data.points)
+        log.append(cells := Cells(data.replication, data.point, data.values[:, None]))
+        log.full = True
+        replay = _Replay(study, data.replications, answer)
+        progress = Loop(record.id, replay, Supply(log)).run()
+        # The same id means the same content, so a stored copy that is whole is left as it is.
+        (record,) = self.writer.register([replace(record, iterations=progress.iteration)], {})
+        if record.status != "finished":
+            record, checkpoint = self.writer.resume(record)
+            kept = checkpoint.estimated if record.rows else -1
+            progress.rows = [row for row in progress.rows if row.iteration > kept]
+            progress.points, progress.simulated = data.points, [cells]
+            self.writer.save(record, progress)
+
+
+class _Replay:
+    """The analysis of a log that is full. Its looks are repeated, so its verdicts are sequential."""
+
+    def __init__(self, study: Study, replications: int, answer: Answer) -> None:
+        self._study, self._answer = study, answer
+        stops = np.linspace(1, replications, min(replications, MAX_ROWS))
+        self._stops = deque(np.rint(stops).astype(int).tolist())
+        self._seen = self._first = 0
+        self._rows: list[Row] = []
+
+    @property
+    def done(self) -> bool:
+        return not self._stops
+
+    def ask(self) -> Replications:
+        return Replications(range(self._seen, self._stops[0]))
+
+    def tell(self, values: Floats, failures: object, drew: bool) -> None:
+        study, self._seen = self._study, self._stops.popleft()
+        study.observe(np.ma.masked_invalid(values) if np.isnan(values).any() else values)
+        if study.ready:
+            self._first = self._first or self._seen
+            estimate = self._shown() if self.done else study.estimate()
+            self._rows.append(Row(self._seen - self._first, estimate, study.label(), study.assumes))
+
+    def hand_over(self, progress: Progress) -> None:
+        progress.rows, progress.iteration = self._rows, self._seen - self._first
+        progress.replications = self._seen
+        progress.verdict, progress.means = self._study.verdict(), self._study.means()
+        if progress.verdict.label != (label := self._answer.verdict.label):
+            progress.problem_warnings = (
+                f'`check` said "{label}" for one look at the data. The stored verdicts hold '
+                "however often you look, which takes more evidence.",
+            )
+
+    def _shown(self) -> Estimate:
+        """The same posterior, so the stored history ends on the very number that is shown."""
+        return Estimate(**{key.name: getattr(self._answer, key.name) for key in fields(Estimate)})
+
+
+def _record(
+    data: Observations,
+    settings: Mapping[str, Any],
+    names: Sequence[str],
+    response: str,
+    tolerance: Floats,
+) -> StudyRecord:
+    values = np.ma.filled(data.rows(0, data.replications), np.nan)
+    dim = data.points.shape[1]
+    settings = {"dim": dim, "design": "file", **settings}
+    settings["data"] = study_id({"x": array_digest(data.points), "y": array_digest(values)})
+    margins = tuple(np.broadcast_to(np.asarray(tolerance, float), dim).tolist())
+    study = name_study({**settings, "names": [*names, response], "tolerance": margins})
+    return StudyRecord(study, settings, tuple(names), response, 0, margins)
 
 
 def _check_storable(data: Observations) -> None:
@@ -77,15 +132,3 @@ def _check_storable(data: Observations) -> None:
             f"{data.replications:,} replications of {len(data.points):,} points are more than the "
             f"{MAX_CELLS:,} cells that --output stores. Leave it out, or average some batches."
         )
-
-
-def _replay(study: Study, data: Observations) -> Iterator[Row]:
-    """Feed an empty study. These are repeated looks, so each verdict is the sequential one."""
-    seen, first = 0, None
-    stops = np.linspace(1, data.replications, min(data.replications, MAX_ROWS))
-    for stop in np.rint(stops).astype(int).tolist():
-        data.feed(study, seen, stop)
-        seen = stop
-        if study.ready:
-            first = first or stop
-            yield Row(stop - first, study.estimate(), study._decision().label)

@@ -10,9 +10,10 @@ from rayconvex.version import __version__
 
 # Each is a module of this folder with `main(arguments) -> int`, imported only when it is asked for.
 COMMANDS = {
+    "search": "look for a violation anywhere within a simulator's bounds",
+    "run": "study a simulator on a design of points, or run a sweep of studies",
     "check": "answer for a file of results",
     "design": "write points for a simulator outside Python to evaluate",
-    "run": "run a study, or a sweep of studies, on Ray",
     "status": "list the studies in a results folder",
     "report": "write an HTML page from a results folder",
 }
@@ -26,6 +27,7 @@ commands:
 {commands}
 
 examples:
+  rayconvex search problem=ambulance problem.bases=2 output=results/demo
   rayconvex check runs.csv
   rayconvex run -m problem=ambulance problem.bases=1,2,3 output=results/demo
   rayconvex report results/demo
@@ -36,6 +38,8 @@ examples:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 for an answer of any kind, 2 for refused input and 1 for a run that failed."""
+    if arguments is None:  # The process is ours. Starting BLAS's threads takes time, for nothing.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if command in ("-h", "--help", "--version"):
         print(f"rayconvex {__version__}" if command == "--version" else HELP)

@@ -8,6 +8,9 @@ from typing import Any
 
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.singleton import Singleton
+from hydra.version import VersionBase
 from omegaconf import OmegaConf
 
 from rayconvex.errors import InputError
@@ -69,7 +72,7 @@ class Configs:
                 overrides += [
                     f"~{group}" for group, _ in key if group not in kept and usual.get(group)
                 ]
-            with self._explained(), initialize_config_dir(str(self._folder), version_base="1.3"):
+            with self._explained(), _own_hydra(self._folder):
                 config = compose(_ROOT, overrides, return_hydra_config=True)
             hydra = config.hydra
             plain: Any = OmegaConf.to_container(config)
@@ -127,6 +130,19 @@ class Configs:
                 f"Cannot compose the config: {' '.join(reason.split()).rstrip('.')}. "
                 f"Check the YAML files in {self._folder}."
             ) from None
+
+
+@contextmanager
+def _own_hydra(folder: Path) -> Iterator[None]:
+    """Hydra keeps its state in the process, and the caller may be a Hydra application too."""
+    shared = Singleton._instances
+    theirs = {kind: shared.pop(kind) for kind in (GlobalHydra, VersionBase) if kind in shared}
+    try:
+        with initialize_config_dir(str(folder), version_base="1.3"):
+            yield
+    finally:
+        shared.pop(VersionBase, None)
+        shared.update(theirs)
 
 
 def _users_config(folder: str | None, name: str | None) -> tuple[Path, str | None]:

@@ -7,18 +7,32 @@ from functools import cache, partial
 from itertools import product
 from typing import Any
 
+import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rayconvex.config.configs import Config, Configs
 from rayconvex.config.overrides import MOST_STUDIES, Override, read_override
+from rayconvex.config.settings import FIXED_DESIGN_KEYS, SEARCH_KEYS
 from rayconvex.errors import InputError
 
+# The keys that choose their group's option by being given.
+_IMPLIED = {
+    "problem": {"_target_": "simulator", "command": "simulator"},
+    "design": {"points": "file"},
+}
 
-def expand(configs: Configs, arguments: Sequence[str], multirun: bool) -> Iterator[Config]:
-    """Yield plain configs, each with its experiment's name under "experiment"."""
+
+def expand(
+    configs: Configs, arguments: Sequence[str | Override], multirun: bool
+) -> Iterator[Config]:
+    """Yield plain configs, each with its experiment's name under "experiment".
+
+    An argument is `key=value` as it was typed, or a setting that was given from Python.
+    """
     read = cache(partial(read_override, options=configs.options))
-    typed = {override.key: override for override in map(read, arguments)}
+    overrides = (read(item) if isinstance(item, str) else item for item in arguments)
+    typed = {override.key: override for override in overrides}
     if mode := typed.pop("hydra.mode", None):
         multirun |= mode.values == ("MULTIRUN",)
     for key in typed:
@@ -27,6 +41,7 @@ def expand(configs: Configs, arguments: Sequence[str], multirun: bool) -> Iterat
                 f"{key} has no effect here. Set the results folder with output=, and the "
                 "cluster with cluster.address=."
             )
+    _refuse_idle_keys(typed)
     groups = [override for override in typed.values() if configs.is_group(override.key)]
     clock = OmegaConf.create()
     for chosen in _combinations(groups):
@@ -40,7 +55,42 @@ def expand(configs: Configs, arguments: Sequence[str], multirun: bool) -> Iterat
         swept_groups = [override.key for override in rest if configs.is_group(override.key)]
         for values in _combinations(rest):
             choices = chosen | {group: values.pop(group) for group in swept_groups}
-            yield _resolved(_job(configs, choices, values), clock)
+            # OmegaConf takes no function or array, and would fill in a command's ${...}.
+            held = {k: v for k, v in values.items() if k == "problem.command" or _is_object(v)}
+            job = _resolved(_job(configs, choices, values | dict.fromkeys(held, "")), clock)
+            yield _with_values(job, held) if held else job
+
+
+def as_yaml(jobs: Sequence[Config]) -> str:
+    """The configs as Hydra's `--cfg job` prints one, with a YAML document for each."""
+    return "---\n".join(
+        yaml.safe_dump(job, sort_keys=False, allow_unicode=True) for job in jobs
+    ).rstrip()
+
+
+def _is_object(value: Any) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_is_object, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, str | int | float | None)
+
+
+def _refuse_idle_keys(typed: dict[str, Override]) -> None:
+    """A config file may serve both commands, but a key that is typed must do something."""
+    designs = [
+        value for key in typed.keys() & {"design", "design.kind"} for value in typed[key].values
+    ]
+    if designs == ["search"]:
+        for key in filter(FIXED_DESIGN_KEYS.__contains__, typed):
+            raise InputError(
+                f"{key} has no effect on a search. Leave it out. `budget` sets how many simulator "
+                "calls a search may make."
+            )
+    elif "search" not in designs and "experiment" not in typed:
+        for key in filter(SEARCH_KEYS.__contains__, typed):
+            raise InputError(
+                f"{key} is a key of `rayconvex search`. Use that command (from Python, add "
+                "design=search), or leave the key out."
+            )
 
 
 def _refuse_sweeps(overrides: list[Override]) -> None:
@@ -69,7 +119,8 @@ def _job(configs: Configs, choices: dict[str, Any], values: dict[str, Any]) -> C
         if not isinstance(job.get(group), dict):
             raise InputError(f"{group} is {job.get(group)!r}. Choose one, as in {group}=NAME.")
         default = configs.defaults[group]
-        wanted = "simulator" if "_target_" in job[group] else job[group].get("kind")
+        implied = (kind for key, kind in _IMPLIED[group].items() if key in job[group])
+        wanted = next(implied, job[group].get("kind"))
         left_alone = group not in choices and job["hydra"]["choices"].get(group) == default
         if left_alone and wanted != default and wanted in configs.options(group):
             return _job(configs, {**choices, group: wanted}, values)

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, wraps
 from itertools import islice
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob
+from hydra._internal.grammar import grammar_functions
+from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
+from hydra.core.override_parser.types import ChoiceSweep, Glob, RangeSweep
 from hydra.core.override_parser.types import Override as Parsed
 from hydra.errors import HydraException
 
+from rayconvex.config.settings import ARRAY_KEYS
 from rayconvex.errors import InputError
-from rayconvex.runner.settings import ARRAY_KEYS
 
 MOST_STUDIES = 1_000_000
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|npy|xlsx?|parquet)$", re.IGNORECASE)
@@ -37,7 +39,7 @@ def read_override(text: str, options: Callable[[str], list[str]]) -> Override:
         return Override(name[1:], (None,))
     if not equals or not re.fullmatch(r"[\w.@/-]+", key):
         raise InputError(f"{text!r} is not a setting. Write key=value, such as seed=3.")
-    if _is_one_path(key, value):
+    if key == "problem.command" or _is_one_path(key, value):
         return Override(key, (value,))
     parsed = _parse(value) or _parse(_quoted(value))
     if parsed is None:
@@ -57,9 +59,29 @@ def _is_one_path(key: str, value: str) -> bool:
     return not value.startswith(("'", '"')) and (key == "output" or (names_file and not several))
 
 
+@cache
+def _parser() -> OverridesParser:
+    """Hydra's, but for `sort`, which turns a range round wrongly unless its step divides it."""
+
+    @wraps(grammar_functions.sort)
+    def sort(*values: Any, **options: Any) -> Any:
+        options = {name: _as_choices(value) for name, value in options.items()}
+        return grammar_functions.sort(*map(_as_choices, values), **options)
+
+    functions = create_functions()
+    functions.functions["sort"] = sort
+    return OverridesParser(functions)
+
+
+def _as_choices(value: Any) -> Any:
+    if not isinstance(value, RangeSweep):
+        return value
+    return ChoiceSweep(list=list(islice(value.range(), MOST_STUDIES + 1)), tags=value.tags)
+
+
 def _parse(value: str) -> Parsed | None:
     try:
-        return OverridesParser.create().parse_override(f"key={value}")
+        return _parser().parse_override(f"key={value}")
     except (HydraException, RecursionError):
         return None
 

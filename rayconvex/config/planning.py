@@ -2,17 +2,30 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from rayconvex.arrays import Floats
+from rayconvex.config.naming import describe_array, describe_design, describe_problem, name_study
+from rayconvex.config.settings import StudySettings
 from rayconvex.errors import InputError
+from rayconvex.geometry.designs import default_count
+from rayconvex.policies.fixed import Schedule
 from rayconvex.posterior import initial_replications
 from rayconvex.problems.base import Problem
-from rayconvex.problems.catalog import make_problem
-from rayconvex.runner.building import Cones, make_points, make_study
-from rayconvex.runner.settings import SIZE_KEYS, DesignSettings, StudySettings
-from rayconvex.store.identity import array_digest, study_id
+from rayconvex.runner.plan import (
+    Cones,
+    Design,
+    FixedMethod,
+    SearchMethod,
+    StudyPlan,
+    design_points,
+)
+from rayconvex.runner.shelf import Shelf
+from rayconvex.store.identity import array_digest
+from rayconvex.store.record import StudyRecord
 
 # With the problem, the design and any arrays, these name a study. A key that is added later must
 # stay out of the name while it has its default, or stored studies would no longer be found.
@@ -20,60 +33,96 @@ _IDENTIFYING = (
     *("estimator", "samples", "noise", "initial", "batch", "shape", "stop", "alpha"),
     *("indifference", "estimate_every", "fresh_iterations", "refresh_every", "solver", "seed"),
 )
+_STUDY_OPTIONS = (
+    *("covariance", "estimator", "samples", "noise", "prior_mean", "prior_covariance"),
+    *("fresh_iterations", "refresh_every"),
+)
 
 
 @dataclass(frozen=True, eq=False)
-class StudyPlan:
-    """All that another process needs to run a study."""
+class Planned:
+    """A study as the runner needs it, and as it is to be entered in the results folder."""
 
-    id: str
-    #: With every default filled in.
-    settings: StudySettings
-    #: The same as JSON values by dotted key. Its hash is the id.
-    described: dict[str, Any]
-    response: str
-    #: The user's own code and data, and the folder that they came from.
-    files: dict[str, bytes]
-    folder: Path
+    plan: StudyPlan
+    record: StudyRecord
+    #: The covariance and the prior, if the user gave any.
+    given: dict[str, Floats]
+    #: Whether the user left it to us what the verdict assumes.
+    free_to_assume: bool
 
 
-def plan_studies(sweep: Iterable[StudySettings]) -> list[StudyPlan]:
-    """Return a plan for each distinct study, or raise InputError.
+def plan_studies(sweep: Iterable[StudySettings], shelf: Shelf) -> list[Planned]:
+    """Return each distinct study, with its problem entered on `shelf`, or raise InputError.
 
     Each is built on trial, but studies that differ only in their seed are tried once.
     """
     cones = Cones()
-    problems: dict[str, Problem] = {}
-    tried: dict[str, StudyPlan] = {}
-    plans: dict[str, StudyPlan] = {}
+    problems: dict[str, str] = {}
+    tried: dict[str, Planned] = {}
+    studies: dict[str, Planned] = {}
     for settings in sweep:
-        key = _all_but_seed(settings)
-        if key not in tried:
-            problem_key = json.dumps(dict(settings.problem), default=repr)
-            if problem_key not in problems:
-                problems[problem_key] = make_problem(settings.problem)
-            tried[key] = _try_out(settings, problems[problem_key], cones)
+        if (key := _all_but_seed(settings)) not in tried:
+            if (problem := _as_key(settings.problem)) not in problems:
+                problems[problem] = shelf.enter(settings.problem)
+            tried[key] = _try_out(settings, problems[problem], shelf.get(problems[problem]), cones)
         like = tried[key]
-        described = {**like.described, "seed": settings.seed}
-        study = study_id(described)
-        same = plans[study].settings if study in plans else settings
-        merged = replace(
-            like.settings,
-            seed=settings.seed,
-            iterations=max(settings.iterations, same.iterations),
-            experiments=tuple(sorted({*settings.experiments, *same.experiments})),
+        described = {**like.record.settings, "seed": settings.seed}
+        study = name_study(described)
+        iterations = settings.budget if like.record.kind == "search" else settings.iterations
+        experiments = settings.experiments
+        if same := studies.get(study):
+            iterations = max(iterations, same.plan.iterations)
+            experiments = tuple(sorted({*experiments, *same.record.experiments}))
+        record = replace(
+            like.record,
+            id=study,
+            settings=described,
+            iterations=iterations,
+            experiments=experiments,
         )
-        plans[study] = replace(like, id=study, settings=merged, described=described)
-    return list(plans.values())
+        plan = StudyPlan(
+            study, record.log, like.plan.problem, settings.seed, like.plan.method, iterations
+        )
+        studies[study] = Planned(plan, record, like.given, like.free_to_assume)
+    return list(studies.values())
 
 
-def describe_problem(problem: Problem) -> dict[str, Any]:
-    identity = {key: value for key, value in problem.identity().items() if key != "kind"}
-    return {"problem": problem.name, **_flattened(identity, "problem")}
+def _try_out(settings: StudySettings, key: str, problem: Problem, cones: Cones) -> Planned:
+    free = settings.assume == "auto" and settings.response_range is None
+    design = _filled(settings.design, problem)
+    shape = problem.shape if settings.shape == "auto" else settings.shape
+    settings = replace(settings, shape=shape, design=design)
+    question = {
+        **{name: getattr(settings, name) for name in ("shape", "alpha", "indifference")},
+        "assume": "normal" if free and problem.normal else settings.assume,
+        "response_range": settings.response_range,
+        "names": design.names,
+        "response": problem.response,
+    }
+    method: FixedMethod | SearchMethod
+    if design.kind == "search":
+        method, described = _try_search(settings, problem, question)
+    else:
+        method, described = _try_study(settings, problem, question, cones)
+    later_keys = {
+        "problem.response": problem.response_key,
+        "problem.on_error": None if problem.on_error == "fail" else problem.on_error,
+        "response_range": settings.response_range,
+    }
+    described = {
+        **describe_problem(problem),
+        **described,
+        **{name: value for name, value in later_keys.items() if value is not None},
+    }
+    record = StudyRecord("", described, design.names or (), problem.response, 0, design.tolerance)
+    given = {} if design.kind == "search" else settings.arrays()
+    return Planned(StudyPlan("", "", key, 0, method, 0), record, given, free)
 
 
-def _try_out(settings: StudySettings, problem: Problem, cones: Cones) -> StudyPlan:
-    noise = settings.noise
+def _try_study(
+    settings: StudySettings, problem: Problem, question: dict[str, Any], cones: Cones
+) -> tuple[FixedMethod, dict[str, Any]]:
+    noise, design = settings.noise, settings.design
     if noise == "auto":
         noise = "correlated" if settings.covariance is None else "known"
     if noise != "known" and settings.arrays():
@@ -81,43 +130,64 @@ def _try_out(settings: StudySettings, problem: Problem, cones: Cones) -> StudyPl
             f"{next(iter(settings.arrays()))} is set, but noise is {noise}. "
             "Use noise=known, or leave it out."
         )
-    shape = problem.shape if settings.shape == "auto" else settings.shape
-    settings = replace(settings, noise=noise, shape=shape, design=_filled(settings.design, problem))
-    points = make_points(settings, problem)
-    make_study(settings, problem, cones.get(settings, points))
+    points = design_points(design, problem, settings.seed)
     least = initial_replications(noise, len(points))
-    if settings.initial is not None and settings.initial < least:
+    settings = replace(settings, noise=noise, initial=(initial := settings.initial or least))
+    method = FixedMethod(
+        design,
+        len(points),
+        Schedule(initial, settings.batch, settings.estimate_every, settings.stop == "verdict"),
+        settings.solver,
+        {**question, **{name: getattr(settings, name) for name in _STUDY_OPTIONS}},
+    )
+    study = method.study(problem, cones.get(points, settings.solver, design.tolerance))
+    if initial < least:
         raise InputError(
-            f"initial is {settings.initial}, but noise={noise} on {len(points)} points needs at "
+            f"initial is {initial}, but noise={noise} on {len(points)} points needs at "
             f"least {least} replications. Raise it or leave it out"
             f"{', or use noise=pooled' if noise == 'correlated' else ''}."
         )
-    settings = replace(settings, initial=settings.initial or least)
-    described = {
-        **describe_problem(problem),
+    return method, {
         "dim": points.shape[1],
-        **_describe_design(settings.design),
-        **{key: _describe_array(array) for key, array in settings.arrays().items()},
-        **{key: getattr(settings, key) for key in _IDENTIFYING},
+        **describe_design(design),
+        **{name: describe_array(array) for name, array in settings.arrays().items()},
+        **{name: getattr(settings, name) for name in _IDENTIFYING},
+        "assume": study.assumes,
     }
-    files = problem.source_files()
-    return StudyPlan(study_id(described), settings, described, problem.response, files, Path.cwd())
 
 
-def _filled(design: DesignSettings, problem: Problem) -> DesignSettings:
+def _try_search(
+    settings: StudySettings, problem: Problem, question: dict[str, Any]
+) -> tuple[SearchMethod, dict[str, Any]]:
+    assert problem.domain is not None
+    method = SearchMethod({**question, "around": settings.around})
+    search = method.search(problem, settings.budget, settings.seed)
+    around = {} if settings.around is None else {"around": np.ravel(settings.around).tolist()}
+    return method, {
+        "dim": problem.domain.dim,
+        **{"design": "search", "estimator": None, "samples": None},
+        **{name: getattr(settings, name) for name in ("shape", "alpha", "indifference", "seed")},
+        **around,
+        "assume": search.assumes,
+    }
+
+
+def _filled(design: Design, problem: Problem) -> Design:
     if design.points is not None:
         return _in_the_problems_order(design, problem)
     if problem.domain is None:
+        searching = design.kind == "search"
         raise InputError(
-            f"design={design.kind} needs bounds. Give problem.bounds, such as "
-            "'problem.bounds=[[0,1],[0,10]]', or use design=file."
+            f"{'A search' if searching else f'design={design.kind}'} needs bounds. Give "
+            "problem.bounds, such as 'problem.bounds=[[0,1],[0,10]]'"
+            f"{'' if searching else ', or use design=file'}."
         )
     dim = problem.domain.dim
-    default = {"grid": 5, "uniform": 10 * (dim + 1)}.get(design.kind, problem.segments(dim))
-    return replace(design, count=design.count or default, names=_names(problem, dim))
+    count = design.count or default_count(design.kind, dim, problem.segments(dim))
+    return replace(design, count=count, names=_names(problem, dim))
 
 
-def _in_the_problems_order(design: DesignSettings, problem: Problem) -> DesignSettings:
+def _in_the_problems_order(design: Design, problem: Problem) -> Design:
     """Match a file's columns to the problem's coordinates: by name if possible, else by place."""
     assert design.points is not None
     dim = design.points.shape[1]
@@ -137,29 +207,12 @@ def _names(problem: Problem, dim: int) -> tuple[str, ...]:
     return problem.names or tuple(f"x{axis + 1}" for axis in range(dim))
 
 
-def _describe_design(design: DesignSettings) -> dict[str, Any]:
-    if design.points is None:
-        return {"design": design.kind, f"design.{SIZE_KEYS[design.kind]}": design.count}
-    content = {"points": array_digest(design.points), "tolerance": list(design.tolerance)}
-    return {"design": design.kind, **_flattened(content, "design")}
-
-
-def _describe_array(array: Any) -> float | str:
-    return float(array) if array.ndim == 0 else array_digest(array)
-
-
-def _flattened(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in values.items():
-        nested = isinstance(value, dict) and (value or "." not in prefix)
-        name = f"{prefix}.{key}"
-        flat |= _flattened(value, name) if nested else {name: json.loads(json.dumps(value))}
-    return flat
-
-
 def _all_but_seed(settings: StudySettings) -> str:
     # Whether uniform points test anything depends on their seed.
     free = {"iterations", "experiments", *["seed"] * (settings.design.kind != "uniform")}
-    values = {f.name: getattr(settings, f.name) for f in fields(settings) if f.name not in free}
-    values |= {"design": vars(settings.design), "problem": dict(settings.problem)}
-    return json.dumps(values, default=lambda v: array_digest(v) if hasattr(v, "shape") else repr(v))
+    values = {name: value for name, value in vars(settings).items() if name not in free}
+    return _as_key({**values, "design": vars(settings.design)})
+
+
+def _as_key(values: Mapping[str, Any]) -> str:
+    return json.dumps(values, default=lambda v: array_digest(v) if type(v) is np.ndarray else id(v))

@@ -1,28 +1,34 @@
 """Turn resolved configs into typed settings, reading the files that they name."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any
 
-from rayconvex.arrays import Floats
+import numpy as np
+
+from rayconvex.arrays import Floats, as_finite
+from rayconvex.config.settings import ARRAY_KEYS, StudySettings
 from rayconvex.errors import InputError
 from rayconvex.executors.settings import ClusterSettings
-from rayconvex.ingest.geometry import build_cone
-from rayconvex.ingest.matrix import read_matrix
-from rayconvex.ingest.points import read_points
-from rayconvex.runner.settings import ARRAY_KEYS, DESIGNS, SIZE_KEYS, DesignSettings, StudySettings
-from rayconvex.validation import one_of, suggestion
+from rayconvex.geometry.designs import SIZE_KEYS
+from rayconvex.runner.plan import Design
+from rayconvex.validation import count_of, one_of, suggestion
 
 STUDY_KEYS = tuple(field.name for field in fields(StudySettings) if field.name != "experiments")
 CLUSTER_KEYS = tuple(field.name for field in fields(ClusterSettings))
 _KEYS = (*STUDY_KEYS, "output", "cluster", "experiment")
-_DESIGN_KEYS = {**SIZE_KEYS, "file": "path"}
+_DESIGN_KEYS = {
+    **{kind: (key,) for kind, key in SIZE_KEYS.items()},
+    "file": ("path", "points"),
+    "search": (),
+}
+_PROBLEM_KEYS = ("dim", "bases", "bounds", "_target_", "command", "constraints", "timeout", "names")
 
 
 @dataclass(frozen=True)
 class Request:
-    """What one `rayconvex run` is asked to do."""
+    """What one `run` or `search` is asked to do."""
 
     studies: list[StudySettings]
     output: str
@@ -31,14 +37,18 @@ class Request:
 
 def make_request(jobs: Iterable[dict[str, Any]], warn: Callable[[str], None]) -> Request:
     read_design = cache(lambda path: _read_design(path, warn))
+    given_design = cache(
+        lambda shape, data: _given_design(np.frombuffer(data).reshape(shape), warn)
+    )
     read_array = cache(lambda key, name: _read_array(key, name, warn))
-    studies, outputs, clusters = [], set(), set()
+    studies, outputs, clusters = [], set(), []
     for job in jobs:
         _refuse_unknown(job, _KEYS)
         outputs.add(_output(job.pop("output")))
-        clusters.add(_cluster(job.pop("cluster")))
+        if (cluster := job.pop("cluster")) not in clusters[:1]:
+            clusters.append(cluster)
         experiment = job.pop("experiment")
-        job["design"] = _design(job["design"], read_design)
+        job["design"] = _design(job["design"], read_design, given_design)
         job |= {key: read_array(key, job[key]) for key in ARRAY_KEYS if isinstance(job[key], str)}
         studies.append(StudySettings(**job, experiments=(experiment,) if experiment else ()))
     if len(outputs) > 1:
@@ -46,19 +56,20 @@ def make_request(jobs: Iterable[dict[str, Any]], warn: Callable[[str], None]) ->
             f"The studies name different output folders, such as {min(outputs)} and "
             f"{max(outputs)}. One run writes one folder: give output=FOLDER."
         )
-    if len(clusters) > 1:
+    cluster = _cluster(clusters[0])
+    if any(_cluster(other) != cluster for other in clusters[1:]):
         raise InputError(
             "The cluster settings differ between studies. They change no result: give each once."
         )
-    return Request(studies, outputs.pop(), clusters.pop())
+    return Request(studies, outputs.pop(), cluster)
 
 
 def _refuse_unknown(values: Mapping[str, Any], known: Sequence[str], prefix: str = "") -> None:
     for key in values:
         if key not in known:
             nested = [f"cluster.{name}" for name in CLUSTER_KEYS]
-            nested += [f"design.{name}" for name in _DESIGN_KEYS.values()]
-            nested += ["problem.dim", "problem.bases", "problem.bounds", "problem._target_"]
+            nested += [f"design.{name}" for own in _DESIGN_KEYS.values() for name in own]
+            nested += [f"problem.{name}" for name in _PROBLEM_KEYS]
             moved = [name for name in nested if name.endswith(f".{key}")]
             hint = f" Did you mean {moved[0]}?" if moved else suggestion(key, known)
             raise InputError(
@@ -68,10 +79,13 @@ def _refuse_unknown(values: Mapping[str, Any], known: Sequence[str], prefix: str
 
 
 def _output(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, str | int)
+        or not str(value)
+        or "\0" in str(value)
+    ):
         raise InputError(f"output is {value!r}. Give a folder, such as output=results/demo.")
-    if "://" in str(value) or "\0" in str(value):
-        raise InputError(f"output is {value!r}. Give a folder on this machine.")
     return str(value)
 
 
@@ -82,33 +96,57 @@ def _cluster(values: object) -> ClusterSettings:
     return ClusterSettings(**values)
 
 
-def _design(values: dict[str, Any], read: Callable[[str], DesignSettings]) -> DesignSettings:
-    kind: Any = values.get("kind")
-    one_of(kind, "design", DESIGNS)
+def _design(
+    values: dict[str, Any], read: Callable[[str], Design], given: Callable[..., Design]
+) -> Design:
+    kind = one_of(values.get("kind"), "design", _DESIGN_KEYS)
     own = _DESIGN_KEYS[kind]
-    for key, value in values.items():
-        if key not in ("kind", own) and value is not None:
-            owners = [name for name, owned in _DESIGN_KEYS.items() if owned == key]
+    values = {key: value for key, value in values.items() if key != "kind" and value is not None}
+    for key in values:
+        if key not in own:
+            owners = [name for name, owned in _DESIGN_KEYS.items() if key in owned]
             other = f", or choose design={owners[0]}" if owners else ""
-            raise InputError(
-                f"design.{key} is not a key of design={kind}. Use design.{own}{other}."
-            )
-    if kind == "file" and values.get(own) is not None:
-        return read(str(values[own]))
-    return DesignSettings(kind, values.get(own))
+            remedy = f"Use design.{own[0]}" if own else "Leave it out"
+            raise InputError(f"design.{key} is not a key of design={kind}. {remedy}{other}.")
+    if kind != "file":
+        least = 1 if own == ("segments",) else 3
+        counts = [count_of(value, f"design.{key}", least) for key, value in values.items()]
+        return Design(kind, counts[0] if counts else None)
+    if len(values) != 1:
+        raise InputError(
+            "design=file needs one set of points. Give either design.path=points.csv, or the "
+            "points themselves as design.points."
+        )
+    if "path" in values:
+        return read(str(values["path"]))
+    points = as_finite(values["points"], "design.points")
+    if points.ndim not in (1, 2) or not points.size:
+        raise InputError("Give design.points as a row of coordinates for each point.")
+    return given((len(points), points.size // len(points)), points.tobytes())
 
 
-def _read_design(path: str, warn: Callable[[str], None]) -> DesignSettings:
+def _read_design(path: str, warn: Callable[[str], None]) -> Design:
+    from rayconvex.ingest.points import read_points
+
     found = read_points(path)
-    geometry = build_cone(found.points)
-    for message in (*found.warnings, *geometry.warnings):
+    for message in found.warnings:
         warn(message)
-    return DesignSettings(
-        "file", None, found.points, found.names, tuple(geometry.tolerance.tolist())
-    )
+    return replace(_given_design(found.points, warn), names=found.names)
+
+
+def _given_design(points: Floats, warn: Callable[[str], None]) -> Design:
+    from rayconvex.ingest.geometry import build_cone
+
+    points = np.array(points)
+    geometry = build_cone(points)
+    for message in geometry.warnings:
+        warn(message)
+    return Design("file", None, points, None, tuple(geometry.tolerance.tolist()))
 
 
 def _read_array(key: str, name: str, warn: Callable[[str], None]) -> Floats:
+    from rayconvex.ingest.matrix import read_matrix
+
     try:
         return read_matrix(name, warn)
     except InputError as error:

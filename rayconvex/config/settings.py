@@ -9,11 +9,16 @@ from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.geometry.cone import SOLVERS
 from rayconvex.posterior import NOISE_MODELS
+from rayconvex.runner.plan import Design
 from rayconvex.validation import count_of, one_of, real_number
 
-#: Each design, with the key that says how large it is.
-SIZE_KEYS = {"midpoints": "segments", "lines": "segments", "grid": "levels", "uniform": "size"}
-DESIGNS = (*SIZE_KEYS, "file")
+#: The settings that only a search reads, and those that only a study of a fixed design does.
+SEARCH_KEYS = ("budget", "around")
+FIXED_DESIGN_KEYS = (
+    *("estimator", "samples", "iterations", "noise", "covariance", "prior_mean"),
+    *("prior_covariance", "initial", "batch", "stop", "estimate_every", "fresh_iterations"),
+    *("refresh_every", "solver"),
+)
 #: The settings that are arrays with an entry for each design point.
 ARRAY_KEYS = ("covariance", "prior_mean", "prior_covariance")
 
@@ -26,36 +31,17 @@ _LEAST = {
     "estimate_every": 1,
     "fresh_iterations": 0,
     "refresh_every": 1,
+    "budget": 1,
 }
 # What the stored columns can hold.
 _MOST_REPLICATIONS = 10**9
 
 
 @dataclass(frozen=True, eq=False)
-class DesignSettings:
-    kind: str = "midpoints"
-    #: The value of its key in SIZE_KEYS. None takes the default.
-    count: int | None = None
-    #: For "file": the file's content.
-    points: Floats | None = None
-    names: tuple[str, ...] | None = None
-    tolerance: tuple[float, ...] = ()
-
-    def __post_init__(self) -> None:
-        one_of(self.kind, "design", DESIGNS)
-        if (self.kind == "file") != (self.points is not None):
-            raise InputError("design=file needs a file of points. Add design.path=points.csv.")
-        if self.count is not None:
-            key = SIZE_KEYS[self.kind]
-            count = count_of(self.count, f"design.{key}", 1 if key == "segments" else 3)
-            object.__setattr__(self, "count", count)
-
-
-@dataclass(frozen=True, eq=False)
 class StudySettings:
     #: As `make_problem` takes it.
     problem: Mapping[str, Any] = field(default_factory=lambda: {"kind": "convex"})
-    design: DesignSettings = field(default_factory=DesignSettings)
+    design: Design = field(default_factory=Design)
     estimator: str = "auto"
     samples: int = 100
     iterations: int = 100
@@ -74,6 +60,10 @@ class StudySettings:
     fresh_iterations: int = 30
     refresh_every: int = 5
     solver: str = "auto"
+    assume: str = "auto"
+    response_range: Any = None
+    budget: int = 10_000
+    around: Any = None
     #: Labels, which change no number.
     experiments: tuple[str, ...] = ()
 
@@ -82,6 +72,7 @@ class StudySettings:
         one_of(self.noise, "noise", ["auto", *NOISE_MODELS])
         one_of(self.shape, "shape", ["auto", "convex", "concave"])
         one_of(self.stop, "stop", ["iterations", "verdict"])
+        one_of(self.assume, "assume", ["auto", "normal", "skewed"])
         one_of(self.solver, "solver", SOLVERS)
         # Equal values get one spelling (1e4 and 10000, 0 and 0.0), so that they name one study.
         for key, least in _LEAST.items():
@@ -92,6 +83,9 @@ class StudySettings:
         for key in ARRAY_KEYS:
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, as_finite(getattr(self, key), key))
+        for key in ("response_range", "around"):
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, (as_finite(getattr(self, key), key) + 0.0).tolist())
         if (self.initial or 0) + self.iterations * self.batch > _MOST_REPLICATIONS:
             raise InputError(
                 f"These settings ask for more than {_MOST_REPLICATIONS:,} replications. "

@@ -35,7 +35,7 @@ class DesignAnalysis:
         self._iteration = -1
         self._next = 0
         self._gathered: list[Floats] = []
-        self._drew = self._settled = self.done = False
+        self._drew = self._off_schedule = self._settled = self.done = False
         self._new = Progress("")
         self._memory = {name: np.array(part) for name, part in checkpoint.memory.items()}
 
@@ -67,12 +67,12 @@ class DesignAnalysis:
     def hand_over(self, progress: Progress) -> None:
         new, self._new = self._new, Progress("")
         progress.rows, progress.memory = new.rows, new.memory
-        progress.off_schedule, progress.settled = new.off_schedule, self._settled
+        progress.off_schedule, progress.settled = self._off_schedule, self._settled
         progress.iteration = max(self._iteration, 0)
         progress.replications = self._schedule.used_by(self._iteration)
         if self._iteration >= self._checkpoint.iteration:
             progress.skipped = tuple(failure.replication for failure in self._skipped.failures)
-        if new.rows and self._study:
+        if self._study and (new.rows or self.done):
             verdict = self._study.verdict()
             if skipped := self._skipped.warnings():
                 verdict = replace(verdict, warnings=(*skipped, *verdict.warnings))
@@ -89,7 +89,7 @@ class DesignAnalysis:
         settled = stops_early and label != "undecided"
         if (scheduled or ends or settled) and iteration > self._checkpoint.estimated:
             self._new.rows.append(Row(iteration, study.estimate(), label, study.assumes))
-            self._new.off_schedule = not scheduled
+            self._off_schedule = not scheduled
             # A longer study skips an estimate that is off schedule, so it must leave no trace.
             if scheduled and study.memory is not self._memory:
                 self._new.memory = self._memory = study.memory

@@ -28,6 +28,13 @@ class DesignLog(Log[Replications]):
         # The first call that failed in a replication: its row, and the cause.
         self._failures: dict[int, tuple[int, str]] = {}
 
+    @property
+    def whole(self) -> int:
+        start = self._read - self._first
+        done = self._state[start : self._end - self._first].min(axis=1) >= _MADE
+        count = 0 if self._failures else self._read + int(np.append(done, False).argmin())
+        return count * len(self.points)
+
     def append(self, cells: Cells) -> None:
         values = self.in_columns(cells)
         self._reach(int(cells.replications.max()) + 1)

@@ -80,6 +80,11 @@ class Log(ABC, Generic[Request]):
     def locate(self, request: Request, index: int, row: int, cause: str) -> Failure:
         """Describe a missing value at this place of a reading."""
 
+    @property
+    def whole(self) -> int:
+        """How many calls at the start of a fixed design's log are all there."""
+        return 0
+
     def in_columns(self, cells: Cells) -> Floats:
         """The cells' values in the order of `outputs`, which grows by the names that are new."""
         if len(cells.failures) == len(cells):  # They say nothing of what the simulator returns.

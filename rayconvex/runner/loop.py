@@ -41,6 +41,7 @@ class Loop(Generic[Request]):
         response: str | None = None,
     ) -> None:
         self._study, self._analysis, self._supply = study, analysis, supply
+        self.log = supply.log
         self._response = response
         #: What ended the study early, if anything did.
         self.error: Exception | None = None
@@ -90,7 +91,7 @@ class Loop(Generic[Request]):
 
     def _chosen(self, request: Request, reading: Reading) -> Floats:
         """The values of the output that is asked about. One that is missing is a failed call."""
-        log = self._supply.log
+        log = self.log
         values = reading.values[..., _column(log.outputs or (), self._response)]
         if log.full or np.isfinite(values).all():
             return values
@@ -116,7 +117,9 @@ def _column(outputs: tuple[str, ...], response: str | None) -> int:
         return outputs.index(response)
     if not outputs or (len(outputs) == 1 and response is None):
         return 0
-    fault = "is not set." if response is None else f"is {response!r}.{suggestion(response, outputs)}"
+    fault = (
+        "is not set." if response is None else f"is {response!r}.{suggestion(response, outputs)}"
+    )
     shown = ", ".join(outputs[:20]) + ", ..." * (len(outputs) > 20)
     raise RunError(
         f"The simulator returns several numbers, and problem.response {fault} "

@@ -11,10 +11,11 @@ from rayconvex.problems.calls import Job, Simulated
 class Lanes(Protocol):
     """Runs a problem's jobs side by side, somewhere else than the loop."""
 
-    def width(self, seconds: float, parts: float) -> int:
+    def width(self, seconds: float, parts: float, repeats: float) -> int:
         """How many jobs can run at once, or 0 if this much work is better done in place.
 
-        The work takes `seconds` in all, and splits into at most `parts` jobs.
+        The work takes `seconds` in all, and splits into at most `parts` jobs. About
+        `repeats` such pieces of work are to be expected.
         """
 
     def start(self, job: Job) -> Hashable:

@@ -1,7 +1,7 @@
 """All that another process needs to run a study."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
@@ -11,6 +11,9 @@ from rayconvex.geometry.designs import make_design
 from rayconvex.policies.fixed import Schedule
 from rayconvex.problems.base import Problem
 from rayconvex.study import Study
+
+if TYPE_CHECKING:
+    from rayconvex.policies.search import Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,11 @@ class FixedMethod:
     #: The keyword arguments of `Study`.
     options: dict[str, Any]
 
+    @property
+    def parts(self) -> int:
+        """About how many CPUs one estimate could keep busy."""
+        return 1 + int(self.options["samples"]) // 2048
+
     def points(self, problem: Problem, seed: int) -> Floats:
         return design_points(self.design, problem, seed)
 
@@ -61,6 +69,15 @@ class SearchMethod:
 
     #: The keyword arguments of `Search`.
     options: dict[str, Any]
+
+    parts = 1
+
+    def search(self, problem: Problem, budget: int, seed: int) -> "Search":
+        from rayconvex.policies.search import Search
+
+        assert problem.domain is not None
+        common = problem.common
+        return Search(problem.domain, budget, seed, common_random_numbers=common, **self.options)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,7 @@ class SearchAnalysis:
         if failures:
             values = np.ma.array(values)
             values[[failure.index for failure in failures]] = np.ma.masked
-        search.tell(values)
+        search.tell(values, drew)
         self._batch = None
         if search.calls > self._checkpoint.estimated:
             self._rows.append(Row(search.calls, None, search.label, search.assumes))
@@ -45,8 +45,8 @@ class SearchAnalysis:
         progress.iteration = progress.replications = search.calls
         progress.settled = search.settled
         # A larger budget would have made the last batch larger.
-        progress.off_schedule = bool(progress.rows) and search.done and not search.settled
-        if progress.rows:
+        progress.off_schedule = search.done and not search.settled
+        if progress.rows or search.done:
             result = search.result()
             warnings = (*self._skipped.warnings(), *result.finding.warnings)
             progress.finding = replace(result.finding, warnings=warnings)

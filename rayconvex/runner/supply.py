@@ -27,11 +27,12 @@ class Pace:
     """What a worker has learnt about the cost of one problem's calls."""
 
     jobs: int = 0
+    calls: int = 0
     #: Seconds for one call, once that is known.
     seconds: float | None = None
 
     def learn(self, calls: int, seconds: float) -> None:
-        self.jobs += 1
+        self.jobs, self.calls = self.jobs + 1, self.calls + calls
         # A first call may be mostly importing and compiling, unless it is very long.
         if self.jobs > 1 or seconds > _FIRST_CALL_SECONDS:
             self.seconds = max(seconds / calls, 1e-9)
@@ -118,9 +119,10 @@ class Supply(Generic[Request]):
         if self._lanes is None:
             return 0, 0
         calls = self.log.lacking(request, ahead=True)
-        # A search asks for little at a time, but goes on asking.
         seconds = calls * (self._pace.seconds or 0.0)
-        width = self._lanes.width(seconds, min(calls, max(seconds / _JOB_SECONDS, 2)))
+        # A search or a small study asks for little, but about as much will come as has been.
+        repeats = 1 + self._pace.calls / max(calls, 1)
+        width = self._lanes.width(seconds, min(calls, max(seconds / _JOB_SECONDS, 2)), repeats)
         return width, min(self._pace.calls_in_a_job, -(-max(calls, 1) // max(width, 1)))
 
     def _claim(self, request: Request, most: int, ahead: bool) -> tuple[int, Job] | None:
@@ -145,7 +147,7 @@ class Supply(Generic[Request]):
             self._failure = min(self._failure or failure, failure)
         if count := len(values):
             numbers, rows = (part[:count] for part in cells_of(job))
-            drew = np.full(count, simulated.drew)
+            drew = np.append(simulated.drew, [False] * len(failures)).astype(bool)
             where = self.log.where(job, rows)
             cells = Cells(numbers, where, values, simulated.outputs, failures, drew=drew)
             self.log.append(cells)

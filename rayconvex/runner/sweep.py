@@ -68,6 +68,8 @@ class Sweep:
         self.records = {record.id: record for record in records}
         #: The simulator calls made so far.
         self.calls = 0
+        #: Whether a simulator has printed anything.
+        self.printed = False
         #: How many studies wait for a worker, and how many are with one.
         self.waiting = self.running = 0
         self._writer, self._retries = writer, retries
@@ -151,6 +153,8 @@ class Sweep:
             self.give_back(assignment, step.interrupted)
             return
         logs = {plan.log for plan in held.values()}
+        for log in logs:
+            self._lines[log].covered = max(self._lines[log].covered, step.whole)
         self._let_go(assignment, [log for log in assignment.logs if log not in logs])
         self._review(logs)
 
@@ -181,6 +185,11 @@ class Sweep:
         waiting = (plan for line in self._lines.values() for plan in line.waiting)
         return left + sum(costs.get(plan.method, usual) for plan in waiting)
 
+    def parts(self) -> int:
+        """Into about how many parts that work splits: its studies, or else their estimates."""
+        running = (plan for held in self._held.values() for plan in held.values())
+        return self.waiting + sum(plan.method.parts for plan in running)
+
     def _count_loss(self, held: dict[str, StudyPlan], study: str, loss: str) -> None:
         self._losses[study] += 1
         if (tries := self._losses[study]) <= self._retries:
@@ -197,6 +206,7 @@ class Sweep:
         plan, calls = held[progress.study], sum(map(len, progress.simulated))
         record = self._writer.save(self.records[plan.id], progress)
         self.calls += calls
+        self.printed |= bool(progress.printed)
         self._cover(plan, record)
         if progress.finished or progress.error:
             self.running -= 1

@@ -50,6 +50,8 @@ class Step:
     seconds: list[float] = field(default_factory=list)
     #: Whether the last of those studies goes on. The ones that were not begun are given back.
     ongoing: bool = False
+    #: How many calls at the start of that study's log are then all there.
+    whole: int = 0
     #: Why that study had to be put down, if it was through no fault of its own.
     interrupted: str | None = None
 
@@ -85,8 +87,15 @@ class Worker:
             if self._loop or step.interrupted or time.monotonic() >= deadline:
                 self._queue.clear()
                 break
-        step.ongoing, self._step = self._loop is not None, Step()
+        if self._loop:
+            step.ongoing, step.whole = True, self._loop.log.whole
+        self._step = Step()
         return step
+
+    def interrupt(self, error: Exception) -> None:
+        """Have the next steps put the ongoing study down, once its running calls have ended."""
+        if self._loop:
+            self._loop.error = self._loop.error or error
 
     def salvage(self) -> Step:
         """Give up, as after Ctrl-C within `step`, and return the work that can still be kept."""
@@ -166,11 +175,9 @@ class Worker:
 def _search(
     plan: StudyPlan, method: SearchMethod, problem: Problem, checkpoint: Checkpoint
 ) -> Analysis[Any]:
-    from rayconvex.policies.search import Search
     from rayconvex.runner.search_analysis import SearchAnalysis
 
-    budget = max(plan.iterations, checkpoint.iteration)
-    search = Search(problem.domain, budget, plan.seed, **method.options)
+    search = method.search(problem, max(plan.iterations, checkpoint.iteration), plan.seed)
     return SearchAnalysis(search, checkpoint, Skipped("call", problem.names))
 
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import psutil
+from rayconvex.runner.settings import DesignSettings, StudySettings
 
 import rayconvex as rc
 from rayconvex.arrays import Floats
 from rayconvex.executors.ray.sweep import run_studies, start_cluster
 from rayconvex.executors.settings import ClusterSettings
-from rayconvex.runner.settings import DesignSettings, StudySettings
 from scripts.benchmark.common import against, duration, table, timed
 
 if TYPE_CHECKING:

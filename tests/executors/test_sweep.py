@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import psutil
 import pytest
+from rayconvex.executors.ray.listener import Listener
 
 from rayconvex.estimators import ESTIMATORS
-from rayconvex.executors.ray.listener import Listener
 from rayconvex.executors.ray.sweep import finish, register, run_studies, start_cluster
 from rayconvex.executors.settings import ClusterSettings
 from rayconvex.geometry.cone import ConvexCone

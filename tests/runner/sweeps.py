@@ -3,6 +3,8 @@
 import shlex
 
 import pandas as pd
+from rayconvex.runner.building import Cones
+from rayconvex.runner.stepping import StudyRun
 from threadpoolctl import threadpool_limits
 
 from rayconvex.config.configs import Configs
@@ -10,9 +12,7 @@ from rayconvex.config.jobs import expand
 from rayconvex.config.request import make_request
 from rayconvex.executors.ray.sweep import register
 from rayconvex.problems.catalog import make_problem
-from rayconvex.runner.building import Cones
 from rayconvex.runner.plan import plan_studies
-from rayconvex.runner.stepping import StudyRun
 from rayconvex.store.writer import ResultsWriter
 
 

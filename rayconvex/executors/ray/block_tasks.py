@@ -58,7 +58,7 @@ class BlockTasks:
             left = len(blocks) - done
             seconds = left * self._costs.get(kind, 0.0)
             # Only what is decided at the start of an estimate repeats in the later ones.
-            if self._fan_out.pays(seconds, left, self._fan_out.estimates_left if done < 3 else 1):
+            if self._fan_out.pays(seconds, left, self._fan_out.estimates_left() if done < 3 else 1):
                 yield from self._in_tasks(work, cone, blocks[done:])
                 return
             start = time.perf_counter()

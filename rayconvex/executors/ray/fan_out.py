@@ -1,6 +1,7 @@
 """When work is worth sending to tasks."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 # Measured costs, with a margin: sending tasks and hearing back, and a new process's imports.
@@ -16,7 +17,7 @@ class FanOut:
     #: The cluster's CPUs divided by its running studies.
     share: float = 1.0
     #: How many more estimates the present study will make.
-    estimates_left: int = 1
+    estimates_left: Callable[[], int] = lambda: 1
     #: Whether this actor has used tasks, so that their processes have likely started.
     warm: bool = False
 

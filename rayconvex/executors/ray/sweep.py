@@ -1,26 +1,18 @@
-"""Run a sweep: the way into this package.
-
-    with start_cluster(ClusterSettings(cpus=2)) as pool:
-        records = run_studies(pool, [StudySettings(seed=seed) for seed in range(9)], "results")
+"""Run a sweep on Ray: the way into this package.
 
 Ray is imported late here, because it reads the variables that keep it off the network on import.
 """
 
-import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rayconvex.errors import InputError, RunError
 from rayconvex.executors.ray.embedded import embedded_ray
 from rayconvex.executors.ray.joining import joined_ray
-from rayconvex.executors.ray.listener import Listener
 from rayconvex.executors.settings import ClusterSettings
-from rayconvex.runner.plan import StudyPlan, plan_studies
-from rayconvex.runner.settings import StudySettings
-from rayconvex.store.record import StudyRecord
-from rayconvex.store.writer import ResultsWriter
+from rayconvex.runner.sweep import Sweep
 
 if TYPE_CHECKING:
     from rayconvex.executors.ray.pool import Pool
@@ -46,45 +38,8 @@ def start_cluster(settings: ClusterSettings) -> Iterator["Pool"]:
         yield pool
 
 
-def register(writer: ResultsWriter, plans: Sequence[StudyPlan]) -> dict[str, StudyRecord]:
-    """Enter the studies in the folder, and return their stored states by id."""
-    records = {}
-    for plan in plans:
-        settings = plan.settings
-        asked = StudyRecord(
-            plan.id,
-            plan.described,
-            settings.design.names or (),
-            plan.response,
-            settings.iterations,
-            settings.design.tolerance,
-            settings.experiments,
-        )
-        records[plan.id] = writer.register(asked, settings.arrays())
-    writer.warn_of_other_damage(set(records))
-    return records
-
-
-def finish(
-    pool: "Pool",
-    writer: ResultsWriter,
-    plans: Sequence[StudyPlan],
-    records: dict[str, StudyRecord],
-    listener: Listener,
-) -> None:
-    """Run the registered studies that are not finished, keeping `records` up to date."""
+def finish(pool: "Pool", sweep: Sweep) -> None:
+    """Run the sweep until each study has finished or failed."""
     from rayconvex.executors.ray.scheduler import Scheduler
 
-    unfinished = [plan for plan in plans if records[plan.id].status != "finished"]
-    Scheduler(pool, writer, records, listener).run(unfinished)
-
-
-def run_studies(
-    pool: "Pool", sweep: Iterable[StudySettings], output: str | os.PathLike[str]
-) -> list[StudyRecord]:
-    """Check, run and store some studies. A failed one has its `error` set."""
-    plans = plan_studies(sweep)
-    with ResultsWriter(output) as writer:
-        records = register(writer, plans)
-        finish(pool, writer, plans, records, Listener())
-    return list(records.values())
+    Scheduler(pool, sweep).run()

@@ -1,0 +1,2 @@
+# No fixed design: search the whole box. `rayconvex search` chooses this.
+kind: search

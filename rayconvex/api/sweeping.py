@@ -1,0 +1,111 @@
+"""The course of a run or a search, which the commands and `rc.run` share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rayconvex.config.configs import Configs
+from rayconvex.config.jobs import expand
+from rayconvex.config.matching import match_stored
+from rayconvex.config.overrides import Override
+from rayconvex.config.planning import Planned, plan_studies
+from rayconvex.config.request import Request, make_request
+from rayconvex.executors.choice import execute
+from rayconvex.executors.ray.surroundings import check_output
+from rayconvex.plurals import counted
+from rayconvex.presentation.progress import SweepProgress, warn
+from rayconvex.runner.costs import Costs
+from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.sweep import Listener, Sweep
+from rayconvex.store.reader import Results
+from rayconvex.store.record import StudyRecord
+from rayconvex.store.writer import ResultsWriter
+
+
+@dataclass(frozen=True)
+class Asked:
+    """Settings as they were given: typed as `key=value`, or from Python."""
+
+    settings: Sequence[str | Override]
+    multirun: bool = True
+    config_dir: str | None = None
+    config_name: str | None = None
+
+    def configs(self) -> list[dict[str, Any]]:
+        """The resolved config of each study."""
+        return list(expand(self._composer(), self.settings, self.multirun))
+
+    def request(self) -> Request:
+        return make_request(expand(self._composer(), self.settings, self.multirun), warn)
+
+    def _composer(self) -> Configs:
+        return Configs(self.config_dir, self.config_name)
+
+
+@dataclass(frozen=True)
+class Ran:
+    """How a sweep ended."""
+
+    records: list[StudyRecord]
+    calls_made: int
+    calls_reused: int
+    #: Where to find what the simulator printed, if it printed anything.
+    printed_path: str | None
+
+    @property
+    def failed(self) -> list[StudyRecord]:
+        return [record for record in self.records if record.status == "failed"]
+
+
+def run_sweep(request: Request, quiet: bool = False) -> Ran:
+    """Check all the studies, and then run and store those that are not finished."""
+    check_output(request.output)
+    with Shelf() as shelf:
+        studies = plan_studies(request.studies, shelf)
+        with ResultsWriter(request.output, warn) as writer:
+            studies = match_stored(studies, writer.stored)
+            records = register(writer, studies)
+            plans = [study.plan for study in studies]
+            left = Costs.from_records(plans, [*writer.stored.values(), *records]).lacking
+            with SweepProgress(records, left, quiet=quiet) as progress:
+                for note in _opening_notes(len(request.studies), records):
+                    progress.say(note)
+                listener = Listener(progress.update, progress.say, progress.warn)
+                retries = request.cluster.retries
+                sweep = Sweep(plans, shelf.recipes, records, writer, listener, retries)
+                execute(sweep, shelf, request.cluster)
+    records = list(sweep.records.values())
+    used = sum(plan.calls_used(sweep.records[plan.id].replications) for plan in plans)
+    printed = str(writer.printed_path) if sweep.printed else None
+    return Ran(records, sweep.calls, max(used - sweep.calls, 0), printed)
+
+
+def price_sweep(request: Request) -> tuple[list[StudyRecord], Costs]:
+    """What `run_sweep` would do. Nothing is simulated, and nothing is written."""
+    with Shelf() as shelf:
+        studies = plan_studies(request.studies, shelf)
+    results = Results.if_any(request.output, warn)
+    stored = {record.id: record for record in results.studies()} if results else {}
+    studies = match_stored(studies, stored)
+    plans = [study.plan for study in studies]
+    records = [stored.get(study.plan.id, study.record) for study in studies]
+    return records, Costs.from_logs(plans, stored, results.log if results else None)
+
+
+def register(writer: ResultsWriter, studies: Sequence[Planned]) -> list[StudyRecord]:
+    """Enter the studies in the folder, and return their stored states."""
+    given = {study.plan.id: study.given for study in studies if study.given}
+    return writer.register([study.record for study in studies], given)
+
+
+def _opening_notes(combinations: int, records: Sequence[StudyRecord]) -> list[str]:
+    notes = []
+    if repeats := combinations - len(records):
+        notes.append(
+            f"{counted(repeats, 'combination')} of settings repeated a study, which runs once."
+        )
+    if finished := sum(record.status == "finished" for record in records):
+        notes.append(
+            f"Already finished: {finished:,} of {counted(len(records), 'study', 'studies')}."
+        )
+    return notes

@@ -1,0 +1,128 @@
+"""What `rayconvex run` and `rayconvex search` share: their flags, Ctrl-C and the last lines."""
+
+import argparse
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from types import FrameType
+from typing import TYPE_CHECKING, NoReturn
+
+from rayconvex.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from rayconvex.store.record import StudyRecord
+
+# The keys of a run that ask the same question of a search.
+_SHARED_KEYS = (
+    *("problem", "experiment", "shape", "alpha", "indifference", "assume", "response_range"),
+    *("output", "cluster"),
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. Settings are written key=value: see `{self.prog} --help`.")
+
+
+def main(command: str, description: str, examples: str, arguments: Sequence[str]) -> int:
+    options = _parser(command, description, examples).parse_intermixed_args(arguments)
+    received = [signal.SIGINT]
+
+    def stop(number: int, _: FrameType | None) -> None:
+        # The store is safe at every instant, so there is no need to wait for a good one.
+        received.append(signal.Signals(number))
+        raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        _carry_out(command, options)
+        return 0
+    except KeyboardInterrupt:
+        again = shlex.join(["rayconvex", command, *arguments])
+        print(f"Stopped. What was done is stored. To continue:\n  {again}", file=sys.stderr)
+        return 128 + received[-1]
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _carry_out(command: str, options: argparse.Namespace) -> None:
+    from rayconvex.api.sweeping import Asked, price_sweep, run_sweep
+    from rayconvex.config.jobs import as_yaml
+    from rayconvex.plurals import counted
+    from rayconvex.presentation.columns import print_unwrapped
+    from rayconvex.presentation.costs import dry_run
+    from rayconvex.presentation.summary import Ending, summary
+
+    settings = options.settings
+    if command == "search":
+        if designs := [text for text in settings if _key(text) == "design"]:
+            raise InputError(
+                f"{designs[0]} has no effect on a search, which chooses its own points. Leave it "
+                "out, or use `rayconvex run`."
+            )
+        settings = [*settings, "design=search"]
+    asked = Asked(settings, options.multirun, options.config_dir, options.config_name)
+    if options.cfg:
+        print_unwrapped(as_yaml(asked.configs()))
+        return
+    request = asked.request()
+    if options.dry_run:
+        records, costs = price_sweep(request)
+        print_unwrapped(dry_run(records, **vars(costs)))
+        return
+    ran = run_sweep(request)
+    folder = _as_argument(request.output)
+    search = _search_command(options, ran.records) if command == "run" else None
+    ending = Ending(folder, ran.calls_made, ran.calls_reused, ran.printed_path, search)
+    print_unwrapped(summary(ran.records, ending))
+    if ran.failed:
+        raise RunError(
+            f"{len(ran.failed):,} of {counted(len(ran.records), 'study', 'studies')} failed: "
+            f"`rayconvex status {shlex.quote(folder)}` says why. What was done is stored. Mend "
+            "the cause and repeat the command."
+        )
+
+
+def _key(setting: str) -> str:
+    return setting.lstrip("+~").partition("=")[0].partition(".")[0]
+
+
+def _as_argument(output: str) -> str:
+    path = output if "://" in output else os.fspath(Path(output).expanduser())
+    return f"./{path}" if path.startswith("-") else path
+
+
+def _search_command(options: argparse.Namespace, records: "Sequence[StudyRecord]") -> str:
+    """The search that asks about the whole box what this run asked about its design."""
+    words = ["rayconvex", "search", *["-m"] * options.multirun]
+    for flag in ("config_dir", "config_name"):
+        if value := getattr(options, flag):
+            words.append(f"--{flag.replace('_', '-')}={value}")
+    words += [text for text in options.settings if _key(text) in _SHARED_KEYS]
+    if records[0].settings.get("problem.bounds", True) is None:
+        pairs = ",".join(["[LOW,HIGH]"] * records[0].settings["dim"])
+        words.append(f"problem.bounds=[{pairs}]")
+    return shlex.join(words)
+
+
+def _parser(command: str, description: str, examples: str) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog=f"rayconvex {command}",
+        description=description,
+        epilog=examples,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("settings", nargs="*", metavar="KEY=VALUE", help="in Hydra's override syntax")
+    add("-m", "--multirun", action="store_true", help="sweep over values such as seed=0,1,2")
+    add("--dry-run", action="store_true", help="list the studies and their simulator calls")
+    add("-c", "--cfg", choices=["job"], help="print the resolved config, and run nothing")
+    add("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's users add it to --cfg.
+    add("-cd", "--config-dir", metavar="FOLDER", help="your configs, which outrank the packaged")
+    add("-cn", "--config-name", metavar="NAME", help="your main config, NAME.yaml")
+    return parser

@@ -1,0 +1,61 @@
+"""Find the stored study that some settings mean, where their id alone cannot say.
+
+There are two such cases. A study from format 1 keeps its rule unless the user asks for another.
+And `problem.response` picks a number only from a simulator that returns several: for one that
+has turned out to return a plain number it is a label, which may change.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from rayconvex.config.planning import Planned
+from rayconvex.runner.plan import FixedMethod
+from rayconvex.store.identity import study_id
+from rayconvex.store.record import StudyRecord
+
+
+def match_stored(studies: Sequence[Planned], stored: Mapping[str, StudyRecord]) -> list[Planned]:
+    """The same studies, each under the id of the stored one that it continues, if there is one."""
+    logs = {study.plan.log for study in studies}
+    candidates: dict[str, list[StudyRecord]] = {}
+    for record in stored.values():
+        in_doubt = _is_from_format_1(record) or "problem.runs" in record.settings
+        if in_doubt and record.log in logs:
+            candidates.setdefault(_family(record.settings), []).append(record)
+    if not candidates:
+        return list(studies)
+    as_released = cache(lambda m: replace(m, options={**m.options, "assume": "normal"}))
+    matched: dict[str, Planned] = {}
+    for study in studies:
+        kin = [r for r in candidates.get(_family(study.record.settings), ()) if _fits(study, r)]
+        asked = study.plan.id
+        if kin:
+            record = min(kin, key=lambda r: (not _is_from_format_1(r), r.id != asked, r.id))
+            method = study.plan.method
+            if _is_from_format_1(record) and isinstance(method, FixedMethod):
+                method = as_released(method)
+            study = replace(
+                study,
+                plan=replace(study.plan, id=record.id, method=method),
+                record=replace(study.record, id=record.id, settings=record.settings),
+            )
+        matched[study.plan.id] = study
+    return list(matched.values())
+
+
+def _is_from_format_1(record: StudyRecord) -> bool:
+    return "assume" not in record.settings
+
+
+def _family(settings: Mapping[str, Any]) -> str:
+    return study_id({k: v for k, v in settings.items() if k not in ("assume", "problem.response")})
+
+
+def _fits(study: Planned, record: StudyRecord) -> bool:
+    asked = study.record.settings
+    if _is_from_format_1(record):
+        return study.free_to_assume or asked["assume"] == "normal"
+    same = record.outputs == () or record.id == study.plan.id
+    return same and record.settings["assume"] == asked["assume"]

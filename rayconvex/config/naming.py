@@ -1,0 +1,44 @@
+"""Describe a study by dotted keys, and name it by those that decide its numbers."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from rayconvex.arrays import Floats
+from rayconvex.geometry.designs import SIZE_KEYS
+from rayconvex.problems.base import Problem
+from rayconvex.runner.plan import Design
+from rayconvex.store.identity import array_digest, study_id
+
+
+def name_study(described: Mapping[str, Any]) -> str:
+    """The id. Format 1 knew only normal noise, so that assumption is no part of one."""
+    return study_id({key: value for key, value in described.items() if (key, value) != _UNSAID})
+
+
+_UNSAID = ("assume", "normal")
+
+
+def describe_problem(problem: Problem) -> dict[str, Any]:
+    identity = {key: value for key, value in problem.identity().items() if key != "kind"}
+    return {"problem": problem.name, **_flattened(identity, "problem")}
+
+
+def describe_design(design: Design) -> dict[str, Any]:
+    if design.points is None:
+        return {"design": design.kind, f"design.{SIZE_KEYS[design.kind]}": design.count}
+    content = {"points": array_digest(design.points), "tolerance": list(design.tolerance)}
+    return {"design": design.kind, **_flattened(content, "design")}
+
+
+def describe_array(array: Floats) -> float | str:
+    return float(array) if array.ndim == 0 else array_digest(array)
+
+
+def _flattened(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        nested = isinstance(value, dict) and (value or "." not in prefix)
+        name = f"{prefix}.{key}"
+        flat |= _flattened(value, name) if nested else {name: json.loads(json.dumps(value))}
+    return flat

@@ -1,0 +1,67 @@
+"""Choose where a sweep runs, and move it to Ray once that would pay."""
+
+import os
+from contextlib import ExitStack
+
+from rayconvex.errors import RunError
+from rayconvex.executors.local import run_locally
+from rayconvex.executors.settings import ClusterSettings
+from rayconvex.plurals import counted
+from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.sweep import Sweep
+
+# What it costs to start Ray and its workers, and to stop them.
+_RAY_SECONDS = 7.0
+
+
+def execute(sweep: Sweep, shelf: Shelf, settings: ClusterSettings) -> None:
+    """Run every study until it has finished or failed. The rows do not depend on where."""
+    if sweep.done:
+        return
+    cpus = settings.cpus or allowed_cpus()
+    if _means_ray(settings):
+        _on_ray(sweep, shelf, settings, optional=False)
+        return
+
+    def outgrows(seconds: float, parts: float) -> bool:
+        if settings.fan_out == "never":
+            parts = min(parts, sweep.waiting + sweep.running)
+        return seconds * (1 - 1 / min(cpus, max(parts, 1))) > _RAY_SECONDS
+
+    may_move = settings.executor == "auto" and cpus > 1
+    sweep.listener.say(f"Running {_studies(sweep)} in this process.")
+    run_locally(sweep, shelf, cpus, outgrows if may_move else None)
+    if not sweep.done and not _on_ray(sweep, shelf, settings, optional=True):
+        run_locally(sweep, shelf, cpus)
+
+
+def allowed_cpus() -> int:
+    """The cores that this process may use, which taskset or Slurm can make fewer than there are."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _means_ray(settings: ClusterSettings) -> bool:
+    from rayconvex.executors.ray.surroundings import ray_is_at_hand
+
+    return settings.needs_ray or (settings.executor == "auto" and ray_is_at_hand())
+
+
+def _on_ray(sweep: Sweep, shelf: Shelf, settings: ClusterSettings, optional: bool) -> bool:
+    from rayconvex.executors.ray.sweep import finish, start_cluster
+
+    shelf.close()
+    with ExitStack() as stack:
+        try:
+            pool = stack.enter_context(start_cluster(settings))
+        except RunError as error:
+            if not optional:
+                raise
+            sweep.listener.warn(f"{error} The run goes on in this process.")
+            return False
+        sweep.listener.say(f"Running {_studies(sweep)} on Ray, with {counted(pool.cpus, 'CPU')}.")
+        finish(pool, sweep)
+    return True
+
+
+def _studies(sweep: Sweep) -> str:
+    return counted(sweep.waiting, "study", "studies")

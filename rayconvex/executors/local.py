@@ -1,0 +1,146 @@
+"""Run a sweep in this process. Only simulators that are processes of their own run side by side."""
+
+import os
+import time
+from collections.abc import Callable, Collection, Hashable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from rayconvex.estimators.blocks import BlockMap, Result, in_process
+from rayconvex.problems.base import Problem
+from rayconvex.problems.calls import Job, Simulated
+from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.sweep import Sweep
+from rayconvex.runner.worker import Worker
+
+if TYPE_CHECKING:
+    from rayconvex.geometry.cone import ConvexCone
+
+# What it costs, with a margin, to pass work to a thread and to start another simulator process.
+_HAND_OVER_SECONDS, _NEW_PROCESS_SECONDS = 0.005, 0.5
+# Timings shorter than this say more about imports and compiling than about the work.
+_LEAST_MEASURED = 0.5
+
+#: Says whether this many seconds of one CPU's work, in so many parts, are better done elsewhere.
+Outgrows = Callable[[float, float], bool]
+
+
+def run_locally(sweep: Sweep, shelf: Shelf, cpus: int, outgrows: Outgrows | None = None) -> None:
+    """Run the sweep to its end, or until the work that is left `outgrows` this process."""
+    with _one_thread(), _Here(shelf, cpus, outgrows) as means:
+        worker = Worker(means)
+        while assignment := sweep.take():
+            worker.begin(assignment)
+            while True:
+                wall, processor = time.monotonic(), time.thread_time()
+                try:
+                    step = worker.step()
+                except BaseException:
+                    sweep.commit(assignment, worker.salvage())
+                    raise
+                means.note(time.monotonic() - wall, time.thread_time() - processor)
+                outgrown, step.interrupted = step.interrupted is not None, None
+                sweep.commit(assignment, step)
+                if outgrown or (not step.ongoing and means.outgrown_by(sweep)):
+                    return
+                if not step.ongoing:
+                    break
+                if means.outgrown_by(sweep):
+                    worker.interrupt(_Outgrown())
+
+
+class _Outgrown(Exception):
+    """Puts down a study, which is to go on elsewhere."""
+
+
+class _Here:
+    """The `Means` of a worker in this process."""
+
+    def __init__(self, shelf: Shelf, cpus: int, outgrows: Outgrows | None) -> None:
+        self._shelf, self._cpus, self._outgrows = shelf, cpus, outgrows
+        self._threads = ThreadPoolExecutor(cpus, "rayconvex")
+        # The recent seconds of work, and those of them that this thread spent computing.
+        self._wall = self._processor = 0.0
+        self._timings = 0
+
+    def __enter__(self) -> "_Here":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._shelf.close()
+        self._threads.shutdown()
+
+    def problem(self, key: str) -> Problem:
+        return self._shelf.get(key)
+
+    def lanes(self, key: str) -> "_Threads | None":
+        problem = self._shelf.get(key)
+        return _Threads(self._threads, self._cpus, problem) if problem.concurrent else None
+
+    def block_map(self, estimates_left: Callable[[], int]) -> BlockMap:
+        return self._watched if self._outgrows else in_process
+
+    def interruption(self, error: Exception) -> str | None:
+        return "it has outgrown this process" if isinstance(error, _Outgrown) else None
+
+    def note(self, wall: float, processor: float) -> None:
+        self._wall, self._processor = self._wall + wall, self._processor + processor
+
+    def outgrown_by(self, sweep: Sweep) -> bool:
+        """Time spent waiting for simulators does not count: they already use every CPU."""
+        if not self._outgrows or self._wall < _LEAST_MEASURED:
+            return False
+        share, self._wall, self._processor = self._processor / self._wall, 0.0, 0.0
+        self._timings += 1
+        # The first timing holds the loading of compiled code.
+        return self._timings > 1 and self._outgrows(share * sweep.seconds_left(), sweep.parts())
+
+    def _watched(
+        self, work: Callable[["ConvexCone", int], Result], cone: "ConvexCone", blocks: range
+    ) -> Iterator[Result]:
+        """One estimate can be large enough to be worth moving, before its step has ended."""
+        assert self._outgrows is not None
+        start = 0.0
+        for done, block in enumerate(blocks):
+            if done == 1:  # The first block may have compiled its code.
+                start = time.thread_time()
+            elif done > 2 and (spent := time.thread_time() - start) > _LEAST_MEASURED:
+                left = len(blocks) - done
+                if self._outgrows(spent / (done - 1) * left - spent, left):
+                    raise _Outgrown
+            yield work(cone, block)
+
+
+class _Threads:
+    """Lanes in which threads wait for a simulator's own processes."""
+
+    def __init__(self, threads: ThreadPoolExecutor, cpus: int, problem: Problem) -> None:
+        self._threads, self._cpus, self._problem = threads, cpus, problem
+
+    def width(self, seconds: float, parts: float, repeats: float) -> int:
+        # Even one lane lets the loop store its work, and tell of it, while a long call runs.
+        pays = seconds > _HAND_OVER_SECONDS and seconds * repeats > _NEW_PROCESS_SECONDS
+        return self._cpus if pays else 0
+
+    def start(self, job: Job) -> Hashable:
+        return self._threads.submit(self._problem.run, job)
+
+    def wait(self, handles: Collection[Any], seconds: float) -> dict[Hashable, Simulated]:
+        done = wait(handles, min(seconds, 3600), FIRST_COMPLETED).done
+        return {handle: handle.result() for handle in handles if handle in done}
+
+    def cancel(self, handle: Hashable) -> bool:
+        return isinstance(handle, Future) and handle.cancel()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """As on Ray, so that the number of threads cannot change the order of a sum."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
+    with threadpool_limits(1):
+        yield
