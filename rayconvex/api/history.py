@@ -71,7 +71,7 @@ class History:
 
 
 class _Replay:
-    """The analysis of a log that is full. Its looks are repeated, so its verdicts are sequential."""
+    """The analysis of a full log. Its looks are repeated, so its verdicts are sequential."""
 
     def __init__(self, study: Study, replications: int, answer: Answer) -> None:
         self._study, self._answer = study, answer

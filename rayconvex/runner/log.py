@@ -62,7 +62,7 @@ class Log(ABC, Generic[Request]):
 
     @abstractmethod
     def lacking(self, request: Request, ahead: bool) -> int:
-        """About how many calls are neither here nor on their way, with later requests' if `ahead`."""
+        """How many calls are neither here nor on their way, with later requests' if `ahead`."""
 
     @abstractmethod
     def claim(self, request: Request, most: int, skips: bool, ahead: bool) -> Job | None:

@@ -3,6 +3,7 @@
 import shlex
 
 import pytest
+import yaml
 
 from rayconvex.cli.main import main
 from rayconvex.config import configs
@@ -65,11 +66,19 @@ def write(path, text):
         ("seed", "key=value"),
         ("--sweep", "unrecognized"),
         ("hydra.run.dir=x", "output="),
-        ("cluster.address=ray://head:10001", "host:port"),
+        ("cluster.address=head", "host:port"),
+        ("cluster.executor=local cluster.fan_out=always", "needs Ray"),
         ("-m cluster.fan_out=always,never", "give each once"),
         ("-m seed=0,1 output=out${seed}", "One run writes one folder"),
         ("output=probe.py/out", "Cannot write results"),
-        ("output=s3://bucket", "on this machine"),
+        ("assume=skew", "Did you mean skewed?"),
+        ("response_range=[1,0]", "response_range"),
+        ("samples=1e12", "samples"),
+        ("budget=500", "`rayconvex search`"),
+        ("design=search iterations=5", "no effect on a search"),
+        ("design=search budget=2", "budget"),
+        ("design=search around=[7]", "around"),
+        ("design=search problem._target_=probe.cost", "A search needs bounds"),
         ("--config-dir nowhere", "no folder"),
         ("--config-name nothing", "no nothing.yaml"),
     ],
@@ -119,8 +128,8 @@ def test_every_way_to_name_a_simulator_gives_the_same_study(work):
         *(plans_of(c, config_dir="conf") for c in ("+experiment=mine", "problem=mine")),
         plans_of("", config_dir="other"),
     ]
-    assert {(plan.id, plan.described["problem"]) for (plan,) in ways} == {
-        (ways[0][0].id, "probe.cost")
+    assert {(one.plan.id, one.record.settings["problem"]) for (one,) in ways} == {
+        (ways[0][0].plan.id, "probe.cost")
     }
 
 
@@ -161,3 +170,32 @@ def test_flags_stand_anywhere_and_a_finished_sweep_needs_no_cluster(work, capsys
     assert main(["run", "iterations=2", "output=out", "-m", "seed=0,1"]) == 0
     assert "Already finished: 2 of 2" in capsys.readouterr().err
     assert not {"outputs", "multirun"} & {path.name for path in work.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("sweep", "seeds"),
+    [
+        ("sort(range(7,0,-3))", [1, 4, 7]),
+        ("sort(range(1,8,3),reverse=true)", [7, 4, 1]),
+        ("sort(sweep=range(9,0,-4))", [1, 5, 9]),
+        ("int(sort(range(7.0,0,-3)))", [1, 4, 7]),
+        ("sort(3,1,2)", [1, 2, 3]),
+    ],
+)
+def test_a_sorted_range_keeps_its_values(sweep, seeds):
+    assert [study.seed for study in request_of(f"seed={sweep}").studies] == seeds
+
+
+def test_a_command_is_taken_as_typed():
+    command = """sh -c 'echo "${HOME}, {x1}" ??? [1,2]' {seed}"""
+    (study,) = request_of(shlex.quote(f"problem.command={command}") + " seed=${samples}").studies
+    assert (study.problem["command"], study.seed) == (command, 100)
+
+
+def test_cfg_job_prints_each_resolved_config_and_runs_nothing(work, capsys):
+    assert (
+        main(["run", "--cfg", "job", "-m", "problem=ambulance", "seed=3,4", "batch=${seed}"]) == 0
+    )
+    configs = list(yaml.safe_load_all(capsys.readouterr().out))
+    assert [(c["problem"]["bases"], c["batch"]) for c in configs] == [(1, 3), (1, 4)]
+    assert not (work / "results").exists()

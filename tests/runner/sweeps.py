@@ -1,18 +1,19 @@
 """Run sweeps in this process, with no Ray, as the reference for those that are disturbed."""
 
+import math
 import shlex
+from contextlib import contextmanager
 
 import pandas as pd
-from rayconvex.runner.building import Cones
-from rayconvex.runner.stepping import StudyRun
 from threadpoolctl import threadpool_limits
 
-from rayconvex.config.configs import Configs
-from rayconvex.config.jobs import expand
-from rayconvex.config.request import make_request
-from rayconvex.executors.ray.sweep import register
-from rayconvex.problems.catalog import make_problem
-from rayconvex.runner.plan import plan_studies
+from rayconvex.api.sweeping import Asked, register
+from rayconvex.config.matching import match_stored
+from rayconvex.config.planning import plan_studies
+from rayconvex.estimators.blocks import in_process
+from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.sweep import Listener, Sweep
+from rayconvex.runner.worker import Worker
 from rayconvex.store.writer import ResultsWriter
 
 
@@ -21,31 +22,53 @@ def refuse_warning(message):
 
 
 def request_of(command, config_dir=None, config_name=None, multirun=True):
-    jobs = expand(Configs(config_dir, config_name), shlex.split(command), multirun)
-    return make_request(jobs, refuse_warning)
+    return Asked(shlex.split(command), multirun, config_dir, config_name).request()
 
 
 def plans_of(command, **options):
-    return plan_studies(request_of(command, **options).studies)
+    with Shelf() as shelf:
+        return plan_studies(request_of(command, **options).studies, shelf)
 
 
-def run_here(plans, folder, steps=None, warn=refuse_warning):
-    """Each study in one step, or else at most `steps` of the shortest steps."""
-    plans = plans_of(plans) if isinstance(plans, str) else plans
-    with threadpool_limits(1), ResultsWriter(folder, warn) as writer:
-        records = register(writer, plans)
-        for plan in plans:
-            if records[plan.id].status == "finished":
-                continue
-            record, checkpoint = writer.resume(records[plan.id])
-            run = StudyRun(plan.settings, make_problem(plan.settings.problem), checkpoint, Cones())
-            for _ in range(steps or 1):
-                progress = run.step(0 if steps else 1e9)
-                progress.error = run.failure and str(run.failure)
-                records[plan.id] = record = writer.save(record, progress)
-                if record.status != "running":
+@contextmanager
+def opened(command, folder, warn=refuse_warning, retries=3):
+    """A sweep that is entered in its folder and has not begun, with the shelf of its problems."""
+    with Shelf() as shelf:
+        studies = plan_studies(request_of(command).studies, shelf)
+        with ResultsWriter(folder, warn) as writer:
+            studies = match_stored(studies, writer.stored)
+            plans, records = [study.plan for study in studies], register(writer, studies)
+            yield Sweep(plans, shelf.recipes, records, writer, Listener(), retries), shelf
+
+
+class OneAtATime:
+    """The means of a worker that does everything in place."""
+
+    def __init__(self, shelf):
+        self.problem = shelf.get
+
+    def lanes(self, key):
+        return None
+
+    def block_map(self, estimates_left):
+        return in_process
+
+    def interruption(self, error):
+        return None
+
+
+def run_here(command, folder, steps=None, warn=refuse_warning):
+    """Run to the end, or else break off after `steps` of the shortest steps that do something."""
+    with threadpool_limits(1), opened(command, folder, warn) as (sweep, shelf):
+        worker, left = Worker(OneAtATime(shelf)), steps or math.inf
+        while left and (assignment := sweep.take()):
+            worker.begin(assignment)
+            while left:
+                sweep.commit(assignment, step := worker.step(0 if steps else 1e9))
+                left -= any(progress.rows or progress.simulated for progress in step.progress)
+                if not step.ongoing:
                     break
-    return list(records.values())
+    return list(sweep.records.values())
 
 
 def rows(folder):

@@ -7,18 +7,10 @@ from rayconvex.geometry.designs import midpoints
 from rayconvex.problems.catalog import make_problem
 from rayconvex.store.reader import Results
 from rayconvex.streams import Purpose, stream
-from tests.runner.probe import TARGET, Probe
-from tests.runner.sweeps import assert_same_rows, plans_of, rows, run_here
+from tests.runner.probe import TARGET
+from tests.runner.sweeps import assert_same_rows, rows, run_here
 
 REUSING = "problem=linear design.segments=1 fresh_iterations=2 refresh_every=4"
-
-
-@pytest.fixture
-def probe(tmp_path, monkeypatch):
-    probe = Probe(tmp_path / "work", tmp_path / "probe")
-    monkeypatch.chdir(probe.work)
-    monkeypatch.setenv("PROBE_FOLDER", str(probe.folder))
-    return probe
 
 
 def test_rows_are_those_of_the_library_on_the_same_data(tmp_path):
@@ -26,7 +18,7 @@ def test_rows_are_those_of_the_library_on_the_same_data(tmp_path):
     problem = make_problem({"kind": "linear", "dim": 2})
     points = midpoints(problem.domain, stream(4, Purpose.DESIGN), 3)
     data = np.array([problem.simulate(points, 4, n, range(9)) for n in range(27)])
-    study = rc.Study(points, seed=4)
+    study = rc.Study(points, seed=4, assume="normal")
     study.observe(data[:12])
     expected = []
     for batch in data[12:].reshape(5, 3, 9):
@@ -48,9 +40,9 @@ def test_rows_are_those_of_the_library_on_the_same_data(tmp_path):
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("noise", ["known", "correlated", "pooled"])
 def test_a_study_resumed_again_and_again_equals_an_unbroken_one(tmp_path, estimator, noise):
-    plans = plans_of(f"{REUSING} iterations=12 estimator={estimator} noise={noise}")
-    run_here(plans, tmp_path / "whole")
-    while run_here(plans, tmp_path / "pieces", steps=3)[0].status != "finished":
+    command = f"{REUSING} iterations=12 estimator={estimator} noise={noise}"
+    run_here(command, tmp_path / "whole")
+    while run_here(command, tmp_path / "pieces", steps=3)[0].status != "finished":
         pass
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")
     if estimator in ("change_of_measure", "acceptance_rejection"):
@@ -127,11 +119,11 @@ def test_a_failure_loses_no_earlier_replication(tmp_path, probe, replication):
 
 
 def test_no_stored_value_is_simulated_twice_even_within_a_replication(tmp_path, probe):
-    plans = plans_of(f"{TARGET} iterations=2")
-    run_here(plans, tmp_path / "whole")
+    command = f"{TARGET} iterations=2"
+    run_here(command, tmp_path / "whole")
     values = probe.values()
     probe.forget()
-    while run_here(plans, tmp_path / "pieces", steps=2)[0].status != "finished":
+    while run_here(command, tmp_path / "pieces", steps=2)[0].status != "finished":
         pass
     assert probe.values() == values
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")

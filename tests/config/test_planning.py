@@ -8,7 +8,7 @@ from tests.runner.sweeps import plans_of
 
 def id_of(command):
     (plan,) = plans_of(command)
-    return plan.id
+    return plan.plan.id
 
 
 def test_every_scientific_setting_makes_a_new_study():
@@ -35,6 +35,9 @@ def test_every_scientific_setting_makes_a_new_study():
         "fresh_iterations=2",
         "refresh_every=2",
         "solver=highs",
+        "assume=skewed",
+        "response_range=[-9,9]",
+        "response_range=[-9,10]",
     ]
     changes += [f"noise=known prior_mean={m} prior_covariance=1" for m in (0, 1)]
     assert len({id_of(change) for change in changes}) == len(changes)
@@ -43,14 +46,15 @@ def test_every_scientific_setting_makes_a_new_study():
 def test_spelling_defaults_and_placement_make_no_new_study():
     same = (
         "iterations=7 output=elsewhere cluster.fan_out=always cluster.cpus=1 samples=1e2 "
-        "noise=correlated initial=7 shape=convex design.segments=2 indifference=0 problem.radius=1"
+        "noise=correlated initial=7 shape=convex design.segments=2 indifference=0 problem.radius=1 "
+        "assume=normal cluster.executor=ray"
     )
     assert id_of(same) == id_of("")
 
 
 def test_repeats_in_a_sweep_are_one_study_with_the_most_iterations():
     (plan,) = plans_of("iterations=5,9,7 seed=1,1")
-    assert plan.settings.iterations == 9
+    assert plan.plan.iterations == 9
 
 
 def test_a_design_file_is_known_by_its_content(tmp_path, monkeypatch):
@@ -63,7 +67,7 @@ def test_a_design_file_is_known_by_its_content(tmp_path, monkeypatch):
         (tmp_path / f"{name}.csv").write_text(text)
     a, b, c = (id_of(f"design=file 'design.path={name}.csv'") for name in ("a", "é b", "c"))
     assert a == b != c
-    assert [plan.id for plan in plans_of("design=file design.path=a.csv,c.csv")] == [a, c]
+    assert [plan.plan.id for plan in plans_of("design=file design.path=a.csv,c.csv")] == [a, c]
 
 
 def test_a_files_columns_are_matched_to_the_simulators_names(tmp_path, monkeypatch):
@@ -72,7 +76,7 @@ def test_a_files_columns_are_matched_to_the_simulators_names(tmp_path, monkeypat
     (plan,) = plans_of(
         "problem._target_=probe.cost problem.names=[a,b] design=file design.path=p.csv"
     )
-    assert plan.settings.design.points.tolist() == [[0, 10], [0.5, 20], [1, 30]]
+    assert plan.plan.method.design.points.tolist() == [[0, 10], [0.5, 20], [1, 30]]
 
 
 def test_an_edited_simulator_makes_a_new_study(tmp_path, monkeypatch):
@@ -92,8 +96,8 @@ def test_a_covariance_is_the_same_typed_or_from_a_file(tmp_path, monkeypatch):
     (tmp_path / "excel.txt").write_text('2;1;0;\r\n1;2;0;\r\n0;0;"0,5";\r\n', "utf-16")
     forms = "g.npy,g.csv,g.txt,excel.txt,[[2,1,0],[1,2,0],[0,0,0.5]]"
     (plan,) = plans_of(f"design.segments=1 covariance={forms}")
-    assert plan.settings.noise == "known"
-    np.testing.assert_array_equal(plan.settings.covariance, matrix)
+    assert plan.record.settings["noise"] == "known"
+    np.testing.assert_array_equal(plan.given["covariance"], matrix)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +106,7 @@ def test_a_covariance_is_the_same_typed_or_from_a_file(tmp_path, monkeypatch):
 def test_variances_are_read_from_a_file_of_any_name(tmp_path, text, expected):
     (path := tmp_path / "noise (1).csv").write_text(text)
     (plan,) = plans_of(f"design.segments=1 'covariance={path}'")
-    assert plan.settings.covariance.tolist() == expected
+    assert plan.given["covariance"].tolist() == expected
 
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "", "about 1"])
