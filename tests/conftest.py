@@ -1,6 +1,10 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from rayconvex.compiled import compile_quietly
+
+compile_quietly()
+
 # Seeded, with no deadline: a first call may wait for numba.
 settings.register_profile(
     "seeded",
@@ -11,7 +15,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-STARTS_RAY = ("tests/executors/", "tests/test_manual.py")
+STARTS_RAY = ("tests/executors/", "tests/test_manual.py::test_the_readmes")
 
 
 def pytest_addoption(parser):
