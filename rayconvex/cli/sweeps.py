@@ -6,6 +6,7 @@ import shlex
 import signal
 import sys
 from collections.abc import Sequence
+from dataclasses import astuple
 from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
@@ -72,7 +73,7 @@ def _carry_out(command: str, options: argparse.Namespace) -> None:
     request = asked.request()
     if options.dry_run:
         records, costs = price_sweep(request)
-        print_unwrapped(dry_run(records, **vars(costs)))
+        print_unwrapped(dry_run(records, *astuple(costs)))
         return
     ran = run_sweep(request)
     folder = _as_argument(request.output)

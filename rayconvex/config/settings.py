@@ -10,6 +10,7 @@ from rayconvex.estimators import ESTIMATORS
 from rayconvex.geometry.cone import SOLVERS
 from rayconvex.posterior import NOISE_MODELS
 from rayconvex.runner.plan import Design
+from rayconvex.study import sample_count
 from rayconvex.validation import count_of, one_of, real_number
 
 #: The settings that only a search reads, and those that only a study of a fixed design does.
@@ -23,7 +24,6 @@ FIXED_DESIGN_KEYS = (
 ARRAY_KEYS = ("covariance", "prior_mean", "prior_covariance")
 
 _LEAST = {
-    "samples": 2,
     "iterations": 1,
     "seed": 0,
     "initial": 1,
@@ -78,6 +78,7 @@ class StudySettings:
         for key, least in _LEAST.items():
             if key != "initial" or self.initial is not None:
                 object.__setattr__(self, key, count_of(getattr(self, key), key, least))
+        object.__setattr__(self, "samples", sample_count(count_of(self.samples, "samples", 2)))
         for key in ("alpha", "indifference"):
             object.__setattr__(self, key, real_number(getattr(self, key), key))
         for key in ARRAY_KEYS:

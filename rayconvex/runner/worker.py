@@ -165,7 +165,7 @@ class Worker:
 
         def make_study(deterministic: bool) -> Study:
             blocks = self._means.block_map(analysis.estimates_left)
-            return method.study(problem, cone, blocks, seed=plan.seed)
+            return method.study(problem, cone, blocks, seed=plan.seed, deterministic=deterministic)
 
         skipped = Skipped("replication", method.design.names)
         analysis = DesignAnalysis(make_study, method.schedule, plan.iterations, at, skipped)
