@@ -89,7 +89,9 @@ class _Replay:
 
     def tell(self, values: Floats, failures: object, drew: bool) -> None:
         study, self._seen = self._study, self._stops.popleft()
-        study.observe(np.ma.masked_invalid(values) if np.isnan(values).any() else values)
+        if np.isnan(values).any():
+            values = np.ma.masked_invalid(values)  # type: ignore[no-untyped-call]
+        study.observe(values)
         if study.ready:
             self._first = self._first or self._seen
             estimate = self._shown() if self.done else study.estimate()

@@ -135,7 +135,7 @@ class Configs:
 @contextmanager
 def _own_hydra(folder: Path) -> Iterator[None]:
     """Hydra keeps its state in the process, and the caller may be a Hydra application too."""
-    shared = Singleton._instances
+    shared: dict[Any, Any] = Singleton._instances
     theirs = {kind: shared.pop(kind) for kind in (GlobalHydra, VersionBase) if kind in shared}
     try:
         with initialize_config_dir(str(folder), version_base="1.3"):

@@ -41,7 +41,8 @@ def make_request(jobs: Iterable[dict[str, Any]], warn: Callable[[str], None]) ->
         lambda shape, data: _given_design(np.frombuffer(data).reshape(shape), warn)
     )
     read_array = cache(lambda key, name: _read_array(key, name, warn))
-    studies, outputs, clusters = [], set(), []
+    studies, outputs = [], set()
+    clusters: list[object] = []
     for job in jobs:
         _refuse_unknown(job, _KEYS)
         outputs.add(_output(job.pop("output")))

@@ -1,7 +1,7 @@
 """The loop itself. `run`, `search` and `check` differ only in the analysis that they give it."""
 
 import time
-from typing import Generic, Protocol
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -14,13 +14,16 @@ from rayconvex.store.progress import Progress
 from rayconvex.validation import suggestion
 
 
-class Analysis(Protocol[Request]):
+Asked = TypeVar("Asked", covariant=True)
+
+
+class Analysis(Protocol[Asked]):
     """A policy that asks for simulations, together with what is made of them."""
 
     @property
     def done(self) -> bool: ...
 
-    def ask(self) -> Request:
+    def ask(self) -> Asked:
         """What to simulate next. It is the same until `tell` is called."""
 
     def tell(self, values: Floats, failures: list[Failure], drew: bool) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.policies.batch import Batch
-from rayconvex.policies.search import Search
+from rayconvex.policies.search import Search, SearchResult
 from rayconvex.runner.log import Failure
 from rayconvex.runner.skipping import Skipped
 from rayconvex.store.progress import Checkpoint, Progress, Row
@@ -32,7 +32,7 @@ class SearchAnalysis:
         search = self._search
         self._skipped.count(len(values), failures)
         if failures:
-            values = np.ma.array(values)
+            values = np.ma.array(values)  # type: ignore[no-untyped-call]
             values[[failure.index for failure in failures]] = np.ma.masked
         search.tell(values, drew)
         self._batch = None
@@ -47,7 +47,11 @@ class SearchAnalysis:
         # A larger budget would have made the last batch larger.
         progress.off_schedule = search.done and not search.settled
         if progress.rows or search.done:
-            result = search.result()
-            warnings = (*self._skipped.warnings(), *result.finding.warnings)
-            progress.finding = replace(result.finding, warnings=warnings)
-            progress.survey = result.survey
+            result = self.result()
+            progress.finding, progress.survey = result.finding, result.survey
+
+    def result(self, notes: tuple[str, ...] = ()) -> SearchResult:
+        """The answer so far, with `notes` and the skipped calls among its warnings."""
+        result = self._search.result()
+        warnings = (*notes, *self._skipped.warnings(), *result.finding.warnings)
+        return replace(result, finding=replace(result.finding, warnings=warnings))

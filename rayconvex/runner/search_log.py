@@ -23,7 +23,7 @@ class SearchLog(Log[Batch]):
         values = self.in_columns(cells)
         keys, first = _keys(cells.replications, cells.points), len(self._made)
         self._failures |= {keys[index]: cause for index, cause in cells.failures.items()}
-        new = []
+        new: list[int] = []
         for index, key in enumerate(keys):
             if key not in self._made and index not in cells.failures:
                 self._made[key] = first + len(new)
