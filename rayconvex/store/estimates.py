@@ -1,77 +1,55 @@
-"""A study's rows: one Parquet file, replaced whole, so that no reader sees a row twice."""
+"""Studies' rows as a table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from rayconvex.store.files import open_parquet, schema, write_parquet
-from rayconvex.store.layout import Layout
+from rayconvex.store.buffers import arrow_schema, integers, reals, texts
 from rayconvex.store.progress import Row
 from rayconvex.store.record import COMMON_SETTINGS, StudyRecord
+from rayconvex.store.schema import ESTIMATE_COLUMNS
 
-SCHEMA = schema(
-    study=pa.string(),
-    iteration=pa.int64(),
-    replications=pa.int64(),
-    problem=pa.string(),
-    dim=pa.int64(),
-    design=pa.string(),
-    estimator=pa.string(),
-    seed=pa.int64(),
-    samples=pa.int64(),
-    probability=pa.float64(),
-    std_error=pa.float64(),
-    low=pa.float64(),
-    high=pa.float64(),
-    log10_probability=pa.float64(),
-    verdict=pa.string(),
-    method=pa.string(),
-    noise=pa.string(),
-    tested_points=pa.int64(),
-    effective_samples=pa.float64(),
-    reused_share=pa.float64(),
-    seconds=pa.float64(),
-    efficiency=pa.float64(),
-    warnings=pa.string(),
-)
+SCHEMA = arrow_schema(ESTIMATE_COLUMNS)
+_OF_THE_ROW = ("iteration", "verdict", "assumes")
+_OF_THE_ESTIMATE = [
+    name for name in ESTIMATE_COLUMNS if name not in ("study", *COMMON_SETTINGS, *_OF_THE_ROW)
+]
 
 
-def write_rows(layout: Layout, record: StudyRecord, new: Sequence[Row]) -> None:
-    """Keep the first `record.rows` stored rows, and put `new` after them."""
+def rows_table(studies: Sequence[tuple[StudyRecord, Sequence[Row]]]) -> Any:
+    """Each study's rows in turn."""
+    counts = [len(rows) for _, rows in studies]
+    rows = [row for _, some in studies for row in some]
+    columns = {"study": texts([record.id for record, _ in studies], counts)}
+    for name in COMMON_SETTINGS:
+        columns[name] = _column(name, [record.settings[name] for record, _ in studies], counts)
+    for name in _OF_THE_ROW:
+        columns[name] = _column(name, list(map(attrgetter(name), rows)))
 
-    def batches() -> Iterator[Any]:
-        yield from _stored_batches(layout, record)
-        if new:
-            yield _as_batch(record, new)
-
-    write_parquet(layout, layout.estimates(record.id), SCHEMA, batches())
-
-
-def _stored_batches(layout: Layout, record: StudyRecord) -> Iterator[Any]:
-    left = record.rows
-    if not left:
-        return
-    with open_parquet(layout.estimates(record.id), SCHEMA) as file:
-        for batch in file.iter_batches(16_384, use_threads=False):
-            yield batch.slice(0, left)
-            left -= len(batch)
-            if left <= 0:
-                return
-        raise ValueError("rows are missing")
+    fields = attrgetter(*_OF_THE_ESTIMATE)
+    estimates = (fields(row.estimate) if row.estimate else _of_a_search(row) for row in rows)
+    for name, values in zip(_OF_THE_ESTIMATE, zip(*estimates, strict=True), strict=True):
+        lines = ["\n".join(warnings) for warnings in values] if name == "warnings" else values
+        columns[name] = _column(name, lines)
+    return pa.Table.from_arrays([columns[name] for name in ESTIMATE_COLUMNS], schema=SCHEMA)
 
 
-def _as_batch(record: StudyRecord, rows: Sequence[Row]) -> Any:
-    columns = {
-        "study": [record.id] * len(rows),
-        "iteration": [row.iteration for row in rows],
-        "verdict": [row.verdict for row in rows],
-        "warnings": ["\n".join(row.estimate.warnings) for row in rows],
-        **{key: [record.settings[key]] * len(rows) for key in COMMON_SETTINGS},
-    }
-    for name in SCHEMA.names:
-        if name not in columns:
-            columns[name] = [getattr(row.estimate, name) for row in rows]
-    # `from_pandas` stores NaN as null, which SQL's aggregates skip.
-    arrays = [pa.array(columns[column.name], column.type, from_pandas=True) for column in SCHEMA]
-    return pa.record_batch(arrays, schema=SCHEMA)
+def _of_a_search(row: Row) -> list[Any]:
+    known = {"replications": row.iteration, "warnings": ()}
+    return [known.get(name) for name in _OF_THE_ESTIMATE]
+
+
+def _column(name: str, values: Sequence[Any], repeats: list[int] | int = 1) -> Any:
+    kind = ESTIMATE_COLUMNS[name]
+    if kind == "text":
+        return texts(values, repeats)
+    if kind == "real":
+        return reals(np.repeat(np.array(values, float), repeats))
+    present = None
+    if None in values:
+        present = np.repeat([value is not None for value in values], repeats)
+        values = [value or 0 for value in values]
+    return integers(np.repeat(np.array(values, np.int64), repeats), present)

@@ -1,100 +1,42 @@
-"""Write a file whole or not at all, and tell a sound file from a damaged one."""
+"""Tell a sound file from a damaged one, and explain what goes wrong with either."""
 
+import io
 import json
-import os
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from rayconvex.errors import InputError, RunError
-from rayconvex.store.layout import FORMAT, Layout
+from rayconvex.store.folder import Folder
+from rayconvex.store.layout import DAMAGED, FORMAT
 from rayconvex.store.progress import Memory
 
-_FORMAT_KEY = b"rayconvex.format"
+Warn = Callable[[str], None]
 
 
 class DamagedFile(InputError):
     """A stored file that is missing, cut short or not ours."""
 
-    def __init__(self, path: Path, reason: str) -> None:
-        self.path = path
-        self.cause = f"{path} {reason}."
+    def __init__(self, folder: Folder, name: str, reason: str = "is missing") -> None:
+        self.name, self.missing = name, reason == "is missing"
+        self.cause = f"{folder.where(name)} {reason}."
         super().__init__(f"{self.cause} Repeat the command that made it, to make it again.")
 
 
-def schema(**columns: Any) -> Any:
-    return pa.schema(columns, metadata={_FORMAT_KEY: str(FORMAT)})
-
-
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Explain a failure to change `path`, such as a full disk."""
-    try:
-        yield
-    except OSError as error:
-        raise RunError(
-            f"Cannot write {path}: {error.strerror or error}. What was stored before is intact. "
-            "Make room or restore access, then repeat the command to continue."
-        ) from None
-
-
-@contextmanager
-def replacing(layout: Layout, path: Path, durable: bool = False) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path` once it is complete."""
-    partial = layout.scratch / f"{path.name}.tmp"
-    try:
-        with writing(path):
-            with partial.open("wb") as file:
-                yield file
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-            partial.replace(path)
-    except BaseException:
-        with suppress(OSError):
-            partial.unlink()
-        raise
-
-
-def write_json(layout: Layout, path: Path, data: dict[str, Any]) -> None:
-    with replacing(layout, path) as file:
-        file.write(json.dumps(data).encode() + b"\n")
-
-
-def write_arrays(layout: Layout, path: Path, arrays: Memory) -> None:
-    with replacing(layout, path) as file:
-        np.savez(file, allow_pickle=False, **arrays)
-
-
-def write_parquet(
-    layout: Layout, path: Path, columns: Any, tables: Iterable[Any], durable: bool = False
-) -> None:
-    repetitive = [column.name for column in columns if not pa.types.is_floating(column.type)]
-    with (
-        replacing(layout, path, durable) as file,
-        pq.ParquetWriter(
-            file, columns, use_dictionary=repetitive, write_page_checksum=True
-        ) as writer,
-    ):
-        for table in tables:
-            writer.write(table)
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn every way in which the content of `path` can be wrong into DamagedFile."""
+def reading(folder: Folder, name: str) -> Iterator[None]:
+    """Turn every way in which the content of a file can be wrong into DamagedFile."""
     try:
         yield
     except InputError:
         raise
-    except FileNotFoundError:
-        raise DamagedFile(path, "is missing") from None
+    except (FileNotFoundError, NotADirectoryError):
+        raise DamagedFile(folder, name) from None
     except (
         *(OSError, EOFError, ValueError, TypeError, LookupError, AttributeError),
         *(pa.ArrowException, zipfile.BadZipFile),
@@ -102,41 +44,67 @@ def reading(path: Path) -> Iterator[None]:
         # Arrow reports bad content as an OSError with no number. One with a number says
         # nothing about the content, which must then not be set aside.
         if isinstance(error, OSError) and error.errno:
-            raise InputError(f"Cannot read {path}: {error.strerror}. Restore access.") from None
-        raise DamagedFile(path, "is cut short, or was not written by rayconvex") from None
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    with reading(path):
-        data: dict[str, Any] = json.loads(path.read_bytes())
-        _refuse_newer(path, data["format"])
-        return data
-
-
-def read_arrays(path: Path) -> Memory:
-    with reading(path), path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        return dict(arrays)
+            where = folder.where(name)
+            raise InputError(f"Cannot read {where}: {error.strerror}. Restore access.") from None
+        raise DamagedFile(folder, name, "is cut short, or was not written by rayconvex") from None
 
 
 @contextmanager
-def open_parquet(path: Path, columns: Any = None) -> Iterator[Any]:
-    """Open one of our Parquet files, having checked its footer."""
-    with reading(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
-        found = file.schema_arrow
-        _refuse_newer(path, int(found.metadata[_FORMAT_KEY]))
-        if columns is not None and not found.equals(columns):
-            raise ValueError("other columns")
-        yield file
+def writing(folder: Folder, name: str) -> Iterator[None]:
+    """Explain a failure to change a file, such as a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"Cannot write {folder.where(name)}: {error.strerror or error}. What was stored before "
+            "is intact. Make room or restore access, then repeat the command to continue."
+        ) from None
 
 
-def count_rows(path: Path, columns: Any = None) -> int:
-    with open_parquet(path, columns) as file:
-        return int(file.metadata.num_rows)
+def write_file(folder: Folder, name: str, content: bytes, durable: bool = False) -> None:
+    with writing(folder, name):
+        folder.write(name, content, durable)
 
 
-def _refuse_newer(path: Path, version: int) -> None:
+def delete_file(folder: Folder, name: str) -> None:
+    with writing(folder, name):
+        folder.delete(name)
+
+
+def set_aside(folder: Folder, damage: DamagedFile, warn: Warn) -> None:
+    """Move a damaged file out of the way. It is never deleted: it may be someone's own."""
+    if damage.missing:
+        warn(f"{damage.cause} Its content will be made again.")
+        return
+    places = (f"{DAMAGED}/{damage.name.replace('/', '-')}.{number}" for number in count(1))
+    with writing(folder, damage.name):
+        place = next(place for place in places if not folder.exists(place))
+        folder.move(damage.name, place)
+    warn(
+        f"{damage.cause} It was moved to {folder.where(place)}, and its content will be made again."
+    )
+
+
+def parse_json(folder: Folder, name: str, content: bytes) -> dict[str, Any]:
+    data: dict[str, Any] = json.loads(content)
+    refuse_newer(folder, name, data["format"])
+    return data
+
+
+def refuse_newer(folder: Folder, name: str, version: int) -> None:
     if version > FORMAT:
         raise InputError(
-            f"{path} is in format {version}, and this rayconvex knows formats up to {FORMAT}. "
-            "Upgrade rayconvex."
+            f"{folder.where(name)} is in format {version}, and this rayconvex knows formats up "
+            f"to {FORMAT}. Upgrade rayconvex."
         )
+
+
+def read_arrays(folder: Folder, name: str) -> Memory:
+    with reading(folder, name), np.load(io.BytesIO(folder.read(name)), allow_pickle=False) as found:
+        return dict(found)
+
+
+def encode_arrays(arrays: Memory) -> bytes:
+    content = io.BytesIO()
+    np.savez(content, allow_pickle=False, **arrays)
+    return content.getvalue()

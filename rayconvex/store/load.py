@@ -1,34 +1,73 @@
 """Stored results as a tidy DataFrame."""
 
 import json
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rayconvex.errors import InputError
 from rayconvex.store.estimates import SCHEMA
+from rayconvex.store.folder import Location
 from rayconvex.store.reader import Results
 from rayconvex.store.record import COMMON_SETTINGS, StudyRecord, in_sweep_order, swept_settings
+from rayconvex.validation import suggestion
+
+
+def _witness(record: StudyRecord) -> str | None:
+    answer = record.finding or record.verdict
+    return answer.witness.text if answer and answer.witness else None
+
+
+#: The columns that come from a study's latest answer, and so are filled only in its last row.
+_OF_THE_ANSWER: dict[str, tuple[Any, Callable[[StudyRecord], Any]]] = {
+    "witness": (pa.string(), _witness),
+    "bound": (pa.float64(), lambda record: record.finding and record.finding.bound),
+    "share": (pa.float64(), lambda record: record.finding and record.finding.share),
+}
+_OF_A_SEARCH = ("calls", "bound", "share")
+_OF_A_ROW = (*SCHEMA.names, "witness", *_OF_A_SEARCH)
 
 
 def load(
-    folder: str | os.PathLike[str],
+    folder: Location,
     where: dict[str, Any] | None = None,
     *,
     columns: Sequence[str] | None = None,
     last: bool = False,
     **equal: Any,
 ) -> pd.DataFrame:
-    """Return a row for each study and iteration, with the swept settings as columns.
+    """Read stored results as a table, with a row for each study and iteration.
 
-    `where` and the keywords keep the rows whose setting or column equals a value, or is in a
-    list or range: `load(folder, {"problem.bases": [1, 2]}, estimator="vanilla")`. Only the
-    matching studies' files are read, and of those only the `columns` asked for, which may name
-    any setting. `last` keeps each study's last row, before any filter on rows.
+    The settings that differ between the folder's studies are added as columns. It works while a
+    run is still writing. A damaged file is named in a warning and left out.
+
+    Args:
+        folder: The `output` of a run, a search or a check: a path, or a URL such as `s3://...`.
+        where: Keeps the rows whose setting or column equals a value, or is in a list or range,
+            as in `{"problem.bases": [1, 2]}`. A `study` may be given by the start of its id.
+        columns: The columns to return. They may name any setting, `experiment` and `status`.
+        last: Keeps only each study's last row, before any filter on rows.
+        **equal: More filters like those of `where`, for keys without a dot.
+
+    Returns:
+        A pandas DataFrame, in the order of the swept settings. docs/format.md lists its columns.
+
+    Raises:
+        InputError: The folder holds no results, or a filter or column is unknown.
+
+    Example:
+        >>> import tempfile
+        >>> import rayconvex as rc
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = rc.run({"iterations": 3}, sweep={"seed": [0, 1]}, output=folder)
+        ...     rc.load(folder, last=True, columns=["seed", "iteration"])
+           seed  iteration
+        0     0          3
+        1     1          3
     """
     results = Results(folder)
     results.warn_of_foreign_files()
@@ -45,41 +84,86 @@ def load_studies(
     """`load`, for records that are already read."""
     wanted = {key: _choices(value) for key, value in (where or {}).items()}
     settings = dict.fromkeys(key for record in records for key in record.settings)
-    known = [*dict.fromkeys([*SCHEMA.names, "experiment", "status", *settings])]
+    known = [*dict.fromkeys([*_OF_A_ROW, "experiment", "status", *settings])]
     if columns is None:
-        labelled = ["experiment"] * any(record.experiments for record in records)
-        columns = [*dict.fromkeys([*SCHEMA.names, *labelled, *swept_settings(records)])]
+        columns = _usual_columns(records)
     columns = [columns] if isinstance(columns, str) else list(columns)
     for name in (*wanted, *columns):
         if name not in known:
-            raise InputError(f"{name!r} is no column or setting here. Use: {', '.join(known)}.")
+            raise InputError(
+                f"{name!r} is no column or setting here.{suggestion(name, known)} "
+                f"Use: {', '.join(known)}."
+            )
 
+    if "study" in wanted:
+        wanted["study"] = _whole_ids(wanted["study"], records)
     by_row = {
         key: wanted.pop(key)
         for key in list(wanted)
-        if key in SCHEMA.names and key not in ("study", *COMMON_SETTINGS)
+        if key in _OF_A_ROW and key not in ("study", *COMMON_SETTINGS)
     }
     chosen = [r for r in records if all(_matches(r, key, wanted[key]) for key in wanted)]
     chosen = in_sweep_order(chosen)
 
-    def select(table: Any) -> Any:
-        if last:
-            table = table.slice(max(len(table) - 1, 0))
-        for key, values in by_row.items():
-            try:
-                table = table.filter(pc.is_in(table[key], pa.array(values, table[key].type)))
-            except pa.ArrowException:
-                raise InputError(f"Filter {key} by values of type {table[key].type}.") from None
-        return table
+    needed = {"study", "iteration", *columns, *by_row}
+    table = results.estimates(chosen, [name for name in SCHEMA.names if name in needed], last)
+    table = _with_answers(table, chosen, needed)
+    for key, values in by_row.items():
+        try:
+            table = table.filter(pc.is_in(table[key], pa.array(values, table[key].type)))
+        except pa.ArrowException:
+            raise InputError(f"Filter {key} by values of type {table[key].type}.") from None
 
-    stored = [name for name in SCHEMA.names if name in {"study", *columns, *by_row}]
-    frame: pd.DataFrame = results.estimates(chosen, stored, select).to_pandas()
+    frame: pd.DataFrame = table.to_pandas()
     ids = [record.id for record in chosen]
     for name in columns:
-        if name not in SCHEMA.names:
-            values = pd.Series([_cell(record, name) for record in chosen], index=ids)
-            frame[name] = frame["study"].map(values)
+        if name not in _OF_A_ROW:
+            cells = pd.Series([_cell(record, name) for record in chosen], index=ids)
+            frame[name] = frame["study"].map(cells)
     return frame[columns]
+
+
+def _usual_columns(records: Sequence[StudyRecord]) -> list[str]:
+    searched = _OF_A_SEARCH if any(record.kind == "search" for record in records) else ()
+    labelled = ["experiment"] * any(record.experiments for record in records)
+    names = [*SCHEMA.names, "witness", *searched, *labelled, *swept_settings(records)]
+    return [*dict.fromkeys(names)]
+
+
+def _with_answers(table: Any, records: Sequence[StudyRecord], needed: set[str]) -> Any:
+    """Add those of the `needed` columns that come from the records."""
+    places = pc.index_in(table["study"], pa.array([r.id for r in records], pa.string()))
+
+    def spread(values: list[Any], kind: Any) -> Any:
+        return pc.take(pa.array(values, kind), places)
+
+    owners = places.to_numpy()
+    is_last = pa.array(owners != np.append(owners[1:], -1))
+    for name, (kind, read) in _OF_THE_ANSWER.items():
+        if name in needed:
+            values = spread([read(record) for record in records], kind)
+            table = table.append_column(name, pc.if_else(is_last, values, None))
+    if "calls" in needed:
+        searches = spread([record.kind == "search" for record in records], pa.bool_())
+        table = table.append_column("calls", pc.if_else(searches, table["iteration"], None))
+    return table
+
+
+def _whole_ids(choices: list[Any], records: Sequence[StudyRecord]) -> list[Any]:
+    """The ids of the studies, each of which may be given by its first characters."""
+    ids = {record.id for record in records}
+    found = []
+    for choice in choices:
+        if not isinstance(choice, str):
+            raise InputError(f"study is {choice!r}. Give the id, or its start, in quotes.")
+        fitting = [choice] if choice in ids else sorted(i for i in ids if i.startswith(choice))
+        if len(fitting) > 1:
+            raise InputError(
+                f"{len(fitting)} studies have an id that starts with {choice!r}, such as "
+                f"{fitting[0]} and {fitting[1]}. Give more of it."
+            )
+        found += fitting
+    return found
 
 
 def _choices(value: Any) -> list[Any]:

@@ -1,75 +1,123 @@
-"""A study's observations: a part for each step while it runs, merged when it finishes."""
+"""Logs as a table with a row for each simulator call, and back."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from rayconvex.store.files import open_parquet, schema, write_parquet, writing
-from rayconvex.store.layout import Layout
-from rayconvex.store.progress import Replications
+from rayconvex.arrays import Floats, Ints
+from rayconvex.store import buffers
+from rayconvex.store.buffers import as_lists, as_numbers, whole
+from rayconvex.store.progress import Cells
+from rayconvex.store.schema import OBSERVATION_COLUMNS
 
-SCHEMA = schema(replication=pa.int32(), point=pa.int32(), value=pa.float64())
-_CELLS_AT_ONCE = 262_144
-
-
-def add_observations(
-    layout: Layout, study: str, new: Replications, part: int | None = None
-) -> None:
-    if part is None:
-        part = max(layout.observation_parts(study), default=-1) + 1
-    # These alone can be costly to make again, so they alone wait for the disk.
-    write_parquet(layout, layout.observations(study, part), SCHEMA, _batches(new), durable=True)
+SCHEMA = buffers.arrow_schema(OBSERVATION_COLUMNS)
 
 
-def merge_observations(layout: Layout, study: str) -> None:
-    """Leave one part. A kill on the way leaves cells in two parts, never in none."""
-    parts = list(layout.observation_parts(study).values())
-    if len(parts) < 2:
-        return
+def cells_table(logs: Mapping[str, Sequence[Cells]]) -> Any:
+    """Each log's calls in turn."""
+    pieces = [cells for some in logs.values() for cells in some]
+    sizes = np.array([len(cells) for cells in pieces])
+    total = int(sizes.sum())
+    # How many coordinates, and how many named outputs, each call has.
+    dims = np.repeat([c.points.shape[1] if c.points.ndim == 2 else 0 for c in pieces], sizes)
+    widths = np.repeat([len(cells.outputs) for cells in pieces], sizes)
 
-    def batches() -> Iterator[Any]:
-        seen = np.zeros((0, 0), dtype=bool)
-        for path in parts:
-            for batch in _stored_batches(path):
-                cells = batch["replication"].to_numpy(), batch["point"].to_numpy()
-                growth = np.maximum(np.max(cells, axis=1) + 1 - seen.shape, 0)
-                if growth.any():
-                    seen = np.pad(seen, [(0, growth[0] and growth[0] + len(seen)), (0, growth[1])])
-                yield batch.filter(pa.array(~seen[cells]))
-                seen[cells] = True
+    point, value, drew = np.zeros(total, np.int64), np.full(total, np.nan), np.ones(total, bool)
+    point[dims == 0] = _joined(cells.points for cells in pieces if cells.points.ndim == 1)
+    value[widths == 0] = _joined(cells.values for cells in pieces if not cells.outputs)
+    failures: dict[int, str] = {}
+    names: list[str] = []
+    for cells, end in zip(pieces, np.cumsum(sizes).tolist(), strict=True):
+        start = end - len(cells)
+        if cells.drew is not None:
+            drew[start:end] = cells.drew
+        failures |= {start + place: cause for place, cause in cells.failures.items()}
+        names += cells.outputs * len(cells)
 
-    write_parquet(layout, parts[0], SCHEMA, batches(), durable=True)
-    for path in parts[1:]:
-        with writing(path):
-            path.unlink()
-
-
-def read_part(path: Path, size: int, into: Replications) -> None:
-    """Add one part's cells to `into`, for a design of `size` points."""
-    with open_parquet(path, SCHEMA) as file:
-        for batch in file.iter_batches(_CELLS_AT_ONCE, use_threads=False):
-            replications, points, values = (column.to_numpy() for column in batch.columns)
-            numbers, positions = np.unique(replications, return_inverse=True)
-            table = np.full((len(numbers), size), np.nan)
-            table[positions, points] = values
-            for number, row in zip(numbers.tolist(), table, strict=True):
-                into[number] = np.fmax(into[number], row) if number in into else row
-
-
-def _stored_batches(path: Path) -> Iterator[Any]:
-    with open_parquet(path, SCHEMA) as file:
-        yield from file.iter_batches(_CELLS_AT_ONCE, use_threads=False)
+    columns = [
+        buffers.texts(list(logs), [sum(map(len, some)) for some in logs.values()]),
+        buffers.integers(np.concatenate([cells.replications for cells in pieces])),
+        buffers.integers(point, dims == 0),
+        buffers.lists(_joined(cells.points for cells in pieces if cells.points.ndim == 2), dims),
+        buffers.reals(value),
+        buffers.mappings(names, _joined(c.values for c in pieces if c.outputs), widths),
+        buffers.flags(drew),
+        _sparse_texts(failures, total),
+    ]
+    return pa.Table.from_arrays(columns, schema=SCHEMA)
 
 
-def _batches(replications: Replications) -> Iterator[Any]:
-    numbers = sorted(replications)
-    step = max(1, _CELLS_AT_ONCE // len(replications[numbers[0]]))
-    for start in range(0, len(numbers), step):
-        some = numbers[start : start + step]
-        table = np.array([replications[number] for number in some])
-        rows, points = np.nonzero(~np.isnan(table))
-        columns = [np.array(some, np.int32)[rows], points.astype(np.int32), table[rows, points]]
-        yield pa.record_batch(columns, schema=SCHEMA)
+def table_cells(table: Any) -> list[Cells]:
+    """One log's calls, in a piece for each run of calls with the same outputs."""
+    if not len(table):
+        return []
+    replications, points, plain, drew = (
+        as_numbers(whole(table[name])) for name in ("replication", "point", "value", "drew")
+    )
+    if table["point"].null_count:
+        points = as_numbers(as_lists(whole(table["x"]))[0]).reshape(len(table), -1)
+    causes = table["failure"].to_pylist() if table["failure"].null_count < len(table) else []
+    pairs, bounds = as_lists(whole(table["outputs"]))
+    names, named = pairs.field(0), as_numbers(pairs.field(1))
+
+    pieces = []
+    for start, end in _runs(names, bounds):
+        outputs = tuple(names[bounds[start] : bounds[start + 1]].to_pylist())
+        values = named[bounds[start] : bounds[end]] if outputs else plain[start:end]
+        pieces.append(
+            Cells(
+                replications[start:end],
+                points[start:end],
+                values.reshape(end - start, -1),
+                outputs,
+                {
+                    place: cause
+                    for place, cause in enumerate(causes[start:end])
+                    if cause is not None
+                },
+                None if drew[start:end].all() else drew[start:end],
+            )
+        )
+    return pieces
+
+
+def as_grid(pieces: Iterable[Cells], replications: int, size: int, output: str = "") -> Floats:
+    """The (replications, size) values of one output of a design's log, NaN where there is none."""
+    grid = np.full((replications, size), np.nan)
+    for cells in reversed(list(pieces)):  # Of two values for a cell, the older counts.
+        if not cells.outputs or output in cells.outputs:
+            column = cells.outputs.index(output) if cells.outputs else 0
+            used = cells.replications < replications
+            rows = cells.points[used].astype(int)
+            grid[cells.replications[used], rows] = cells.values[used, column]
+    return grid
+
+
+def _runs(names: Any, bounds: Ints) -> list[tuple[int, int]]:
+    """The stretches of calls whose outputs have the same names."""
+    widths = np.diff(bounds)
+    changes = widths[1:] != widths[:-1]
+    if len(names):
+        codes = as_numbers(names.dictionary_encode().indices)
+        calls = np.repeat(np.arange(len(widths)), widths)
+        # Each name against the one in its place in the call before.
+        differs = codes != codes[np.arange(len(codes)) - widths[calls]]
+        changes[calls[differs & (calls > 0)] - 1] = True
+    return list(pairwise([0, *(np.flatnonzero(changes) + 1).tolist(), len(widths)]))
+
+
+def _joined(arrays: Iterable[Any]) -> Any:
+    return np.concatenate([array.ravel() for array in arrays] or [np.empty(0)])
+
+
+def _sparse_texts(texts: Mapping[int, str], size: int) -> Any:
+    values: list[str | None] = []
+    repeats, done = [], 0
+    for place in sorted(texts):
+        values += [None, texts[place]]
+        repeats += [place - done, 1]
+        done = place + 1
+    return buffers.texts([*values, None], [*repeats, size - done])

@@ -1,41 +1,58 @@
-"""The files with a row for each design point: its coordinates, and its posterior mean."""
+"""The tables with a row for each design point: its coordinates, and its posterior mean."""
 
-from pathlib import Path
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from rayconvex.arrays import Floats
-from rayconvex.store.files import open_parquet, schema, write_parquet
-from rayconvex.store.layout import Layout
+from rayconvex.store import buffers
+from rayconvex.store.buffers import arrow_schema, as_lists, as_numbers, whole
+from rayconvex.store.schema import MEAN_COLUMNS, POINT_COLUMNS
+
+#: The iteration that they belong to, the posterior means, and their standard errors.
+Means = tuple[int, Floats, Floats]
 
 
-def write_points(layout: Layout, study: str, points: Floats) -> None:
-    columns = {f"x{axis + 1}": values for axis, values in enumerate(points.T)}
-    _write(layout, layout.points(study), columns)
+def points_table(designs: Mapping[str, Floats]) -> Any:
+    sizes = [len(points) for points in designs.values()]
+    dims = np.repeat([points.shape[1] for points in designs.values()], sizes)
+    coordinates = np.concatenate([points.ravel() for points in designs.values()])
+    columns = [
+        buffers.texts(list(designs), sizes),
+        _numbered(sizes),
+        buffers.lists(coordinates, dims),
+    ]
+    return pa.Table.from_arrays(columns, schema=arrow_schema(POINT_COLUMNS))
 
 
-def read_points(layout: Layout, study: str) -> Floats:
-    return _read(layout.points(study))
+def table_points(table: Any) -> Floats | None:
+    if not len(table):
+        return None
+    return as_numbers(as_lists(whole(table["x"]))[0]).reshape(len(table), -1)
 
 
-def write_means(layout: Layout, study: str, means: tuple[Floats, Floats]) -> None:
-    _write(layout, layout.means(study), {"mean": means[0], "std_error": means[1]})
+def means_table(studies: Mapping[str, Means]) -> Any:
+    iterations, means, errors = zip(*studies.values(), strict=True)
+    sizes = list(map(len, means))
+    columns = [
+        buffers.texts(list(studies), sizes),
+        buffers.integers(np.repeat(iterations, sizes)),
+        _numbered(sizes),
+        buffers.reals(np.concatenate(means)),
+        buffers.reals(np.concatenate(errors)),
+    ]
+    return pa.Table.from_arrays(columns, schema=arrow_schema(MEAN_COLUMNS))
 
 
-def read_means(layout: Layout, study: str) -> tuple[Floats, Floats]:
-    means, errors = _read(layout.means(study)).T
-    return means, errors
+def table_means(table: Any) -> Means | None:
+    if not len(table):
+        return None
+    means, errors = (as_numbers(whole(table[name])) for name in ("mean", "std_error"))
+    return table["iteration"][0].as_py(), means, errors
 
 
-def _write(layout: Layout, path: Path, columns: dict[str, Floats]) -> None:
-    values = list(columns.values())
-    types = schema(point=pa.int32(), **dict.fromkeys(columns, pa.float64()))
-    batch = pa.record_batch([np.arange(len(values[0]), dtype=np.int32), *values], schema=types)
-    write_parquet(layout, path, types, [batch])
-
-
-def _read(path: Path) -> Floats:
-    with open_parquet(path) as file:
-        table = file.read(use_threads=False).drop_columns("point")
-        return np.column_stack([column.to_numpy() for column in table.columns])
+def _numbered(sizes: list[int]) -> Any:
+    starts = np.cumsum(sizes) - sizes
+    return buffers.integers(np.arange(sum(sizes)) - np.repeat(starts, sizes))

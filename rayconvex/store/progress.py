@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from rayconvex.arrays import Floats, Ints
+from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.estimators.result import Estimate
 from rayconvex.policies.finding import Finding, Survey
 from rayconvex.verdict.result import Verdict
@@ -27,6 +27,8 @@ class Cells:
     outputs: tuple[str, ...] = ()
     #: Why a call failed and was skipped, by its place among the n. Its values are NaN.
     failures: dict[int, str] = field(default_factory=dict)
+    #: (n,): whether each call drew from its random generator. None means that all did.
+    drew: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.replications)

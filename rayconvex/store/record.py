@@ -1,9 +1,8 @@
 """A study's record, study.json: what it is, how far it has come and what it answers."""
 
-import json
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +10,7 @@ from rayconvex.estimators.result import Estimate
 from rayconvex.policies.finding import Finding
 from rayconvex.store.files import read_json, reading, write_json
 from rayconvex.store.identity import log_id
-from rayconvex.store.layout import FORMAT, Layout
+from rayconvex.store.layout import FORMAT
 from rayconvex.verdict.result import Verdict
 from rayconvex.version import __version__
 
@@ -56,10 +55,23 @@ class StudyRecord:
 
     #: How many of the stored rows count. A kill can leave more, which are made again.
     rows: int = field(default=0, repr=False)
+    #: The iteration of the last of them, or 0.
+    estimated: int = field(default=0, repr=False)
     #: Whether the last row goes if the study is extended.
     off_schedule: bool = field(default=False, repr=False)
     #: The iteration that names the estimator's memory file, if there is one.
     memory: int | None = field(default=None, repr=False)
+    #: The iteration of its latest posterior means, if it has any.
+    means_at: int | None = field(default=None, repr=False)
+    #: Whether it has a survey file.
+    surveyed: bool = field(default=False, repr=False)
+    #: How many calls its log held at its last step. Fewer now means that some were lost.
+    logged: int = field(default=0, repr=False)
+    #: Whether it has a log to itself, since format 1 stored values for it that differ from those
+    #: of other studies with the same problem, design and seed.
+    own_log: bool = field(default=False, repr=False)
+    #: The format in which it is stored.
+    format: int = field(default=FORMAT, repr=False)
 
     @property
     def kind(self) -> str:
@@ -69,50 +81,31 @@ class StudyRecord:
     @cached_property
     def log(self) -> str:
         """The id of the log that holds its observations."""
-        return log_id(self.settings)
+        return self.id if self.own_log else log_id(self.settings)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.problem_warnings + (self.estimate.warnings if self.estimate else ())
 
-
-def write_record(layout: Layout, record: StudyRecord) -> None:
-    answers = {
-        "estimate": record.estimate and vars(record.estimate),
-        "verdict": record.verdict and asdict(record.verdict),
-    }
-    write_json(layout, layout.record(record.id), {"format": FORMAT, **vars(record), **answers})
-
-
-def read_record(layout: Layout, study: str) -> StudyRecord:
-    path = layout.record(study)
-    data = read_json(path)
-    with reading(path):
-        del data["format"]
-        for key in ("names", "tolerance", "experiments", "problem_warnings"):
-            data[key] = tuple(data[key])
-        if estimate := data["estimate"]:
-            data["estimate"] = Estimate(**{**estimate, "warnings": tuple(estimate["warnings"])})
-        data["verdict"] = data["verdict"] and Verdict.from_dict(data["verdict"])
-        record = StudyRecord(**data)
-        counts = (record.iterations, record.iteration, record.replications, record.rows)
-        if not (
-            record.id == study
-            and record.status in STATUSES
-            and record.settings.keys() >= set(COMMON_SETTINGS)
-            and all(isinstance(n, int) and n >= 0 for n in (*counts, record.memory or 0))
-        ):
-            raise ValueError("not a record of this study")
-        return record
+    def changed(self, **changes: Any) -> "StudyRecord":
+        """A copy with another state. It is several times quicker than `dataclasses.replace`."""
+        copy = object.__new__(StudyRecord)
+        vars(copy).update(vars(self), **changes)
+        if "own_log" in changes or "settings" in changes:
+            vars(copy).pop("log", None)
+        return copy
 
 
 def swept_settings(records: Iterable[StudyRecord]) -> list[str]:
     """The keys that take more than one value among the studies that have them."""
-    seen: dict[str, set[str]] = {}
+    first: dict[str, Any] = {}
+    swept = set()
     for record in records:
         for key, value in record.settings.items():
-            seen.setdefault(key, set()).add(json.dumps(value, sort_keys=True))
-    return [key for key, values in seen.items() if len(values) > 1]
+            other = first.setdefault(key, value)
+            if value != other or type(value) is not type(other):
+                swept.add(key)
+    return [key for key in first if key in swept]
 
 
 def in_sweep_order(records: Sequence[StudyRecord]) -> list[StudyRecord]:

@@ -1,146 +1,100 @@
-"""Find out how much of a stored study can be trusted, and set the rest aside."""
+"""Find out how much of what is stored can be trusted, and set the rest aside."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from itertools import count
-from pathlib import Path
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from rayconvex.store import estimates, observations
-from rayconvex.store.files import DamagedFile, open_parquet, read_arrays, writing
-from rayconvex.store.layout import Layout
-from rayconvex.store.points import read_points
-from rayconvex.store.progress import Checkpoint, Memory, Replications
-from rayconvex.store.reader import Warn
-from rayconvex.store.record import StudyRecord, write_record
-
-Value = TypeVar("Value")
+from rayconvex.store import layout
+from rayconvex.store.contents import Contents
+from rayconvex.store.files import DamagedFile, Warn, delete_file, read_arrays, set_aside
+from rayconvex.store.record import StudyRecord
+from rayconvex.store.shelf import Shelf
 
 
-def set_aside(layout: Layout, damage: DamagedFile, warn: Warn) -> None:
-    """Move a damaged file out of the way. It is never deleted: it may be someone's own."""
-    if not damage.path.exists():
-        warn(f"{damage.cause} Its content will be made again.")
-        return
-    name = "-".join(damage.path.relative_to(layout.root).parts)
-    places = (layout.damaged / f"{name}.{number}" for number in count(1))
-    place = next(place for place in places if not place.exists())
-    with writing(place):
-        layout.damaged.mkdir(exist_ok=True)
-        damage.path.rename(place)
-    warn(f"{damage.cause} It was moved to {place}, and its content will be made again.")
+def from_the_start(record: StudyRecord) -> StudyRecord:
+    """The record of the same study before its first step."""
+    asked = record.id, record.settings, record.names, record.response, record.iterations
+    return StudyRecord(*asked, record.tolerance, record.experiments, own_log=record.own_log)
 
 
-def is_whole(layout: Layout, record: StudyRecord) -> bool:
-    """Whether all the files of a finished study pass their checksums and hold what they should."""
-    try:
-        parts = layout.observation_parts(record.id).values()
-        cells = sum(_sound_rows(path) for path in parts)
-        size = _sound_rows(layout.points(record.id))
-        if record.memory is not None:
-            read_arrays(layout.memory(record.id, record.memory))
-        return (
-            cells >= size * record.replications
-            and _sound_rows(layout.means(record.id)) == size
-            and len(_iterations(layout, record)) == record.rows
-        )
-    except DamagedFile:
-        return False
+def clear_shelves(contents: Contents, warn: Warn) -> bool:
+    """Scan the tables, and remove what a kill left behind. Return whether a file was damaged."""
+    for shelf in contents.shelves:
+        shelf.scan()
+        for name in shelf.replaced:
+            delete_file(contents.folder, name)
+        for damage in shelf.damaged:
+            set_aside(contents.folder, damage, warn)
+    return any(shelf.damaged for shelf in contents.shelves)
 
 
-def recover(layout: Layout, record: StudyRecord, warn: Warn) -> tuple[StudyRecord, Checkpoint]:
-    """Read all that a study needs to go on, and drop the rows that it will make again.
+def drop_surplus_rows(contents: Contents, records: Mapping[str, StudyRecord]) -> None:
+    """Remove the rows that no record counts. They will be made again."""
+    rows = contents.rows
+    rows.truncate({id_: r.rows for id_, r in records.items() if rows.count(id_) > r.rows})
 
-    After any damage its rows start again from the first, on the observations that are left.
-    """
-    study = record.id
-    damages: list[DamagedFile] = []
 
-    def attempt(read: Callable[[], Value]) -> Value | None:
+class Inspection:
+    """Checks the files of stored studies against their checksums and their records."""
+
+    def __init__(self, contents: Contents, warn: Warn, explained: bool) -> None:
+        self._contents, self._warn = contents, warn
+        #: Whether a damaged segment has been named, which accounts for whatever is missing.
+        self._explained = explained
+
+    def damaged(self, records: Sequence[StudyRecord]) -> set[str]:
+        """The ids of the studies that have lost something."""
+        contents = self._contents
+        studies, logs = [r.id for r in records], [r.log for r in records]
+        for shelf, owners in zip(contents.shelves, (studies, logs, logs, studies), strict=True):
+            self._verify(shelf, owners)
+        last_rows = self.row_iterations({r.id: r.rows for r in records})
+        means = _iterations(contents.means, dict.fromkeys(studies, 1))
+
+        damaged = set()
+        for record in records:
+            has_design = record.kind == "study" and record.replications > 0
+            lost = {
+                layout.ESTIMATES: record.rows and last_rows.get(record.id) != record.estimated,
+                layout.OBSERVATIONS: contents.cells.count(record.log) < record.logged,
+                layout.POINTS: has_design and not contents.points.count(record.log),
+                layout.MEANS: record.means_at is not None
+                and means.get(record.id, -1) < record.means_at,
+            }
+            places = [contents.folder.where(place) for place, gone in lost.items() if gone]
+            if places and not self._explained:
+                self._warn(
+                    f"A part of study {record.id} is missing from {' and '.join(places)}. "
+                    "It will be made again."
+                )
+            if not self._arrays_are_sound(record) or places:
+                damaged.add(record.id)
+        return damaged
+
+    def row_iterations(self, rows: Mapping[str, int]) -> dict[str, int]:
+        """The iteration of one row of each study, counted from 1, where there is such a row."""
+        return _iterations(self._contents.rows, rows)
+
+    def _verify(self, shelf: Shelf, owners: Sequence[str]) -> None:
+        for segment in dict.fromkeys(piece[0] for owner in owners for piece in shelf.pieces(owner)):
+            try:
+                shelf.verify(segment)
+            except DamagedFile as damage:
+                set_aside(self._contents.folder, damage, self._warn)
+                shelf.forget(segment.name)
+                self._explained = True
+
+    def _arrays_are_sound(self, record: StudyRecord) -> bool:
         try:
-            return read()
+            if record.memory is not None:
+                read_arrays(self._contents.folder, layout.memory_file(record.id, record.memory))
+            if record.surveyed:
+                read_arrays(self._contents.folder, layout.survey_file(record.id))
         except DamagedFile as damage:
-            damages.append(damage)
-            return None
-
-    parts = layout.observation_parts(study).values()
-    points = None
-    simulated: Replications = {}
-    if parts or record.replications or layout.points(study).exists():
-        points = attempt(lambda: read_points(layout, study))
-    size = _size_from_parts(layout, study) if points is None else len(points)
-    for path in parts:
-        attempt(partial(observations.read_part, path, size, simulated))
-    used = range(record.replications)
-    if not damages and not all(n in simulated and np.isfinite(simulated[n]).all() for n in used):
-        last = max(layout.observation_parts(study), default=-1)
-        gap = next(n for n in range(last + 2) if not layout.observations(study, n).exists())
-        damages.append(DamagedFile(layout.observations(study, gap), "is missing"))
-
-    memory: Memory | None = None
-    if (stamp := record.memory) is not None:
-        memory = attempt(lambda: read_arrays(layout.memory(study, stamp)))
-    if record.estimate:
-        attempt(lambda: _sound_rows(layout.means(study)))
-    stored: list[int] = []
-    if record.rows or layout.estimates(study).exists():
-        stored = attempt(lambda: _iterations(layout, record)) or []
-
-    if damages:
-        record, memory = _from_the_start(record), None
-    elif record.off_schedule:
-        record = replace(record, rows=record.rows - 1, off_schedule=False)
-    record = replace(record, status="running", error=None)
-    # The record goes first, so that it never counts on what is no longer there.
-    write_record(layout, record)
-    for damage in damages:
-        set_aside(layout, damage, warn)
-    if len(stored) > record.rows:
-        estimates.write_rows(layout, record, [])
-    estimated = stored[record.rows - 1] if record.rows else 0
-    return record, Checkpoint(points, simulated, record.iteration, estimated, memory or {})
+            set_aside(self._contents.folder, damage, self._warn)
+            return False
+        return True
 
 
-def _iterations(layout: Layout, record: StudyRecord) -> list[int]:
-    with open_parquet(layout.estimates(record.id), estimates.SCHEMA) as file:
-        found: list[int] = []
-        for batch in file.iter_batches(use_threads=False):
-            if batch["study"].unique().to_pylist() != [record.id]:
-                raise ValueError("another study's rows")
-            found += batch["iteration"].to_pylist()
-        if len(found) < record.rows:
-            raise ValueError("rows are missing")
-        return found
-
-
-def _size_from_parts(layout: Layout, study: str) -> int:
-    """The number of design points, when their own file is lost."""
-    size = 0
-    for path in layout.observation_parts(study).values():
-        try:
-            with open_parquet(path, observations.SCHEMA) as file:
-                size = max(size, int(file.read(["point"])["point"].to_numpy().max()) + 1)
-        except DamagedFile:
-            continue
-    return size
-
-
-def _from_the_start(record: StudyRecord) -> StudyRecord:
-    return replace(
-        record,
-        iteration=0,
-        replications=0,
-        estimate=None,
-        verdict=None,
-        rows=0,
-        off_schedule=False,
-        memory=None,
-    )
-
-
-def _sound_rows(path: Path) -> int:
-    with open_parquet(path) as file:
-        return sum(map(len, file.iter_batches(use_threads=False)))
+def _iterations(shelf: Shelf, rows: Mapping[str, int]) -> dict[str, int]:
+    pieces = [p for owner, row in rows.items() if row for p in shelf.pieces(owner, row - 1, row)]
+    iterations = shelf.gather(pieces, ["iteration"])["iteration"].to_pylist()
+    return {piece[1]: iteration for piece, iteration in zip(pieces, iterations, strict=True)}

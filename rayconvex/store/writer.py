@@ -1,197 +1,309 @@
-"""The one writer of a results folder.
+"""The one writer of a results folder."""
 
-A study's record is written after the files that it speaks of, so a kill at any moment leaves a
-state from which the study can go on.
-"""
-
-import os
 import warnings
-from contextlib import ExitStack, suppress
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from filelock import FileLock, Timeout
-
 from rayconvex.errors import InputError, RunError
-from rayconvex.store import estimates
-from rayconvex.store.files import (
-    DamagedFile,
-    count_rows,
-    read_json,
-    write_arrays,
-    write_json,
-    writing,
-)
-from rayconvex.store.layout import FORMAT, Layout
-from rayconvex.store.observations import add_observations, merge_observations
-from rayconvex.store.points import write_means, write_points
-from rayconvex.store.progress import Checkpoint, Memory, Progress
-from rayconvex.store.reader import Warn, foreign_files
-from rayconvex.store.record import StudyRecord, read_record, write_record
-from rayconvex.store.recovery import is_whole, recover, set_aside
+from rayconvex.store import format1, layout, migration
+from rayconvex.store.contents import Contents, open_folder
+from rayconvex.store.files import DamagedFile, Warn, read_arrays, set_aside
+from rayconvex.store.folder import Location, is_url
+from rayconvex.store.outbox import Batch, Outbox
+from rayconvex.store.progress import Checkpoint, Memory, Progress, StoredLog
+from rayconvex.store.record import StudyRecord
+from rayconvex.store.recovery import Inspection, clear_shelves, drop_surplus_rows, from_the_start
+from rayconvex.store.schema import SURVEY_ARRAYS
 
-# `rayconvex status` holds the lock for an instant, to see whether a run does.
-_LOCK_SECONDS = 1.0
+# Roughly the bytes that a record, a row and a piece of a log take in memory.
+_OBJECT_BYTES = 1_000
 
 
 class ResultsWriter:
-    """Holds a results folder for the length of a `with` block, making it if need be."""
+    """Holds a results folder for the length of a `with` block, making or migrating it if need be.
 
-    def __init__(self, folder: str | os.PathLike[str], warn: Warn = warnings.warn) -> None:
-        self.layout = Layout(Path(folder).expanduser().absolute())
+    Its methods are for one thread. What they are given is written by another, within about a
+    second, and must not be changed afterwards. A failure to write is raised from a later call.
+    """
+
+    def __init__(self, output: Location, warn: Warn = warnings.warn) -> None:
+        self._folder = open_folder(
+            output if is_url(output) else Path(output).expanduser().absolute()
+        )
+        self._contents = Contents(self._folder)
         self._warn = warn
-        self._lock = FileLock(self.layout.lock, timeout=_LOCK_SECONDS)
-        self._has_schema = False
+        self.location = self._folder.location
+        #: Where the simulator's printing goes.
+        self.printed_path = self._folder.where(layout.PRINTED)
+        #: Every record that the folder held when it was opened.
+        self.stored: dict[str, StudyRecord] = {}
+        self._latest: dict[str, StudyRecord] = {}
+        self._unreadable: dict[str, DamagedFile] = {}
+        #: How many calls each log holds, written or not.
+        self._calls: dict[str, int] = {}
 
     def __enter__(self) -> Self:
-        root = self.layout.root
-        try:
-            self._refuse_foreign_folder()
-            root.mkdir(parents=True, exist_ok=True)
-            with ExitStack() as held:  # Also Ctrl-C must not leave the folder locked.
-                held.enter_context(self._lock)
+        with ExitStack() as failing:  # Also Ctrl-C must not leave the folder claimed.
+            failing.callback(self._folder.release)
+            try:
+                self._refuse_foreign_folder()
+                if not self._folder.claim():
+                    raise InputError(
+                        f"Another run is writing to {self.location}. Wait for it, or choose "
+                        "another output folder."
+                    )
                 self._prepare_folder()
-                held.pop_all()
-        except Timeout:
-            raise InputError(
-                f"Another run is writing to {root}. Wait for it, or choose another output folder."
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"Cannot write results to {root}: {error.strerror or error}. "
-                "Choose another output folder."
-            ) from None
-        except RunError as error:
-            raise InputError(str(error)) from None
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write results to {self.location}: {error.strerror or error}. "
+                    "Choose another output folder."
+                ) from None
+            except RunError as error:
+                raise InputError(str(error)) from None
+            self._outbox = Outbox(self._contents)
+            failing.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):
-            self.layout.scratch.rmdir()
-        self._lock.release()
-
-    def register(self, asked: StudyRecord, given: Memory | None = None) -> StudyRecord:
-        """Return the stored state of the study `asked`: "finished", or else "waiting"."""
-        layout = self.layout
         try:
-            stored = read_record(layout, asked.id)
-        except DamagedFile as damage:
-            if damage.path.exists():
-                set_aside(layout, damage, self._warn)
-            with writing(layout.study(asked.id)):
-                layout.study(asked.id).mkdir(exist_ok=True)
-            if given:
-                write_arrays(layout, layout.given(asked.id), given)
-            write_record(layout, asked)
-            if not self._has_schema:  # So that a plain reader finds the columns from the start.
-                estimates.write_rows(layout, asked, [])
-                self._has_schema = True
-            return asked
-        decided = stored.verdict is not None and stored.verdict.decided
-        ended = stored.iteration >= asked.iterations or (
-            decided and stored.settings.get("stop") == "verdict"
-        )
-        finished = stored.status == "finished" and ended and is_whole(layout, stored)
-        record = replace(
-            stored,
-            experiments=tuple(sorted({*stored.experiments, *asked.experiments})),
-            iterations=max(asked.iterations, stored.iteration),
-            status="finished" if finished else "waiting",
-            error=None,
-        )
-        if record != stored:
-            write_record(layout, record)
-        return record
+            self._outbox.close()
+        finally:
+            self._folder.release()
 
-    def warn_of_other_damage(self, registered: set[str]) -> None:
-        """Name the damaged files of estimates that this run will not make again."""
-        for study in set(self.layout.study_ids()) - registered:
-            try:
-                if (path := self.layout.estimates(study)).exists():
-                    count_rows(path, estimates.SCHEMA)
-            except DamagedFile as damage:
-                self._warn(str(damage))
+    def register(
+        self, asked: Sequence[StudyRecord], given: Mapping[str, Memory] | None = None
+    ) -> list[StudyRecord]:
+        """Return the stored state of each study: "finished", or else "waiting".
+
+        `given` holds the covariance and prior of those that have any. A study that has lost a
+        file starts again, on the observations that are left.
+        """
+        known = [r for r in asked if r.id in self._latest or self._has_remains(r.id)]
+        if known:
+            with self._outbox.emptied():
+                self._reconcile(known)
+        for record in asked:
+            arrays = given.get(record.id) if given else None
+            if record.id not in self._latest or (arrays and not self._latest[record.id].rows):
+                with self._outbox.batch() as batch:
+                    self._queue(batch, self._latest.get(record.id, record))
+                    if arrays:
+                        batch.arrays[layout.given_file(record.id)] = arrays
+        return [self._latest[record.id] for record in asked]
+
+    def log(self, log: str) -> StoredLog:
+        """All that was saved to a log, whether or not it is written yet."""
+        # In this order, cells that are written meanwhile are seen twice rather than missed.
+        points, cells = self._outbox.unwritten(log)
+        stored = self._contents.log(log)
+        return StoredLog(
+            points if stored.points is None else stored.points, (*stored.cells, *cells)
+        )
 
     def resume(self, record: StudyRecord) -> tuple[StudyRecord, Checkpoint]:
-        """Mark a study as running, and return the state that it goes on from."""
-        return recover(self.layout, record, self._warn)
+        """Mark a registered study as running, and return the state that it goes on from."""
+        memory: Memory = {}
+        if record.memory is not None:
+            with self._outbox.emptied():
+                memory = read_arrays(self._folder, layout.memory_file(record.id, record.memory))
+        record = self._put(record.changed(status="running", error=None))
+        return record, Checkpoint(record.iteration, record.estimated, memory)
 
     def postpone(self, record: StudyRecord) -> StudyRecord:
         """Mark a running study as waiting."""
-        record = replace(record, status="waiting")
-        write_record(self.layout, record)
-        return record
+        return self._put(record.changed(status="waiting"))
 
     def save(self, record: StudyRecord, progress: Progress) -> StudyRecord:
-        """Store one step."""
-        layout, study = self.layout, record.id
-        if progress.points is not None:
-            write_points(layout, study, progress.points)
-        if progress.simulated:
-            add_observations(layout, study, progress.simulated)
-        memory = record.memory
-        if progress.memory is not None:
-            memory = progress.iteration if progress.memory else None
-            if memory is not None:
-                write_arrays(layout, layout.memory(study, memory), progress.memory)
-        if progress.means is not None:
-            write_means(layout, study, progress.means)
-        if progress.rows:
-            estimates.write_rows(layout, record, progress.rows)
-        if progress.finished:
-            merge_observations(layout, study)
-        saved = replace(
-            record,
-            status="failed" if progress.error else "finished" if progress.finished else "running",
-            error=progress.error,
-            iteration=max(record.iteration, progress.iteration),
-            replications=max(record.replications, progress.replications),
-            estimate=progress.rows[-1].estimate if progress.rows else record.estimate,
-            verdict=progress.verdict or record.verdict,
-            problem_warnings=tuple(
-                dict.fromkeys(record.problem_warnings + progress.problem_warnings)
-            ),
-            rows=record.rows + len(progress.rows),
-            off_schedule=progress.off_schedule,
-            memory=memory,
-        )
-        write_record(layout, saved)
-        if memory != record.memory:
-            self._drop_old_memory(saved)
+        """Store one step, and return the study's new record."""
+        if record.status == "finished":
+            return record
+        with self._outbox.batch() as batch:
+            logged = self._add_to_log(batch, record.log, progress)
+            saved = _after(record, progress, logged)
+            study = record.id
+            if rows := progress.rows[len(progress.rows) - (saved.rows - record.rows) :]:
+                batch.rows.setdefault(study, []).extend(rows)
+                batch.size += _OBJECT_BYTES * len(rows)
+            if progress.means is not None:
+                batch.means[study] = saved.iteration, *progress.means
+                batch.size += 2 * progress.means[0].nbytes
+            if progress.memory is not None and record.memory is not None:
+                batch.arrays.pop(old := layout.memory_file(study, record.memory), None)
+                batch.outdated.add(old)
+            if progress.memory and saved.memory is not None:
+                _add_arrays(batch, layout.memory_file(study, saved.memory), progress.memory)
+            if progress.survey is not None:
+                arrays = {name: getattr(progress.survey, name) for name in SURVEY_ARRAYS}
+                _add_arrays(batch, layout.survey_file(study), arrays)
+            if progress.printed:
+                batch.printed.append(progress.printed)
+                batch.size += len(progress.printed)
+            self._queue(batch, saved)
         return saved
 
+    def flush(self) -> None:
+        """Wait until all that was saved is written."""
+        with self._outbox.emptied():
+            pass
+
+    def _add_to_log(self, batch: Batch, log: str, progress: Progress) -> int:
+        calls = self._calls[log] if log in self._calls else self._contents.cells.count(log)
+        if progress.points is not None:
+            batch.points[log] = progress.points
+            batch.size += progress.points.nbytes
+        for cells in filter(len, progress.simulated):
+            batch.cells.setdefault(log, []).append(cells)
+            batch.size += _OBJECT_BYTES + 3 * cells.values.nbytes + cells.points.nbytes
+            calls += len(cells)
+        self._calls[log] = calls
+        return calls
+
+    def _put(self, record: StudyRecord) -> StudyRecord:
+        with self._outbox.batch() as batch:
+            self._queue(batch, record)
+        return record
+
+    def _queue(self, batch: Batch, record: StudyRecord) -> None:
+        batch.records[record.id] = self._latest[record.id] = record
+        batch.size += _OBJECT_BYTES
+
+    def _has_remains(self, study: str) -> bool:
+        return study in self._unreadable or self._contents.rows.count(study) > 0
+
+    def _reconcile(self, asked: Sequence[StudyRecord]) -> None:
+        """Bring studies that the folder knows to a state from which they can do what is asked."""
+        contents = self._contents
+        orphans = {record.id: record for record in asked if record.id not in self._latest}
+        for study in orphans:
+            if (damage := self._unreadable.pop(study, None)) and not damage.missing:
+                set_aside(self._folder, damage, self._warn)
+        # Without its record, a study of format 1 could not be migrated until now.
+        old = [r for r in orphans.values() if format1.own_files(self._folder, r.id)]
+        orphans |= {record.id: record for record in migration.migrate(contents, old, self._warn)}
+
+        stored = {r.id: self._latest.get(r.id) or orphans[r.id] for r in asked}
+        damaged = self._inspection.damaged(list(stored.values()))
+        self._calls.clear()
+        records = {
+            r.id: _taking_over(from_the_start(stored[r.id]) if r.id in damaged else stored[r.id], r)
+            for r in asked
+        }
+        # A row that was made only because the study ended there goes when it is extended.
+        extended = {
+            study: record.rows - 1
+            for study, record in records.items()
+            if record.off_schedule and record.rows and record.status != "finished"
+        }
+        earlier = self._inspection.row_iterations(extended)
+        for study, rows in extended.items():
+            estimated = earlier.get(study, 0)
+            records[study] = records[study].changed(
+                rows=rows, estimated=estimated, off_schedule=False
+            )
+
+        # The records go first, so that they never count on what is no longer there.
+        contents.write_records([r for id_, r in records.items() if r != self._latest.get(id_)])
+        drop_surplus_rows(contents, records)
+        contents.rows.begin()
+        self._latest |= records
+
     def _refuse_foreign_folder(self) -> None:
-        if self.layout.marker.exists():
-            with suppress(DamagedFile):
-                read_json(self.layout.marker)  # It refuses a newer format.
-            return
-        for folder in (self.layout.all_estimates, self.layout.all_studies):
-            if folder.is_file() or any(folder.glob("*")):
-                raise InputError(
-                    f"{folder} exists, but {self.layout.root} is not a results folder: it has no "
-                    f"{self.layout.marker.name}. Choose another output folder."
-                )
+        try:
+            self._contents.marker()
+        except DamagedFile as damage:
+            if not damage.missing:
+                return
+            tables = (place for shelf in self._contents.shelves for place in shelf.places)
+            for name in (*tables, layout.STUDIES):
+                if self._folder.names(name):
+                    raise InputError(
+                        f"{self._folder.where(name)} exists, but {self.location} is not a results "
+                        f"folder: it has no {layout.MARKER}. Choose another output folder."
+                    ) from None
 
     def _prepare_folder(self) -> None:
-        layout = self.layout
-        for folder in (layout.scratch, layout.all_estimates, layout.all_studies):
-            folder.mkdir(exist_ok=True)
-        for leftover in layout.scratch.glob("*.tmp"):
-            leftover.unlink()
+        contents, warn = self._contents, self._warn
         try:
-            read_json(layout.marker)
+            migrating = contents.marker() != {"format": layout.FORMAT}
         except DamagedFile as damage:
-            if layout.marker.exists():
-                set_aside(layout, damage, self._warn)
-            write_json(layout, layout.marker, {"format": FORMAT})
-        for message in foreign_files(layout):
-            self._warn(message)
-        self._has_schema = any(layout.all_estimates.iterdir())
+            migrating = not damage.missing
+            if migrating:
+                set_aside(self._folder, damage, warn)
+            else:
+                contents.write_marker()
+        for study, record in contents.records():
+            if isinstance(record, DamagedFile):
+                self._unreadable[study] = record
+            else:
+                self.stored[study] = record
+        old = [record for record in self.stored.values() if record.format < layout.FORMAT]
+        if migrating or old:
+            contents.write_marker(migrating=True)
 
-    def _drop_old_memory(self, record: StudyRecord) -> None:
-        current = record.memory is not None and self.layout.memory(record.id, record.memory)
-        for path in self.layout.study(record.id).glob("memory-*.npz"):
-            if path != current:
-                with writing(path):
-                    path.unlink()
+        self._inspection = Inspection(contents, warn, explained=clear_shelves(contents, warn))
+        migration.upgrade_estimates(contents, warn)
+        if migrating or old:
+            self.stored |= {record.id: record for record in migration.migrate(contents, old, warn)}
+            migration.remove_old_files(contents, self.stored.values())
+            contents.write_marker()
+        self._latest = dict(self.stored)
+        drop_surplus_rows(contents, self.stored)
+        contents.rows.publish()
+        contents.rows.begin()
+        for message in contents.foreign_files():
+            warn(message)
+
+
+def _taking_over(stored: StudyRecord, asked: StudyRecord) -> StudyRecord:
+    """The stored study, with the labels and the length that are now asked for."""
+    reached = max(stored.iteration, stored.iterations)
+    ended = stored.status == "finished" and (stored.settled or reached >= asked.iterations)
+    # The sentences of its answer hold the old names, so it has to word them again.
+    renamed = (stored.names, stored.response) != (asked.names, asked.response)
+    return stored.changed(
+        names=asked.names,
+        response=asked.response,
+        experiments=tuple(sorted({*stored.experiments, *asked.experiments})),
+        iterations=max(asked.iterations, stored.iteration),
+        status="finished" if ended and not renamed else "waiting",
+        error=None,
+    )
+
+
+def _after(record: StudyRecord, progress: Progress, logged: int) -> StudyRecord:
+    """A study's record after a step. Rows that it has already are not counted again."""
+    rows = progress.rows
+    if record.rows and rows and rows[0].iteration <= record.estimated:
+        rows = [row for row in rows if row.iteration > record.estimated]
+    iteration = max(record.iteration, progress.iteration)
+    memory = record.memory
+    if progress.memory is not None:
+        memory = progress.iteration if progress.memory else None
+    return record.changed(
+        status="failed" if progress.error else "finished" if progress.finished else "running",
+        error=progress.error,
+        iteration=iteration,
+        replications=max(record.replications, progress.replications),
+        estimate=rows[-1].estimate if rows else record.estimate,
+        verdict=progress.verdict or record.verdict,
+        finding=progress.finding or record.finding,
+        problem_warnings=tuple(dict.fromkeys(record.problem_warnings + progress.problem_warnings)),
+        skipped=record.skipped if progress.skipped is None else progress.skipped,
+        outputs=record.outputs if progress.outputs is None else progress.outputs,
+        settled=progress.settled,
+        rows=record.rows + len(rows),
+        estimated=rows[-1].iteration if rows else record.estimated,
+        off_schedule=progress.off_schedule if rows else record.off_schedule,
+        memory=memory,
+        means_at=record.means_at if progress.means is None else iteration,
+        surveyed=record.surveyed or progress.survey is not None,
+        logged=logged,
+    )
+
+
+def _add_arrays(batch: Batch, name: str, arrays: Memory) -> None:
+    batch.arrays[name] = arrays
+    batch.outdated.discard(name)
+    batch.size += sum(array.nbytes for array in arrays.values())

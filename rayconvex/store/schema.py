@@ -1,0 +1,245 @@
+"""Format 2: every stored column and key. docs/format.md says what each one means.
+
+The names here are those in users' files, so they outlive any renaming in the code. A key may be
+added if its field has a default, which older files then get. Any other change needs a new format.
+"""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from rayconvex.estimators.result import Estimate
+from rayconvex.policies.finding import Finding
+from rayconvex.store.layout import FORMAT
+from rayconvex.store.record import COMMON_SETTINGS, STATUSES, StudyRecord
+from rayconvex.verdict.comparison import Comparison
+from rayconvex.verdict.result import Verdict
+
+# Tables. The first column says whose row it is.
+
+ESTIMATE_COLUMNS = {
+    "study": "text",
+    "iteration": "integer",
+    "replications": "integer",
+    "problem": "text",
+    "dim": "integer",
+    "design": "text",
+    "estimator": "text",
+    "seed": "integer",
+    "samples": "integer",
+    "probability": "real",
+    "std_error": "real",
+    "low": "real",
+    "high": "real",
+    "log10_probability": "real",
+    "verdict": "text",
+    "method": "text",
+    "noise": "text",
+    "tested_points": "integer",
+    "effective_samples": "real",
+    "reused_share": "real",
+    "seconds": "real",
+    "efficiency": "real",
+    "warnings": "text",
+    "assumes": "text",
+    "log10_kind": "text",
+}
+#: The columns that format 1 lacks, with the value that its rows get.
+ADDED_IN_FORMAT_2 = {"assumes": "normal", "log10_kind": "estimate"}
+
+OBSERVATION_COLUMNS = {
+    "log": "text",
+    "replication": "integer",
+    "point": "integer",
+    "x": "reals",
+    "value": "real",
+    "outputs": "named reals",
+    "drew": "flag",
+    "failure": "text",
+}
+POINT_COLUMNS = {"log": "text", "point": "integer", "x": "reals"}
+MEAN_COLUMNS = {
+    "study": "text",
+    "iteration": "integer",
+    "point": "integer",
+    "mean": "real",
+    "std_error": "real",
+}
+#: The arrays of survey.npz.
+SURVEY_ARRAYS = ("points", "chords", "excess", "excess_error", "profile")
+
+
+# study.json.
+
+
+class Keys:
+    """The JSON object that stands for a dataclass.
+
+    Each key is given with what its value is: None for one that JSON holds as it is, a function
+    that reads it, or the Keys of another object, which is in a list if there are several.
+    """
+
+    def __init__(self, kind: type, /, **keys: "Callable[[Any], Any] | Keys | list[Keys] | None"):
+        self.kind, self.names = kind, tuple(keys)
+        self._readers: dict[str, Callable[[Any], Any]] = {}
+        self._writers: dict[str, Callable[[Any], Any]] = {}
+        for name, value in keys.items():
+            if isinstance(value, list):
+                self._readers[name], self._writers[name] = value[0]._read_all, value[0]._write_all
+            elif isinstance(value, Keys):
+                self._readers[name], self._writers[name] = value.read, value.write
+            elif value is not None:
+                self._readers[name] = value
+
+    def write(self, value: Any) -> dict[str, Any]:
+        data = {name: getattr(value, name) for name in self.names}
+        for name, write in self._writers.items():
+            if data[name] is not None:
+                data[name] = write(data[name])
+        return data
+
+    def read(self, data: dict[str, Any]) -> Any:
+        values = {name: data[name] for name in self.names if name in data}
+        for name, read in self._readers.items():
+            if values.get(name) is not None:
+                values[name] = read(values[name])
+        return self.kind(**values)
+
+    def _write_all(self, values: tuple[Any, ...]) -> list[dict[str, Any]]:
+        return [self.write(value) for value in values]
+
+    def _read_all(self, values: list[dict[str, Any]]) -> tuple[Any, ...]:
+        return tuple(map(self.read, values))
+
+
+def _table(rows: list[list[Any]]) -> tuple[tuple[Any, ...], ...]:
+    return tuple(map(tuple, rows))
+
+
+COMPARISON = Keys(
+    Comparison,
+    point=None,
+    others=tuple,
+    weights=tuple,
+    excess=None,
+    low=None,
+    high=None,
+    text=None,
+    headline=None,
+    table=_table,
+    footnote=None,
+)
+ESTIMATE = Keys(
+    Estimate,
+    probability=None,
+    std_error=None,
+    low=None,
+    high=None,
+    log10_probability=None,
+    method=None,
+    samples=None,
+    effective_samples=None,
+    reused_share=None,
+    seconds=None,
+    efficiency=None,
+    noise=None,
+    replications=None,
+    tested_points=None,
+    warnings=tuple,
+    log10_kind=None,
+)
+VERDICT = Keys(
+    Verdict,
+    label=None,
+    shape=None,
+    alpha=None,
+    indifference=None,
+    sequential=None,
+    witness=COMPARISON,
+    doubts=[COMPARISON],
+    doubt_count=None,
+    more_replications=None,
+    assumes=None,
+    warnings=tuple,
+    more_replications_range=tuple,
+    waiting=None,
+    survives_skew=None,
+    replications_for_skew=None,
+)
+FINDING = Keys(
+    Finding,
+    label=None,
+    shape=None,
+    alpha=None,
+    indifference=None,
+    assumes=None,
+    calls=None,
+    budget=None,
+    bounds=_table,
+    witness=COMPARISON,
+    bound=None,
+    share=None,
+    around=tuple,
+    basin=_table,
+    explanation=tuple,
+    warnings=tuple,
+)
+RECORD = Keys(
+    StudyRecord,
+    format=None,
+    id=None,
+    settings=None,
+    names=tuple,
+    response=None,
+    iterations=None,
+    tolerance=tuple,
+    experiments=tuple,
+    version=None,
+    status=None,
+    error=None,
+    iteration=None,
+    replications=None,
+    estimate=ESTIMATE,
+    verdict=VERDICT,
+    finding=FINDING,
+    problem_warnings=tuple,
+    skipped=tuple,
+    outputs=tuple,
+    settled=None,
+    rows=None,
+    estimated=None,
+    off_schedule=None,
+    memory=None,
+    means_at=None,
+    surveyed=None,
+    logged=None,
+    own_log=None,
+)
+
+# NumPy's scalars become Python's.
+_ENCODER = json.JSONEncoder(check_circular=False, default=lambda value: value.tolist())
+
+
+def encode_record(record: StudyRecord) -> bytes:
+    # The log's id follows from the rest. It is there for joins with the observations.
+    return _ENCODER.encode({**RECORD.write(record), "log": record.log}).encode() + b"\n"
+
+
+def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
+    """Read the record of `study`, in either format. Wrong content raises a built-in error."""
+    record: StudyRecord = RECORD.read(data)
+    counts = record.iterations, record.iteration, record.replications, record.rows, record.logged
+    stamps = record.estimated, record.memory or 0, record.means_at or 0
+    if not (
+        record.id == study
+        and record.status in STATUSES
+        and "rows" in data
+        and all(key in record.settings for key in COMMON_SETTINGS)
+        and all(isinstance(n, int) and n >= 0 for n in (*counts, *stamps))
+    ):
+        raise ValueError("not a record of this study")
+    if record.format == FORMAT:
+        return record
+    decided = record.verdict is not None and record.verdict.decided
+    stopped = record.status == "finished" and record.settings.get("stop") == "verdict"
+    return record.changed(outputs=() if record.replications else None, settled=decided and stopped)
