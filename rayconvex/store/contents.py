@@ -1,10 +1,13 @@
 """What a results folder holds, for its reader and its writer alike."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+from urllib.parse import unquote
 
 from rayconvex.arrays import Floats
+from rayconvex.errors import InputError
 from rayconvex.store import layout, schema
 from rayconvex.store.disk import DiskFolder
 from rayconvex.store.files import DamagedFile, parse_json, reading, write_file, writing
@@ -18,10 +21,16 @@ from rayconvex.store.shelf import Shelf
 
 
 def open_folder(location: Location) -> Folder:
+    if isinstance(location, str) and location.startswith("file://"):
+        return DiskFolder(unquote(location.removeprefix("file://")))
     if is_url(location):
-        from rayconvex.store.bucket import BucketFolder
+        from rayconvex.store.bucket.objects import BucketFolder
 
         return BucketFolder(str(location))
+    if os.fspath(location).startswith(("s3:/", "gs:/")):
+        raise InputError(
+            "A URL needs two slashes, as in s3://BUCKET/FOLDER. Give it as text, not as a Path."
+        )
     return DiskFolder(location)
 
 

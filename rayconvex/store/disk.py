@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from rayconvex.atomic import write_atomically
 from rayconvex.store import layout
+from rayconvex.store.files import Warn
 from rayconvex.store.folder import Folder, Location
 
 # `rayconvex status` holds the lock for an instant, to see whether a run does.
@@ -61,7 +62,7 @@ class DiskFolder(Folder):
     def write_unclaimed(self, name: str, content: bytes) -> None:
         write_atomically(self.root / name, content)
 
-    def claim(self) -> bool:
+    def claim(self, warn: Warn) -> bool:
         self.root.mkdir(parents=True, exist_ok=True)
         try:
             self._lock.acquire()

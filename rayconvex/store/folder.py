@@ -3,9 +3,11 @@
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 Location = str | os.PathLike[str]
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
@@ -20,6 +22,12 @@ class Folder(ABC):
 
     #: The path or URL, fit to be printed.
     location: str
+    #: How long a writer gathers steps before it writes them together.
+    gather_seconds = 0.5
+
+    def each(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """Call a function that waits for files on each item: at once, where that is quicker."""
+        return list(map(function, items))
 
     def where(self, name: str) -> str:
         """A file's whole path or URL."""
@@ -52,7 +60,7 @@ class Folder(ABC):
         """Write a file that is no result, which anyone may do."""
 
     @abstractmethod
-    def claim(self) -> bool:
+    def claim(self, warn: Callable[[str], None]) -> bool:
         """Become the one writer, unless there is another. The methods below need that."""
 
     @abstractmethod

@@ -20,10 +20,9 @@ from rayconvex.store.points import Means
 from rayconvex.store.progress import Cells, Memory, Row
 from rayconvex.store.record import StudyRecord
 
-#: How long a batch gathers steps.
-GATHER_SECONDS = 0.5
-#: A batch this old or this large takes no more until the one before it is written.
-_OLDEST_SECONDS = 2.0
+#: A batch that has gathered this many times too long, or is this large, takes no more until the
+#: one before it is written.
+_MOST_OVERDUE = 4
 _MOST_BYTES = 16_000_000
 #: Rows move to `estimates/`, where files are never merged, at pauses of this share of the run's
 #: age. So its files grow in number only with the logarithm of that age.
@@ -51,6 +50,7 @@ class Batch:
 class Outbox:
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
+        self._gather = contents.folder.gather_seconds
         self._changed = threading.Condition()
         self._open, self._sent = Batch(), Batch()
         self._working = self._hurry = self._closing = False
@@ -107,7 +107,7 @@ class Outbox:
     def _is_full(self) -> bool:
         begun = self._open.begun
         return begun is not None and (
-            self._open.size > _MOST_BYTES or time.monotonic() - begun > _OLDEST_SECONDS
+            self._open.size > _MOST_BYTES or time.monotonic() - begun > _MOST_OVERDUE * self._gather
         )
 
     def _raise_failure(self) -> None:
@@ -135,7 +135,7 @@ class Outbox:
             self._changed.notify_all()
             while not self._closing:
                 begun = self._open.begun
-                gathered = None if begun is None else begun + GATHER_SECONDS * (not self._hurry)
+                gathered = None if begun is None else begun + self._gather * (not self._hurry)
                 due = min((t for t in (gathered, self._publish_at) if t is not None), default=None)
                 if due is not None and due <= time.monotonic():
                     break
@@ -151,16 +151,16 @@ class Outbox:
         with self._changed:
             batch.points, batch.cells = {}, {}
         contents.write_means(batch.means)
-        for name, arrays in batch.arrays.items():
-            write_file(folder, name, encode_arrays(arrays))
+        folder.each(
+            lambda name: write_file(folder, name, encode_arrays(batch.arrays[name])), batch.arrays
+        )
         if batch.rows:
             table = rows_table([(batch.records[id_], rows) for id_, rows in batch.rows.items()])
             contents.rows.add({study: len(rows) for study, rows in batch.rows.items()}, table)
         if batch.printed:
             self._write_printed("".join(batch.printed))
         contents.write_records(list(batch.records.values()))
-        for name in batch.outdated:
-            delete_file(folder, name)
+        folder.each(lambda name: delete_file(folder, name), batch.outdated)
 
     def _tidy(self, last: bool) -> None:
         rows, now = self._contents.rows, time.monotonic()

@@ -67,7 +67,7 @@ class Shelf:
             names = [f"{p}/{name}" for p in self.places[::-1] for name in self._listed(p)]
             names = sorted((name for name in names if number_of(name) is not None), key=self._rank)
             new = [name for name in names if name not in found]
-            found |= {name: self._describe(name) for name in new}
+            found |= dict(zip(new, self._folder.each(self._describe, new), strict=True))
             if not any(getattr(found[name], "missing", False) for name in new):
                 break
         listed = [found[name] for name in names]

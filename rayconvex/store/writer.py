@@ -49,7 +49,7 @@ class ResultsWriter:
             failing.callback(self._folder.release)
             try:
                 self._refuse_foreign_folder()
-                if not self._folder.claim():
+                if not self._folder.claim(self._warn):
                     raise InputError(
                         f"Another run is writing to {self.location}. Wait for it, or choose "
                         "another output folder."
