@@ -76,7 +76,8 @@ class BucketFolder(Folder):
         if self._sizes.get(name, 0) <= 2 * _TAIL_BYTES:
             return pa.BufferReader(self.read(name))
         tail, about = self._get(name, range={"suffix": _TAIL_BYTES})
-        return _TailFirst(tail, about["size"], lambda: self._get(name, if_match=about["e_tag"])[0])
+        file = _TailFirst(tail, about["size"], lambda: self._get(name, if_match=about["e_tag"])[0])
+        return pa.PythonFile(file, mode="r")
 
     def read_records(self) -> Iterator[tuple[str, bytes | OSError]]:
         index = self._read_index()

@@ -58,7 +58,9 @@ def objects_at(server, url):
 
 def command(*arguments, **options):
     line = [sys.executable, "-m", "rayconvex", *arguments]
-    return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+    return subprocess.Popen(
+        line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
 
 
 def test_a_bucket_gives_the_rows_of_a_disk_in_few_requests(server, relay, url, tmp_path):
@@ -139,7 +141,13 @@ def test_keys_come_from_a_profile_too(url, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(
     "address",
-    ["s3://ME:hush@lab/x", "s3://ME:hu/sh@lab/x", "s3://lab/x?key=hush", "ftp://ME:hush@lab", "s3://"],
+    [
+        "s3://ME:hush@lab/x",
+        "s3://ME:hu/sh@lab/x",
+        "s3://lab/x?key=hush",
+        "ftp://ME:hush@lab",
+        "s3://",
+    ],
 )
 def test_a_bad_address_is_refused_without_being_repeated(address, relay):
     with pytest.raises(InputError, match="BUCKET/FOLDER") as caught:
