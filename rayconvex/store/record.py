@@ -8,7 +8,6 @@ from typing import Any
 
 from rayconvex.estimators.result import Estimate
 from rayconvex.policies.finding import Finding
-from rayconvex.store.files import read_json, reading, write_json
 from rayconvex.store.identity import log_id
 from rayconvex.store.layout import FORMAT
 from rayconvex.verdict.result import Verdict
