@@ -1,7 +1,7 @@
 """The course of a run or a search, which the commands and `rc.run` share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rayconvex.config.configs import Configs
@@ -15,6 +15,7 @@ from rayconvex.executors.ray.surroundings import check_output
 from rayconvex.plurals import counted
 from rayconvex.presentation.progress import SweepProgress, warn
 from rayconvex.runner.costs import Costs
+from rayconvex.runner.plan import StudyPlan
 from rayconvex.runner.shelf import Shelf
 from rayconvex.runner.sweep import Listener, Sweep
 from rayconvex.store.reader import Results
@@ -63,9 +64,7 @@ def run_sweep(request: Request, quiet: bool = False) -> Ran:
     with Shelf() as shelf:
         studies = plan_studies(request.studies, shelf)
         with ResultsWriter(request.output, warn) as writer:
-            studies = match_stored(studies, writer.stored)
-            records = register(writer, studies)
-            plans = [study.plan for study in studies]
+            plans, records = register(writer, studies)
             left = Costs.from_records(plans, [*writer.stored.values(), *records]).lacking
             with SweepProgress(records, left, quiet=quiet) as progress:
                 for note in _opening_notes(len(request.studies), records):
@@ -76,7 +75,7 @@ def run_sweep(request: Request, quiet: bool = False) -> Ran:
                 execute(sweep, shelf, request.cluster)
     records = list(sweep.records.values())
     used = sum(plan.calls_used(sweep.records[plan.id].replications) for plan in plans)
-    printed = str(writer.printed_path) if sweep.printed else None
+    printed = writer.printed_path if sweep.printed else None
     return Ran(records, sweep.calls, max(used - sweep.calls, 0), printed)
 
 
@@ -92,10 +91,19 @@ def price_sweep(request: Request) -> tuple[list[StudyRecord], Costs]:
     return records, Costs.from_logs(plans, stored, results.log if results else None)
 
 
-def register(writer: ResultsWriter, studies: Sequence[Planned]) -> list[StudyRecord]:
-    """Enter the studies in the folder, and return their stored states."""
+def register(
+    writer: ResultsWriter, studies: Sequence[Planned]
+) -> tuple[list[StudyPlan], list[StudyRecord]]:
+    """Enter the studies in the folder, and return their plans and their stored states."""
+    studies = match_stored(studies, writer.stored)
     given = {study.plan.id: study.given for study in studies if study.given}
-    return writer.register([study.record for study in studies], given)
+    records = writer.register([study.record for study in studies], given)
+    # A study from format 1 whose values differ from those of its siblings has a log of its own.
+    plans = [
+        study.plan if study.plan.log == record.log else replace(study.plan, log=record.log)
+        for study, record in zip(studies, records, strict=True)
+    ]
+    return plans, records
 
 
 def _opening_notes(combinations: int, records: Sequence[StudyRecord]) -> list[str]:

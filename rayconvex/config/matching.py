@@ -12,7 +12,7 @@ from typing import Any
 
 from rayconvex.config.planning import Planned
 from rayconvex.runner.plan import FixedMethod
-from rayconvex.store.identity import study_id
+from rayconvex.store.identity import log_id, study_id
 from rayconvex.store.record import StudyRecord
 
 
@@ -22,7 +22,7 @@ def match_stored(studies: Sequence[Planned], stored: Mapping[str, StudyRecord]) 
     candidates: dict[str, list[StudyRecord]] = {}
     for record in stored.values():
         in_doubt = _is_from_format_1(record) or "problem.runs" in record.settings
-        if in_doubt and record.log in logs:
+        if in_doubt and log_id(record.settings) in logs:
             candidates.setdefault(_family(record.settings), []).append(record)
     if not candidates:
         return list(studies)

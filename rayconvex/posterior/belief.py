@@ -36,7 +36,7 @@ class Belief:
 
     @property
     def elliptical(self) -> bool:
-        return not isinstance(self.dof, np.ndarray)
+        return getattr(self.dof, "ndim", 0) == 0
 
     @property
     def scales(self) -> Floats:

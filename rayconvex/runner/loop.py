@@ -13,7 +13,6 @@ from rayconvex.runner.supply import Supply
 from rayconvex.store.progress import Progress
 from rayconvex.validation import suggestion
 
-
 Asked = TypeVar("Asked", covariant=True)
 
 

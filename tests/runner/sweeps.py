@@ -8,7 +8,6 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from rayconvex.api.sweeping import Asked, register
-from rayconvex.config.matching import match_stored
 from rayconvex.config.planning import plan_studies
 from rayconvex.estimators.blocks import in_process
 from rayconvex.runner.shelf import Shelf
@@ -36,8 +35,7 @@ def opened(command, folder, warn=refuse_warning, retries=3):
     with Shelf() as shelf:
         studies = plan_studies(request_of(command).studies, shelf)
         with ResultsWriter(folder, warn) as writer:
-            studies = match_stored(studies, writer.stored)
-            plans, records = [study.plan for study in studies], register(writer, studies)
+            plans, records = register(writer, studies)
             yield Sweep(plans, shelf.recipes, records, writer, Listener(), retries), shelf
 
 

@@ -48,7 +48,7 @@ def test_a_skipped_replication_is_left_out_stored_and_warned_of(tmp_path, probe)
     assert "no luck" in record.verdict.warnings[0]
 
     probe.forget()
-    while (resumed := run_here(command, tmp_path / "pieces", steps=4)[0]).status != "finished":
+    while (resumed := run_here(command, tmp_path / "pieces", steps=4)[0]).status == "running":
         pass
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")
     assert resumed.verdict == record.verdict

@@ -42,7 +42,7 @@ def test_rows_are_those_of_the_library_on_the_same_data(tmp_path):
 def test_a_study_resumed_again_and_again_equals_an_unbroken_one(tmp_path, estimator, noise):
     command = f"{REUSING} iterations=12 estimator={estimator} noise={noise}"
     run_here(command, tmp_path / "whole")
-    while run_here(command, tmp_path / "pieces", steps=3)[0].status != "finished":
+    while run_here(command, tmp_path / "pieces", steps=3)[0].status == "running":
         pass
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")
     if estimator in ("change_of_measure", "acceptance_rejection"):
@@ -123,7 +123,7 @@ def test_no_stored_value_is_simulated_twice_even_within_a_replication(tmp_path, 
     run_here(command, tmp_path / "whole")
     values = probe.values()
     probe.forget()
-    while run_here(command, tmp_path / "pieces", steps=2)[0].status != "finished":
+    while run_here(command, tmp_path / "pieces", steps=2)[0].status == "running":
         pass
     assert probe.values() == values
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")

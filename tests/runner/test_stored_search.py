@@ -25,7 +25,7 @@ def test_the_command_gives_what_the_function_gives(tmp_path, probe, capsys):
 def test_a_search_resumed_again_and_again_equals_an_unbroken_one(tmp_path, probe):
     (whole,) = run_here(f"{SEARCH} budget=500", tmp_path / "whole")
     probe.forget()
-    while (last := run_here(f"{SEARCH} budget=500", tmp_path / "cut", 6)[0]).status != "finished":
+    while (last := run_here(f"{SEARCH} budget=500", tmp_path / "cut", 6)[0]).status == "running":
         pass
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")
     assert last.finding == whole.finding

@@ -50,7 +50,7 @@ def embedded_ray(cpus: int | None, gpus: bool = False) -> Iterator[Callable[[], 
                 raise unsafe_version(news["unsafe"])
             if "address" in news:
                 with attached(news["address"], token, loopback=True):
-                    yield lambda: process.poll() is None  # noqa: B023 - the loop ends here
+                    yield lambda: process.poll() is None
                 return
     raise RunError(
         f"Ray did not start in {len(_TRIES)} tries ({news['error'].rstrip('.')}). "
