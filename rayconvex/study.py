@@ -139,7 +139,7 @@ class Study:
         self._model = make_model(
             noise, size, covariance=covariance, prior=prior, paired=paired, resolution=resolution
         )
-        self._sample = Sample(size, self.cone.fixed, not self._model.allows_cells, resolution)
+        self._sample = Sample(self.cone, not self._model.allows_cells, resolution)
         assumes, limits = resting_on(assume, self._range, self.noise == "known"), self._range
         self._judge = Judge(
             self.cone, self._model, self._sample, Wording(self.cone.points, names, response, shape),

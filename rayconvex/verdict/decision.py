@@ -98,6 +98,8 @@ class Decision:
 
     def _firm(self, inequalities: Inequalities, bound: Bound) -> Floats:
         """The margins, or infinity for those that must wait."""
+        if self.margins.too_early:
+            return np.full(len(inequalities), np.inf)
         margins = self.margins.of(inequalities, bound)
         if not self.margins.refines:
             return margins

@@ -44,11 +44,11 @@ def once(method: Method) -> Method:
     def remembering(self: "Margins", inequalities: Inequalities, *rest: object) -> Any:
         if len(inequalities) > 1 and inequalities is not self.cone.fixed:
             return method(self, inequalities, *rest)
-        key = method, id(inequalities), rest
-        if key not in self.answers:
-            # Holding on to the inequalities keeps their id from being used again.
-            self.answers[key] = inequalities, method(self, inequalities, *rest)
-        return self.answers[key][1]
+        key = method.__qualname__, id(inequalities), rest
+        known = self.answers.get(key)
+        if known is None or known[0] is not inequalities:  # In a copy, ids mean nothing.
+            known = self.answers[key] = inequalities, method(self, inequalities, *rest)
+        return known[1]
 
     return cast(Method, remembering)
 

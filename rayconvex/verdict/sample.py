@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
+from rayconvex.geometry.cone import ConvexCone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict import guard
 from rayconvex.verdict.normality import normal_p_value
@@ -23,11 +24,12 @@ class Sample:
     With `by_row`, a row is a replication. Otherwise each point's values are stacked from the top.
     """
 
-    def __init__(self, size: int, fixed: Inequalities, by_row: bool, resolution: float) -> None:
-        self.fixed, self.by_row, self.resolution = fixed, by_row, resolution
+    def __init__(self, cone: ConvexCone, by_row: bool, resolution: float) -> None:
+        size = len(cone.points)
+        self.cone, self.by_row, self.resolution = cone, by_row, resolution
         #: Whether some values came only as means and deviations.
         self.summarised = False
-        self._depth = min(max(_CELLS // (size + len(fixed)), _LEAST_DEPTH), CHECKPOINTS[-1])
+        self._depth = min(max(_CELLS // (size + len(cone.fixed)), _LEAST_DEPTH), CHECKPOINTS[-1])
         self._table = np.empty((0, size))
         # The rows in use: one number while all the columns have the same.
         self._filled: int | Ints = 0
@@ -94,7 +96,7 @@ class Noise:
     ) -> None:
         self.cut, self.gaps = cut, gaps
         self._rows = table[: cut if isinstance(cut, int) else int(cut.max())]
-        self._fixed, self._resolution = sample.fixed, sample.resolution
+        self._cone, self._resolution = sample.cone, sample.resolution
         #: Whether each replication gives each inequality a slack of its own.
         self.paired = sample.by_row and not gaps
         self._measured: tuple[Ints, Profile] | None = earlier._measured if earlier else None
@@ -140,11 +142,11 @@ class Noise:
     @cached_property
     def fixed(self) -> Profile:
         """The profile of the slacks of the inequalities that the design fixes, if `paired`."""
-        return self._profile(self._fixed, self._rows)
+        return self._profile(self._cone.fixed, self._rows)
 
     def slacks(self, inequalities: Inequalities) -> Profile:
         """The same for any inequalities: those, or a few others."""
-        if inequalities is self._fixed:
+        if inequalities is self._cone.fixed:
             return self.fixed
         key = _key(inequalities)
         if key not in self._slacks:
@@ -162,7 +164,7 @@ class Noise:
 
     def slack_waits(self, inequalities: Inequalities, nats: float) -> Floats:
         """The replications that each inequality needs, if `paired`."""
-        key = 0 if inequalities is self._fixed else _key(inequalities), nats
+        key = 0 if inequalities is self._cone.fixed else _key(inequalities), nats
         if key not in self._slack_waits:
             of_values = largest_among(inequalities, self.value_waits(nats))
             self._slack_waits[key] = guard.slack_wait(self.slacks(inequalities), of_values, nats)
@@ -189,7 +191,7 @@ class Noise:
         if not self.paired:
             return normal_p_value(self.residuals, (lambda: self._rows) if lined_up else None)
         of_values = normal_p_value(self.values, lambda: self._rows)
-        of_slacks = normal_p_value(self.fixed, lambda: self._fixed.slack(self._rows.T).T)
+        of_slacks = normal_p_value(self.fixed, lambda: self._cone.fixed.slack(self._rows.T).T)
         return min(2 * of_values, 2 * of_slacks, 1.0)
 
     @cached_property

@@ -1,6 +1,7 @@
 import dataclasses
 import itertools
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -102,6 +103,17 @@ def test_the_verdict_does_not_depend_on_splits_or_earlier_looks(points, noise, c
         study.verdict()
     assert str(study.verdict()) == str(whole)
     assert whole.witness or whole.doubts
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": "independent"}, {"response_range": (-9, 9)}])
+def test_a_pickled_study_goes_on_as_the_original_does(options):
+    table = np.random.default_rng(0).normal(size=(2500, 5))
+    study = studied(LINE, table[:-1], **options)
+    study.verdict()
+    copy = pickle.loads(pickle.dumps(study))
+    for each in study, copy:
+        each.observe(table[-1])
+    assert copy.verdict() == study.verdict()
 
 
 @pytest.mark.parametrize("noise", ["pooled", "independent"])
