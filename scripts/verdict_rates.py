@@ -118,11 +118,8 @@ def forecast(_: Map, scale: float) -> bool:
     for noise in "Normal", "A newsvendor's shortage", "Pareto, index 3", "An insurer's claims":
         counts = (forecasts.coverage(noise, *t, round(100 * scale)) for t in forecasts.TRUTHS)
         n = sum(counts, Counter[str]())
-        shares = (
-            n["held"] / n["all"],
-            n["closed"] / n["all"],
-            n["closed, held"] / max(n["closed"], 1),
-        )
+        among_closed = n["closed, held"] / n["closed"] if n["closed"] else ""
+        shares = n["held"] / n["all"], n["closed"] / n["all"], among_closed
         rows.append((noise, n["all"], *shares))
     table("Noise | Forecasts | Right | With an upper end | Right among those", rows)
     return False

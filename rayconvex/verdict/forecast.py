@@ -35,10 +35,11 @@ def forecast(
 
     def needs(route: Route, shift: float, solve: Callable[[Outlook, float], float]) -> int | None:
         gap = route.gap + shift * error
+        may_suffice = route.wait or (shift > 0 and gap > 0)
+        if may_suffice and route.margin(1 + route.wait / count) <= gap:
+            return max(math.ceil(route.wait), 1)
         if gap <= 0:
             return None
-        if (route.wait or shift > 0) and route.margin(1 + route.wait / count) <= gap:
-            return max(math.ceil(route.wait), 1)
         growth = solve(route.margin, gap)
         if growth >= _MOST_GROWTH:
             return None

@@ -54,6 +54,7 @@ def test_values_that_never_vary_get_the_long_wait(noise):
     early = studied(LINE, table[:30], noise=noise).verdict()
     assert (early.label, early.more_replications) == ("undecided", 150)
     assert all(word in str(early) for word in ("ties", "response_range", "assume=normal"))
+    assert studied(LINE, 0 * table[:30], noise=noise).verdict().more_replications == 150
     study = first_verdict(LINE, table, noise=noise)
     assert (study.label(), study.replications) == ("convex", 180)
     assert "No value has varied" in study.verdict().warnings[0]
