@@ -1,4 +1,4 @@
-"""Draw the README's figure, docs/images/ambulance.png, from a fresh run with default settings."""
+"""Draw docs/images/ambulance.png from a fresh run with default settings."""
 
 import subprocess
 import sys
@@ -6,12 +6,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
 
-import rayconvex as rc
-from rayconvex.presentation.overview import tone
-from rayconvex.presentation.page import canvas
+from rayconvex.presentation.badges import tally, tally_text, tone
 from rayconvex.presentation.page.beliefs import read_beliefs
+from rayconvex.presentation.page.canvas import render
+from rayconvex.presentation.page.chart import RED, TONE_COLOURS, Axis, Drawing, Line, Panel
+from rayconvex.presentation.page.profiles import Chord, profile_panel
+from rayconvex.presentation.page.scales import ProbabilityAxis
+from rayconvex.presentation.page.traces import read_traces
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 
@@ -19,53 +21,40 @@ IMAGE = Path(__file__).resolve().parents[1] / "docs/images/ambulance.png"
 SWEEP = ("problem=ambulance", "problem.bases=1,3")
 
 
-def draw_probability(axes: Axes, folder: str, record: StudyRecord) -> None:
-    rows = rc.load(folder, study=record.id)
-    colour, bases = canvas.TONE_COLOURS[tone(record)], record.settings["problem.bases"]
-    axes.plot(rows.iteration, rows.log10_probability, color=colour, linewidth=1.8)
-    assert record.verdict is not None
-    text = f"{bases} base{'s' * (bases > 1)}: {record.verdict.label}"
-    middle = rows.iloc[len(rows) // 2]
-    place = middle.iteration, middle.log10_probability
-    axes.annotate(text, place, (4, 5), textcoords="offset points", color=colour, fontweight="bold")
+def probabilities(results: Results, records: list[StudyRecord]) -> Panel:
+    traces = read_traces(results, records)
+    logs = [traces[record.id]["log10_probability"] for record in records]
+    scale = ProbabilityAxis([log[-1] for log in logs], logs)
+    panel = Panel(Axis("iteration"), scale.axis(), title="Is response time convex in the bases?")
+    for record, log in zip(records, logs, strict=True):
+        bases, x = record.settings["problem.bases"], traces[record.id]["iteration"]
+        name = f"{bases} base{'s' * (bases > 1)}: {tally_text(tally([record]), scoped=True)}"
+        panel.marks.append(Line(x, scale.heights(log), TONE_COLOURS[tone(record)], name=name))
+    return panel
 
 
-def draw_worst_segment(axes: Axes, results: Results, record: StudyRecord) -> None:
+def worst_segment(results: Results, record: StudyRecord) -> Panel:
     """Of the design's segments, the one whose midpoint lies highest above its chord."""
     beliefs = read_beliefs(results, record)
     assert beliefs is not None
     segments = np.arange(len(beliefs.points)).reshape(-1, 3)
     segment = segments[np.argmax(beliefs.means[segments] @ [-0.5, 1, -0.5])]
-    means, red = beliefs.means[segment], canvas.TONE_COLOURS["refuted"]
-    chord = means[::2].mean()
-    axes.plot([0, 2], means[::2], "--", color=canvas.FAINT)
-    axes.vlines(1, chord, means[1], color=red, linewidth=3)
-    bars = 2 * beliefs.errors_along(segment)
-    axes.errorbar(range(3), means, bars, fmt="o-", color=canvas.COLOURS[0], capsize=4)
-    text = f"{60 * (means[1] - chord):.1f} seconds\nabove the chord"
-    axes.annotate(text, (1, chord), (6, -2), textcoords="offset points", color=red, va="top")
-    axes.set_title("Why not: with 3 bases, it bends the wrong way")
-    axes.set_xticks(range(3), ["one layout", "halfway", "another"])
-    axes.set(xlabel="positions of the bases", ylabel="mean response time, minutes")
-    axes.margins(0.12, 0.15)
+    across = Axis("positions of the bases", ticks={0: "one layout", 1: "halfway", 2: "another"})
+    means, errors = beliefs.means[segment], beliefs.errors_along(segment)
+    chord = Chord(0, 1, 2, "witness", RED)
+    panel = profile_panel(np.arange(3.0), means, errors, [chord], across, "minutes")
+    panel.title = "With 3 bases, it bends the wrong way"
+    return panel
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, canvas.style():
+    with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "rayconvex", "run", "-m", *SWEEP, f"output={folder}"]
         subprocess.run(command, check=True)
         results = Results(folder)
-        one, three = sorted(results.studies(), key=lambda record: record.settings["problem.bases"])
-        figure, ((left, right),) = canvas.panels(1, 2, 2.5, 8.6)
-        for record in (one, three):
-            draw_probability(left, folder, record)
-        left.set_title("Is ambulance response time convex in the bases?")
-        left.set(xlabel="iteration", ylabel="probability of convexity")
-        left.yaxis.set_major_formatter(lambda power, _: f"1e{power:.0f}" if power else "1")
-        left.set_ylim(top=-0.16 * left.get_ylim()[0])
-        left.set_yticks([tick for tick in left.get_yticks() if left.get_ylim()[0] <= tick <= 0])
-        draw_worst_segment(right, results, three)
-        figure.savefig(IMAGE, dpi=170)
+        records = sorted(results.studies(), key=lambda record: record.settings["problem.bases"])
+        panels = [probabilities(results, records), worst_segment(results, records[-1])]
+    IMAGE.write_bytes(render(Drawing("ambulance", "", "", panels, 2, 270), "png", dpi=170))
     print(IMAGE)
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 
+from rayconvex.presentation.badges import tally_text
 from rayconvex.presentation.groups import sweeps
 from rayconvex.presentation.overview import table
 from rayconvex.store.reader import Results
@@ -35,8 +36,8 @@ def main() -> None:
         command = [sys.executable, "-m", "rayconvex", "run", "-m", *sweep, f"output={folder}"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         for row in table(sweeps(Results(folder).studies())[0]).rows:
-            verdicts = ", ".join(text for _, text in row.verdicts)
-            print(markdown([*row.values, row.probability, row.spread, verdicts]), flush=True)
+            verdicts = tally_text(row.badges)
+            print(markdown([*row.values, *row.numbers[:2], verdicts]), flush=True)
 
 
 if __name__ == "__main__":

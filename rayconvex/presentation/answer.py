@@ -1,63 +1,99 @@
 """What `check` reports, as plain data and in words."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from rayconvex.estimators.result import Estimate
 from rayconvex.ingest.words import listed
 from rayconvex.plurals import counted
+from rayconvex.presentation import markup
+from rayconvex.presentation.badges import badge_of
+from rayconvex.presentation.next_step import after_check
+from rayconvex.presentation.probabilities import low_probability, may_mislead, probability_text
+from rayconvex.presentation.strict_json import strict
 from rayconvex.verdict.result import Verdict
 
 
 @dataclass(frozen=True, kw_only=True)
 class Answer(Estimate):
-    """An estimate, with the verdict and what was read. `str` gives it all in words."""
+    """What `rc.check` says about a table of results. Print it, or show it in a notebook.
+
+    Go by its `verdict`. It also has every attribute of an `Estimate`, such as `probability`, and
+    its `warnings` include the verdict's. You never need to make one.
+
+    Attributes:
+        verdict: The decision, with its evidence and what it assumes about the noise.
+        inputs: The columns that gave a point's coordinates.
+        response: The column of results. In wide form there is one for each replication.
+        replicate: The column that matched replications across points, if one did.
+        design: The distinct points, in the order that the verdict's row numbers refer to.
+        observations: How many values were used.
+        notes: Sentences on how the table was read, and on the choice of noise model.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rayconvex as rc
+        >>> growth = [1.0, 1.1, 0.9, 5.1, 4.9, 5.0, 2.9, 3.0, 3.1]
+        >>> runs = pd.DataFrame({"dose": [0, 0, 0, 1, 1, 1, 2, 2, 2], "growth": growth})
+        >>> answer = rc.check(runs, "dose", "growth")
+        >>> answer.verdict.label, answer.design[answer.verdict.witness.point]
+        ('not convex', (1.0,))
+    """
 
     verdict: Verdict
-    #: The columns that were used. `response` has one for each replication in wide form.
     inputs: tuple[str, ...]
     response: tuple[str, ...]
     replicate: str | None
-    #: The distinct points, in the order that the verdict's row numbers refer to.
     design: tuple[tuple[float, ...], ...]
-    #: How many values the noise model used.
     observations: int
-    #: What was assumed: the columns' jobs, and the noise model with its reason.
     notes: tuple[str, ...]
 
+    def __post_init__(self) -> None:
+        every = dict.fromkeys([*self.warnings, *self.verdict.warnings])
+        object.__setattr__(self, "warnings", tuple(every))
+
     def __str__(self) -> str:
-        return "\n".join([*self.sentences(), *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join(self.sentences(warnings=True))
 
     def __repr__(self) -> str:
         return str(self)
 
-    def sentences(self) -> list[str]:
-        """Everything but the warnings."""
-        shape = self.verdict.shape
-        response = self.response[0] if len(self.response) == 1 else "result"
-        caution = []
-        if self.probability < 0.5 and self.verdict.label != f"not {shape}":
-            caution = [
-                f"  A low probability is no evidence that it is not {shape}: noise alone gives "
-                "one too. Go by the verdict."
-            ]
+    def _repr_html_(self) -> str:
+        verdict = self.verdict
+        decision, *evidence = verdict.sentences()
+        lines = [decision, *evidence, *self._probability(), *self._data(), *self._ending(True)]
+        return (
+            f"<div><p><b>{markup.escaped(self._question())}</b> "
+            f"{markup.badge_html(badge_of(verdict))}</p>"
+            f"{markup.sentences_html(lines, [verdict.witness, *verdict.doubts])}</div>"
+        )
+
+    def sentences(self, warnings: bool = False) -> list[str]:
+        """The answer as it is printed.
+
+        Args:
+            warnings: Whether to include the warnings.
+
+        Returns:
+            Its lines. The last one is the next step to take.
+        """
         decision, *evidence = self.verdict.sentences()
+        probability, *caution = self._probability()
         return [
-            f"Is the mean {response} {shape} in {listed(self.inputs, 15)}?",
-            "",
-            f"Verdict: {decision}",
+            *(self._question(), "", f"Verdict: {decision}"),
             *(f"  {sentence}" for sentence in evidence),
-            f"Probability that it is {shape}: {probability_text(self)}.",
-            *caution,
-            "",
-            f"Data: {counted(self.observations, 'value')} at {len(self.design):,} points. Tested: "
-            f"{counted(self.tested_points, 'point')} lying between others.",
-            *self.notes,
+            probability,
+            *(f"  {sentence}" for sentence in caution),
+            *("", *self._data(), "", *self._ending(warnings)),
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data: a number that is not finite becomes None."""
+        """The answer as `rayconvex check --json` prints it.
+
+        Returns:
+            Strict JSON data, in which a number that is not finite is None. Points are given by
+            their inputs' names.
+        """
         data = asdict(self)
         verdict = data.pop("verdict")
         del data["design"], verdict["sequential"], verdict["warnings"]
@@ -65,44 +101,30 @@ class Answer(Estimate):
             del found["headline"], found["table"], found["footnote"]
             found["point"] = self._named(found["point"])
             found["others"] = [self._named(row) for row in found["others"]]
-        plain: dict[str, Any] = _strict(
+        plain: dict[str, Any] = strict(
             {"verdict": verdict.pop("label"), **data, "points": len(self.design), **verdict}
         )
         return plain
 
+    def _question(self) -> str:
+        response = self.response[0] if len(self.response) == 1 else "result"
+        return f"Is the mean {response} {self.verdict.shape} in {listed(self.inputs, 15)}?"
+
+    def _probability(self) -> list[str]:
+        shape = self.verdict.shape
+        caution = [low_probability(shape)] * may_mislead(self, self.verdict)
+        return [f"Probability that it is {shape}: {probability_text(self)}.", *caution]
+
+    def _data(self) -> list[str]:
+        return [
+            f"Data: {counted(self.observations, 'value')} at {len(self.design):,} points. Tested: "
+            f"{counted(self.tested_points, 'point')} lying between others.",
+            *self.notes,
+        ]
+
+    def _ending(self, warnings: bool) -> list[str]:
+        warned = [f"Warning: {text}" for text in self.warnings] * warnings
+        return [*warned, *after_check(self.verdict)]
+
     def _named(self, row: int) -> dict[str, float]:
         return dict(zip(self.inputs, self.design[row], strict=True))
-
-
-def probability_text(estimate: Estimate) -> str:
-    """The probability with its interval. Data never make it certain, so it is never 0 or 1."""
-    p, low, high = estimate.probability, estimate.low, estimate.high
-    if 0.99995 <= p <= 1.00005:
-        return f"above {_down(low)} (the low end of its 95% sampling interval)"
-    if p > 0:
-        ends = f"{_down(low)} to {_up(high)}"
-        return f"{_short(p)} (95% sampling interval {ends})"
-    if math.isfinite(estimate.log10_probability):
-        return f"about 1e{round(estimate.log10_probability)}"
-    return f"below {_short(high or 1e-4)} (the high end of its 95% sampling interval)"
-
-
-def _short(p: float) -> str:
-    return f"{p:.4f}" if p >= 0.001 else f"{p:.2e}"
-
-
-def _down(p: float) -> str:
-    return _short(min(math.floor(p * 1e4) / 1e4, 0.9999) if p >= 0.001 else p) if p > 0 else "0"
-
-
-def _up(p: float) -> str:
-    return _short(math.ceil(p * 1e4) / 1e4 if p >= 0.001 else p)
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,51 +2,77 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 from rayconvex.estimators import ESTIMATORS
+from rayconvex.presentation.badges import answer_of
 from rayconvex.presentation.plaintext import short, value_text
 from rayconvex.store.labels import label_keys
-from rayconvex.store.record import StudyRecord, in_sweep_order
+from rayconvex.store.record import StudyRecord
 
 Values = tuple[str, ...]
+Item = TypeVar("Item")
+
+# The paper's order, and not the alphabet's.
+_ESTIMATOR_PLACES = {name: place for place, name in enumerate(ESTIMATORS)}
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """One experiment's studies, and the fewest keys beside the seed that tell them apart."""
+    """An experiment's studies or its searches, and the fewest keys that tell them apart.
+
+    The seed is never among the keys.
+    """
 
     name: str
     records: list[StudyRecord]
     keys: list[str]
 
     @property
+    def searches(self) -> bool:
+        return self.records[0].kind == "search"
+
+    @property
     def shape(self) -> str:
-        """What is asked, to complete "the probability that it is ..."."""
-        shapes = {record.verdict.shape for record in self.records if record.verdict}
-        return shapes.pop() if len(shapes) == 1 else "of the shape asked about"
+        return shape_of(self.records)
+
+
+def shape_of(records: Iterable[StudyRecord]) -> str:
+    """What is asked, to complete "the probability that it is ..."."""
+    shapes = {answer.shape for answer in map(answer_of, records) if answer}
+    return shapes.pop() if len(shapes) == 1 else "of the shape asked about"
 
 
 def sweeps(records: Sequence[StudyRecord]) -> list[Sweep]:
-    members: dict[str, list[StudyRecord]] = {}
-    for record in records:
+    members: dict[tuple[str, str], list[StudyRecord]] = {}
+    for record in sorted(records, key=lambda record: record.id):
         for name in record.experiments or ("",):
-            members.setdefault(name, []).append(record)
+            members.setdefault((name, record.kind), []).append(record)
     found = []
-    for name, studies in sorted(members.items()):
+    for (name, _), studies in sorted(members.items()):
         keys = [key for key in label_keys(studies) if key not in ("seed", "experiment")]
-        ordered = sorted(
-            in_sweep_order(studies),
-            key=lambda r: [_rank(r.settings.get(key)) for key in (*keys, "seed")],
-        )
-        found.append(Sweep(name, ordered, keys))
+        found.append(Sweep(name, _in_order(studies, [*keys, "seed"]), keys))
+    return found
+
+
+def headings(parts: Sequence[Sweep]) -> list[str]:
+    """What to call each part. A lone one that belongs to no experiment needs no name."""
+    mixed = len({part.searches for part in parts}) > 1
+    named = any(part.name for part in parts)
+    found = []
+    for part in parts:
+        kind = "searches" if part.searches else "studies of a design" if mixed else "studies"
+        if part.name:
+            found.append(f"{part.name}: {kind}" if mixed else part.name)
+        else:
+            found.append(f"Other {kind}" if named else kind.capitalize() * mixed)
     return found
 
 
 def grouped(records: Iterable[StudyRecord], keys: Sequence[str]) -> dict[Values, list[StudyRecord]]:
     """Group by the values of `keys`, with numbers in their order."""
     groups: dict[Values, list[StudyRecord]] = {}
-    for record in sorted(records, key=lambda r: [_rank(r.settings.get(key)) for key in keys]):
+    for record in _in_order(records, keys):
         groups.setdefault(values_of(record, keys), []).append(record)
     return groups
 
@@ -62,15 +88,18 @@ def label(keys: Sequence[str], values: Values) -> str:
     )
 
 
-def spread_out(items: Sequence[Any], most: int) -> list[Any]:
+def spread_out(items: Sequence[Item], most: int) -> list[Item]:
     """At most `most` of the items, evenly spaced from the first to the last."""
     if len(items) <= most:
         return list(items)
     return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]
 
 
+def _in_order(records: Iterable[StudyRecord], keys: Sequence[str]) -> list[StudyRecord]:
+    return sorted(records, key=lambda r: [_rank(r.settings.get(key)) for key in keys])
+
+
 def _rank(value: object) -> tuple[int, float, str]:
     if isinstance(value, int | float):
         return 0, value, ""
-    order = list(ESTIMATORS)  # The paper's, and not the alphabet's.
-    return 1, order.index(value) if value in order else -1, str(value)
+    return 1, _ESTIMATOR_PLACES.get(text := str(value), -1), text

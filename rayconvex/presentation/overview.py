@@ -1,66 +1,49 @@
-"""The answer in words: the table of studies, and their warnings."""
+"""The table of answers, with a row for each study or for each setting's seeds."""
 
-import re
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from rayconvex.estimators.result import Estimate
 from rayconvex.plurals import counted
+from rayconvex.presentation.badges import Badge, answer_of, tally
 from rayconvex.presentation.groups import Sweep, grouped, values_of
-from rayconvex.presentation.plaintext import probability_text, value_text
+from rayconvex.presentation.probabilities import figures, median_and_range
 from rayconvex.store.record import StudyRecord
+from rayconvex.verdict.comparison import Comparison
+from rayconvex.verdict.numerals import rounded_up, told_apart
 
 # Beyond this many studies, those that differ only by seed share a row.
 MOST_LISTED = 16
-TONES = ("holds", "undecided", "refuted", "none")
-
-
-@dataclass(frozen=True)
-class Table:
-    #: The headings of the settings' columns.
-    keys: list[str]
-    rows: list["Row"]
-    by_seed: bool
 
 
 @dataclass(frozen=True)
 class Row:
+    #: The values of the table's keys.
     values: Sequence[str]
-    #: Each verdict's tone and text.
-    verdicts: list[tuple[str, str]]
-    probability: str
-    spread: str
-    replications: str
-    tested: str
-    notes: list[str]
+    badges: list[Badge]
+    assumes: str
+    #: The figures under the table's `measures`.
+    numbers: list[str]
+    #: The study's short id, or how many seeds share the row.
     study: str
+    notes: list[str]
+    witness: Comparison | None
 
 
-def tone(record: StudyRecord) -> str:
-    if record.verdict is None:
-        return "none"
-    if not record.verdict.decided:
-        return "undecided"
-    return "holds" if record.verdict.label == record.verdict.shape else "refuted"
+@dataclass(frozen=True)
+class Table:
+    #: The headings of the settings' columns, and of the figures' columns.
+    keys: list[str]
+    measures: list[str]
+    rows: list[Row]
+    by_seed: bool
+    #: How many more rows there would be.
+    hidden: int
 
 
-def tally(records: Sequence[StudyRecord]) -> list[tuple[str, str]]:
-    """Each verdict that occurs, with how often unless there is only one study."""
-    counts = Counter(
-        (tone(record), record.verdict.label if record.verdict else "no estimate yet")
-        for record in sorted(records, key=lambda record: TONES.index(tone(record)))
-    )
-    return [
-        (kind, f"{count:,} {text}" if len(records) > 1 else text)
-        for (kind, text), count in counts.items()
-    ]
-
-
-def table(sweep: Sweep) -> Table:
-    seeds = {value_text(record.settings["seed"]) for record in sweep.records}
+def table(sweep: Sweep, most: int | None = None) -> Table:
+    seeds = {record.settings["seed"] for record in sweep.records}
     by_seed = len(seeds) > 1 and len(sweep.records) > MOST_LISTED
     keys = [*dict.fromkeys(["problem", *sweep.keys])]
     if by_seed:
@@ -68,67 +51,64 @@ def table(sweep: Sweep) -> Table:
     else:
         keys += ["seed"] * (len(seeds) > 1)
         groups = [[record] for record in sweep.records]
-    return Table(keys, [_row(group, keys, by_seed) for group in groups], by_seed)
+    measure = _of_searches if sweep.searches else _of_studies
+    shown = groups[:most]
+    numbers = [measure(group, by_seed) for group in shown]
+    measures = [name for name in numbers[0] if any(row[name] for row in numbers)]
+    rows = [
+        _row(group, keys, [row[name] for name in measures], by_seed)
+        for group, row in zip(shown, numbers, strict=True)
+    ]
+    return Table(keys, measures, rows, by_seed, len(groups) - len(shown))
 
 
-def small_but_undecided(record: StudyRecord) -> bool:
-    """Whether a reader might take this study's probability for evidence that it is not."""
-    return tone(record) == "undecided" and bool(
-        record.estimate and record.estimate.probability < 0.2
-    )
+def how_far(record: StudyRecord) -> str:
+    """Such as "3 of 9", in iterations or, for a search, in calls of its budget."""
+    return f"{record.iteration:,} of {record.iterations:,}{' calls' * (record.kind == 'search')}"
 
 
-def warnings_of(records: Sequence[StudyRecord]) -> list[str]:
-    """Each kind of warning or error once. Those that differ only in numbers are one kind."""
-    kinds: dict[str, tuple[str, dict[str, None], set[str]]] = {}
-    for record in records:
-        failure = [f"Failed: {record.error}"] if record.status == "failed" else []
-        for text in (*failure, *record.warnings):
-            _, studies, texts = kinds.setdefault(
-                re.sub(r"-?\d[\d.,e+-]*", "", text), (text, {}, set())
-            )
-            studies[record.id] = None
-            texts.add(text)
-    sentences = []
-    for text, studies, texts in kinds.values():
-        first, others = next(iter(studies)), len(studies) - 1
-        varying = ", with their own numbers" * (len(texts) > 1)
-        where = f"Study {first[:8]}" + (f" and {others:,} more{varying}" if others else "")
-        sentences.append(f"{text} ({where}.)" if len(records) > 1 else text)
-    return sorted(sentences, key=lambda sentence: not sentence.startswith("Failed: "))
-
-
-def _row(records: list[StudyRecord], keys: list[str], by_seed: bool) -> Row:
-    estimates = sorted(
-        (record.estimate for record in records if record.estimate),
-        key=lambda estimate: estimate.log10_probability,
-    )
-    texts = [probability_text(e.probability, e.log10_probability) for e in estimates]
-    if not estimates:
-        spread = ""
-    elif by_seed:
-        spread = _span(texts[0], texts[-1])
-    elif estimates[0].high == 0 and texts[0] != "0":
-        spread = "below 1e-308"
-    else:
-        spread = f"{probability_text(estimates[0].low)} to {probability_text(estimates[0].high)}"
+def _row(records: list[StudyRecord], keys: list[str], numbers: list[str], by_seed: bool) -> Row:
+    answers = [answer for answer in map(answer_of, records) if answer]
     return Row(
         values=values_of(records[0], keys),
-        verdicts=tally(records),
-        probability=_median_text(estimates) if estimates else "",
-        spread=spread,
-        replications=_range([record.replications for record in records]),
-        tested=_range([estimate.tested_points for estimate in estimates]),
-        notes=_notes(records),
+        badges=tally(records),
+        assumes=", ".join(sorted({answer.assumes for answer in answers})),
+        numbers=numbers,
         study=counted(len(records), "seed") if by_seed else records[0].id[:8],
+        notes=_notes(records),
+        witness=answers[0].witness if answers and len(records) == 1 else None,
     )
 
 
-def _median_text(ordered: Sequence[Estimate]) -> str:
-    lower, upper = ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
-    logs = np.log(10) * np.array([lower.log10_probability, upper.log10_probability])
-    log10 = float(np.logaddexp(*logs) - np.log(2)) / np.log(10)
-    return probability_text((lower.probability + upper.probability) / 2, log10)
+def _of_studies(records: list[StudyRecord], by_seed: bool) -> dict[str, str]:
+    estimates = [record.estimate for record in records if record.estimate]
+    texts = ("", "")
+    if estimates:
+        texts = median_and_range(estimates) if by_seed else figures(estimates[0])
+    names = ("median probability", "range") if by_seed else ("probability", "95% interval")
+    return {
+        **dict(zip(names, texts, strict=True)),
+        "tested points": _count_range([estimate.tested_points for estimate in estimates]),
+        "replications": _count_range([record.replications for record in records]),
+    }
+
+
+def _of_searches(records: list[StudyRecord], by_seed: bool) -> dict[str, str]:
+    findings = [record.finding for record in records if record.finding]
+    bends = [finding.witness.excess for finding in findings if finding.witness]
+    bounds = [(f.bound, f.share) for f in findings if f.bound is not None and f.share is not None]
+    calls = [record.iteration for record in records]
+    ruled_out = ""
+    if bounds:  # The weakest of each, which holds for every seed.
+        bound, share = map(max, zip(*bounds, strict=True))
+        ruled_out = f"{rounded_up(bound)} for {100 * (1 - share):g}% of chords"
+    return {
+        **({"median calls": f"{statistics.median(calls):,.0f}"} if by_seed else {}),
+        "range" if by_seed else "calls": _count_range(calls),
+        "budget": _count_range([record.iterations for record in records]),
+        "bend found": _span(told_apart([min(bends), max(bends)])) if bends else "",
+        "bend at most": ruled_out,
+    }
 
 
 def _notes(records: list[StudyRecord]) -> list[str]:
@@ -138,18 +118,16 @@ def _notes(records: list[StudyRecord]) -> list[str]:
         return [f"{count:,} {status}." for status, count in statuses.items()]
     notes = []
     if first.status != "finished":
-        done = f"{first.iteration:,} of {first.iterations:,}"
-        notes.append(f"{first.status.capitalize()}, at iteration {done}.")
-    if first.verdict and first.verdict.indifference:
-        notes.append(f"Asked to within {first.verdict.indifference:g}.")
-    if first.verdict and first.verdict.witness:
-        notes.append(first.verdict.witness.text)
+        unit = "iteration " * (first.kind != "search")
+        notes.append(f"{first.status.capitalize()}, at {unit}{how_far(first)}.")
+    if (answer := answer_of(first)) and answer.indifference:
+        notes.append(f"Asked to within {answer.indifference:g}.")
     return notes
 
 
-def _range(numbers: list[int]) -> str:
-    return _span(f"{min(numbers):,}", f"{max(numbers):,}") if numbers else ""
+def _count_range(numbers: list[int]) -> str:
+    return _span([f"{min(numbers):,}", f"{max(numbers):,}"]) if numbers else ""
 
 
-def _span(low: str, high: str) -> str:
-    return low if low == high else f"{low} to {high}"
+def _span(ends: list[str]) -> str:
+    return " to ".join(dict.fromkeys(ends))

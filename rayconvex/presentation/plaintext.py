@@ -1,20 +1,11 @@
-"""Numbers and names as the report writes them."""
+"""Make users' names and messages safe and short enough to show."""
 
 import json
-import math
+import textwrap
 import unicodedata
+from collections.abc import Iterable
 
-
-def probability_text(value: float, log10: float | None = None) -> str:
-    """Three decimals, or two digits and an exponent. `log10` reaches below the smallest float."""
-    if log10 is None:
-        log10 = math.log10(value) if value > 0 else -math.inf
-    if not math.isfinite(log10):
-        return f"{value:g}"
-    if -3 <= log10 < 3:
-        return f"{value:.3f}"
-    exponent = math.floor(log10 - math.log10(0.995))  # 9.96 rounds up to the next power.
-    return f"{10 ** (log10 - exponent):.1f}e{exponent}"
+WIDTH = 100
 
 
 def value_text(value: object) -> str:
@@ -23,6 +14,8 @@ def value_text(value: object) -> str:
         return "–"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
+    if type(value) is int:
+        return str(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
@@ -42,3 +35,17 @@ def short(text: str, most: int = 40) -> str:
     """A name that fits in a figure. Its end is kept, since names often differ only there."""
     text = printable(text)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def wrapped(sentences: Iterable[str]) -> list[str]:
+    """Lines for a terminal. Indented ones are tables or commands to paste, and stay whole."""
+    lines: list[str] = []
+    for sentence in map(printable, sentences):
+        if sentence.startswith(" ") or len(sentence) <= WIDTH:
+            lines.append(sentence)
+        else:
+            # A name stays with its value.
+            bound = sentence.replace(" = ", "\0=\0")
+            parts = textwrap.wrap(bound, WIDTH, break_long_words=False, break_on_hyphens=False)
+            lines += [part.replace("\0", " ") for part in parts]
+    return lines

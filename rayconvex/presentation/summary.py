@@ -1,27 +1,32 @@
-"""A sweep's answers in plain words. It uses the stored records alone, so it never varies."""
+"""What `run` and `search` print at the end: the answers, their evidence and the next step."""
 
-import textwrap
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rayconvex.plurals import counted
+from rayconvex.presentation import caveats
+from rayconvex.presentation.badges import answer_of, sentences_of, tally, tally_text
 from rayconvex.presentation.columns import aligned
-from rayconvex.presentation.groups import Sweep, sweeps
-from rayconvex.presentation.overview import small_but_undecided, table, tally, warnings_of
-from rayconvex.presentation.plaintext import printable, short, value_text
+from rayconvex.presentation.groups import Sweep, headings, shape_of, sweeps, values_of
+from rayconvex.presentation.next_step import after_studies
+from rayconvex.presentation.overview import table
+from rayconvex.presentation.plaintext import printable, printable_lines, short, wrapped
+from rayconvex.presentation.probabilities import low_probability, may_mislead
 from rayconvex.store.record import StudyRecord
+from rayconvex.verdict.comparison import Comparison
 
 _MOST_ROWS = 40
 _MOST_WITNESS_LINES = 9
-_MOST_NOTES = 10
-_WIDTH = 100
+_MOST_WARNINGS = 10
+_MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
 class Ending:
     """What the command that ran the studies knows beyond their records."""
 
-    #: The results folder or its URL, as the user would type it.
+    #: The results folder or its URL, without quotes.
     folder: str
     calls_made: int = 0
     calls_reused: int = 0
@@ -32,98 +37,89 @@ class Ending:
 
 
 def summary(records: Sequence[StudyRecord], ending: Ending | None = None) -> str:
-    blocks = [_section(sweep) for sweep in sweeps(records)]
-    blocks += [_how_to_read(records), _troubles(records), _closing(ending) if ending else []]
+    parts = sweeps(records)[: 1 if len(records) == 1 else None]  # It may be in two experiments.
+    blocks = [
+        _section(part, heading, len(records) == 1)
+        for part, heading in zip(parts, headings(parts), strict=True)
+    ]
+    reading = caveats.how_to_read(records)
+    if misleading := [r for r in records if may_mislead(r.estimate, r.verdict)]:
+        reading.append(low_probability(shape_of(misleading)))
+    blocks += [
+        wrapped(filter(None, [" ".join(reading), *caveats.earlier_rule(records)])),
+        warning_lines(records),
+        failure_lines(records, _MOST_FAILURES),
+        _costs_and_places(ending) if ending else [],
+        wrapped(after_studies(records, ending.search_command if ending else None)),
+    ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def _section(sweep: Sweep) -> list[str]:
-    records = sweep.records
-    answers = table(sweep)
-    spread = ["median probability", "range"] if answers.by_seed else ["probability", "95% interval"]
-    heading = [*answers.keys, "verdict", *spread, "tested points", "replications", "study"]
-    rows = [
-        [
-            *map(short, row.values),
-            ", ".join(text for _, text in row.verdicts),
-            *(row.probability, row.spread, row.tested, row.replications, row.study),
-        ]
-        for row in answers.rows[:_MOST_ROWS]
-    ]
-    lines = [printable(f"Experiment {sweep.name}")] if sweep.name else []
-    lines += aligned([heading, *rows])
-    if (hidden := len(answers.rows) - len(rows)) > 0:
-        verdicts = ", ".join(text for _, text in tally(records))
-        lines.append(f"... and {counted(hidden, 'more row')}. In all: {verdicts}.")
-    evidence = _evidence(records, answers.keys)
-    return [*lines, "", *evidence] if evidence else lines
-
-
-def _evidence(records: Sequence[StudyRecord], keys: Sequence[str]) -> list[str]:
-    if len(records) == 1:
-        verdict = records[0].verdict
-        return [line for s in verdict.sentences() for line in _wrapped(s)] if verdict else []
-    # Studies that differ only in their estimator have the same witness.
-    witnesses = {
-        r.verdict.witness.text: r for r in records[::-1] if r.verdict and r.verdict.witness
-    }
-    lines: list[str] = []
-    for shown, (text, record) in enumerate(sorted(witnesses.items(), key=lambda w: len(w[0]))):
-        values = {key: record.settings[key] for key in keys if key in record.settings}
-        which = " ".join(f"{key}={short(value_text(value))}" for key, value in values.items())
-        more = _wrapped(f"Witness for {which} (study {record.id[:8]}): {text}")
-        if lines and len(lines) + len(more) > _MOST_WITNESS_LINES:
-            return [*lines, f"The report has {len(witnesses) - shown:,} more."]
-        lines += more
-    return lines
-
-
-def _how_to_read(records: Sequence[StudyRecord]) -> list[str]:
-    verdicts = [record.verdict for record in records if record.verdict]
-    if not verdicts:
-        return []
-    shapes = {verdict.shape for verdict in verdicts}
-    shape = shapes.pop() if len(shapes) == 1 else "of the shape asked about"
-    sentences = [f"The probability is that the function is {shape} on the design points."]
-    if len(records) > 1:
-        alpha = max(verdict.alpha for verdict in verdicts)
-        sentences.append(
-            "A verdict speaks of those points only. Under the noise model, each has a chance of "
-            f"at most {100 * alpha:g}% of being wrong."
-        )
-        if amounts := sorted({verdict.indifference for verdict in verdicts} - {0}):
-            sentences.append(
-                f"With an indifference amount ({', '.join(f'{a:g}' for a in amounts)}), a verdict "
-                "asks whether the function is within that distance of one that is."
-            )
-    if any(map(small_but_undecided, records)):
-        sentences.append(
-            f"A probability near 0 is no evidence that it is not {shape}: noise alone gives that. "
-            "Go by the verdict."
-        )
-    noises = sorted({record.estimate.noise for record in records if record.estimate})
-    sentences.append(f"Noise model: {', '.join(noises)}.")
-    return _wrapped(" ".join(sentences))
-
-
-def _troubles(records: Sequence[StudyRecord]) -> list[str]:
-    notes = warnings_of(sorted(records, key=lambda record: record.id))
-    lines = [
-        line
-        for note in notes[:_MOST_NOTES]
-        for line in _wrapped(note if note.startswith("Failed") else f"Warning: {note}")
-    ]
-    if (hidden := len(notes) - _MOST_NOTES) > 0:
+def warning_lines(records: Sequence[StudyRecord]) -> list[str]:
+    warnings = caveats.all_warnings(records)
+    lines = wrapped(f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS])
+    if (hidden := len(warnings) - _MOST_WARNINGS) > 0:
         lines.append(f"The report has {counted(hidden, 'more warning')}.")
     return lines
 
 
-def _closing(ending: Ending) -> list[str]:
+def failure_lines(records: Sequence[StudyRecord], most: int | None) -> list[str]:
+    """Each kind of failure in full. Nothing is wrapped, since a message has a line to paste."""
+    failures = caveats.failures(records)
+    lines = []
+    for failure in failures[:most]:
+        lines += ["", failure.failed, *printable_lines(failure.text.rstrip())]
+    if hidden := len(failures) - len(failures[:most]):
+        lines += ["", f"`rayconvex status --all` has {counted(hidden, 'more kind')} of failure."]
+    return lines[1:]
+
+
+def _section(sweep: Sweep, heading: str, alone: bool) -> list[str]:
+    answers = table(sweep, _MOST_ROWS)
+    rows = [
+        [
+            *map(short, row.values),
+            tally_text(row.badges, scoped=True),
+            *(row.assumes, *row.numbers, row.study),
+        ]
+        for row in answers.rows
+    ]
+    lines = [printable(f"Experiment {heading}" if sweep.name else heading)] if heading else []
+    lines += aligned([[*answers.keys, "verdict", "assumes", *answers.measures, "study"], *rows])
+    if answers.hidden:
+        verdicts = tally_text(tally(sweep.records))
+        lines.append(f"... and {counted(answers.hidden, 'more row')}. In all: {verdicts}.")
+    if alone or len(sweep.records) == 1:
+        evidence = wrapped(sentences_of(sweep.records[0]))
+    else:
+        evidence = _witnesses(sweep.records, [*dict.fromkeys([*sweep.keys, "seed"])])
+    return [*lines, "", *evidence] if evidence else lines
+
+
+def _witnesses(records: Sequence[StudyRecord], keys: Sequence[str]) -> list[str]:
+    # Studies that differ only in their estimator have the same witness.
+    found: dict[str, tuple[Comparison, StudyRecord]] = {}
+    for record in records:
+        if (answer := answer_of(record)) and answer.witness:
+            found.setdefault(answer.witness.text, (answer.witness, record))
+    lines: list[str] = []
+    for shown, text in enumerate(sorted(found, key=lambda text: text.count("="))):
+        witness, record = found[text]
+        values = zip(keys, values_of(record, keys), strict=True)
+        which = " ".join(f"{key}={short(value)}" for key, value in values if key in record.settings)
+        more = wrapped([f"Witness for {which} (study {record.id[:8]}):", *witness.lines()])
+        if lines and len(lines) + len(more) > _MOST_WITNESS_LINES:
+            return [
+                *lines,
+                f"The report has {counted(len(found) - shown, 'more witness', 'more witnesses')}.",
+            ]
+        lines += more
+    return lines
+
+
+def _costs_and_places(ending: Ending) -> list[str]:
     lines = [f"Simulator calls: {ending.calls_made:,} made, {ending.calls_reused:,} reused."]
     if ending.printed_path:
         lines.append(f"What the simulator printed: {ending.printed_path}")
+    lines.append(f"For figures: rayconvex report {shlex.quote(ending.folder)}")
     return [printable(line) for line in lines]
-
-
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)

@@ -1,6 +1,7 @@
 """Write numbers that stand together with enough digits to tell them apart."""
 
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 
 # Numbers that agree to this many digits differ only by rounding.
 _MOST_DIGITS = 12
@@ -23,3 +24,12 @@ def told_apart(values: Sequence[float], digits: int = 3) -> list[str]:
     while len(set(texts := [numeral(value, digits) for value in values])) < distinct:
         digits += 1
     return texts
+
+
+def rounded_up(bound: float) -> str:
+    """Two digits of an upper bound, which must not claim more than was shown.
+
+    >>> rounded_up(0.5412), rounded_up(0.3), rounded_up(0)
+    ('0.55', '0.3', '0')
+    """
+    return numeral(float(Context(2, ROUND_CEILING).create_decimal(repr(float(bound)))))

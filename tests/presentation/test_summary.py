@@ -1,18 +1,39 @@
 import json
+import shlex
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
+import numpy as np
+import pytest
+
 from rayconvex.cli.main import main
-from rayconvex.presentation.summary import summary
+from rayconvex.presentation.costs import dry_run
+from rayconvex.presentation.summary import Ending, summary
 from rayconvex.store.reader import Results
-from tests.runner.sweeps import cut_in_half, run_here
+from tests.presentation.folders import bowl, command, record_of, stored, varied, words
+
+CUBE = np.array([[0.0, 5, 0], [1, 5, 2], [2, 5, 4], [0, 6, 4]])
 
 
-def words(text):
-    return " ".join(text.split())
+@pytest.fixture(scope="module")
+def convex():
+    return record_of(bowl())
+
+
+@pytest.fixture(scope="module")
+def refuted():
+    return record_of(bowl(curvature=-1))
+
+
+def last_step(text):
+    assert text.count("\nNext") == 1
+    return words(text[text.index("\nNext") :])
 
 
 def test_a_small_probability_from_noise_is_not_presented_as_refutation(tmp_path):
-    (record,) = run_here("problem=linear problem.dim=20 iterations=5", tmp_path)
+    (record,) = stored("run problem=linear problem.dim=20 iterations=5", tmp_path)
     text = words(summary([record]))
     assert record.estimate.probability < 0.01
     assert "undecided" in text
@@ -20,45 +41,155 @@ def test_a_small_probability_from_noise_is_not_presented_as_refutation(tmp_path)
     assert f" {record.estimate.tested_points} {record.replications} " in text
 
 
-def test_the_witness_and_the_warnings_are_shown(tmp_path):
-    records = run_here("problem=concave estimator=vanilla,conditional iterations=300", tmp_path)
-    warned = replace(records[0].estimate, warnings=("Mind the \x1b[31mgap.",))
-    records[0] = replace(records[0], estimate=warned)
-    for shown in (records, records[:1]):
+def test_the_witness_and_every_warning_are_shown_once(refuted):
+    estimate = replace(refuted.estimate, warnings=("Mind the \x1b[31mgap.",))
+    verdict = replace(refuted.verdict, warnings=("Heavy tails.",))
+    first = replace(refuted, estimate=estimate, verdict=verdict)
+    for shown in ([first], [first, varied(first, 1, estimator="vanilla")]):
         text = words(summary(shown))
-        assert text.count(words(records[0].verdict.witness.text)) == 1
-        assert "Warning: Mind the [31mgap." in text
+        for part in (words(verdict.witness.text), "Warning: Mind the [31mgap.", "Heavy tails."):
+            assert text.count(part) == 1
 
 
-def test_the_summary_is_the_same_from_stored_records_in_any_order(tmp_path):
-    records = run_here("problem=concave,linear seed=0,1,2 iterations=40", tmp_path)
-    assert summary(Results(tmp_path).studies()) == summary(records) == summary(records[::-1])
+def test_a_witness_in_three_dimensions_is_a_table_of_the_inputs_that_differ():
+    study = bowl(CUBE, curvature=-1, names=["staff", "shift", "価格"])
+    table = [
+        "         A  P  B",
+        "  staff  0  1  2",
+        "  価格   0  2  4",
+        "At all of them, shift = 5.",
+    ]
+    for text in (str(study.verdict()), summary([record_of(study)])):
+        assert "above the chord from A to B.\n" + "\n".join(table) in text
 
 
-def test_two_thousand_studies_fit_on_a_screen_or_two(tmp_path):
-    (one,) = run_here("problem=concave iterations=300", tmp_path)
+@pytest.mark.parametrize(
+    ("options", "condition"),
+    [
+        ({"assume": "normal"}, "noise is normal"),
+        ({"assume": "skewed"}, "skewed"),
+        ({"response_range": [-1, 2]}, "range"),
+    ],
+)
+def test_the_error_bound_never_stands_without_its_condition(options, condition):
+    first = record_of(bowl(**options))
+    for shown in ([first], [first, varied(first, 1, seed=1)]):
+        text = summary(shown)
+        assert first.verdict.assumes in text.splitlines()[1].split()
+        promises = [part for part in words(text).split(". ") if "at most 5%" in part]
+        assert all(condition in promise for promise in promises)
+        assert promises or (len(shown) == 1 and not first.verdict.decided)
+
+
+@pytest.mark.parametrize(
+    ("settings", "noise", "remedy"),
+    [
+        ({}, "correlated", "`assume=skewed` asks again"),
+        ({"paired": True}, "correlated", "`--assume skewed` asks again"),
+        ({}, "known", None),
+        ({"problem": "concave"}, "correlated", None),
+    ],
+)
+def test_a_study_from_format_1_says_what_it_assumed(convex, settings, noise, remedy):
+    assert "earlier release" not in summary([convex])
+    settings = {key: value for key, value in convex.settings.items() if key != "assume"} | settings
+    text = words(
+        summary(
+            [replace(convex, settings=settings, estimate=replace(convex.estimate, noise=noise))]
+        )
+    )
+    assert "made by an earlier release, and assumed normal noise" in text
+    assert remedy in text if remedy else "asks again" not in text
+
+
+def test_the_released_folder_is_listed_with_its_assumption(tmp_path, pytestconfig, capsys):
+    folder = shutil.copytree(pytestconfig.rootpath / "tests/store/released/format1", tmp_path / "a")
+    assert main(["status", str(folder)]) == 0
+    assert "assumed normal noise" in words(capsys.readouterr().out)
+    assert main(["report", str(folder)]) == 0
+    assert "assumed normal noise" in (folder / "report.html").read_text()
+
+
+def test_a_positive_verdict_ends_with_a_search_that_runs(tmp_path):
+    text = command("run problem=ambulance stop=verdict", tmp_path)
+    assert "convex on the design" in text
+    program, *arguments = shlex.split(text.splitlines()[-1])
+    assert [program, arguments[0]] == ["rayconvex", "search"]
+    assert main([*arguments, "budget=300"]) == 0
+    assert "search the whole box" not in summary(Results(tmp_path).studies())
+
+
+def test_each_answer_ends_with_the_step_that_fits_it(convex, refuted):
+    def undecided(more, **changes):
+        verdict = replace(convex.verdict, label="undecided", more_replications=more, **changes)
+        return replace(varied(convex, 1, batch=4), verdict=verdict)
+
+    assert "rayconvex search" in last_step(summary([convex]))
+    assert "several points" in last_step(summary([refuted]))
+    assert "`iterations=110`" in last_step(summary([undecided(400)]))
+    assert "`indifference=AMOUNT`" in last_step(summary([undecided(None)]))
+    assert "where it is undecided" in last_step(summary([refuted, undecided(400)]))
+    assert "continues" in last_step(summary([convex, replace(undecided(4), status="waiting")]))
+
+
+def test_a_failure_is_shown_whole_with_its_line_to_paste(convex):
+    paste = "  ./queue --name 'two  words' " + "--rate 0.123456789 " * 9 + "--seed 7"
+    error = f"The simulator failed at x = 1.\nTraceback:\n    boom()\nTo repeat it:\n{paste}"
+    failed = [replace(varied(convex, n, seed=n), status="failed", error=error) for n in range(3)]
+    text = summary(failed, Ending("my results", 1200, 30, "my results/printed.log"))
+    assert text.count(f"failed, and 2 others in the same way:\n{error}\n") == 1
+    assert "1,200 made, 30 reused" in text
+    assert "my results/printed.log" in text
+    assert "rayconvex report 'my results'" in text
+    assert "mend the cause" in last_step(text)
+
+
+def test_the_summary_is_the_same_for_records_in_any_order(tmp_path):
+    records = stored("run -m problem=concave,linear seed=0,1,2 iterations=40", tmp_path)
+    assert summary(records) == summary(records[::-1])
+
+
+def test_two_thousand_studies_fit_on_a_screen_or_two(refuted):
     for sizes in (4, 500):
-        settings = [{**one.settings, "seed": n // sizes, "samples": n % sizes} for n in range(2000)]
-        records = [replace(one, id=f"{n:016x}", settings=s) for n, s in enumerate(settings)]
-        text = summary(records)
+        text = summary(
+            [varied(refuted, n, seed=n // sizes, samples=n % sizes) for n in range(2000)]
+        )
         assert len(text.splitlines()) < 60
         assert ("500 not convex" if sizes == 4 else "2,000 not convex") in text
 
 
-def test_status_lists_every_state_and_names_a_cut_file(tmp_path, capsys):
-    (done,) = run_here("seed=0 iterations=3", tmp_path)
-    (begun,) = run_here("seed=1 iterations=50", tmp_path, steps=9)
-    cut_in_half(cut := tmp_path / f"estimates/{done.id}.parquet")
+def test_the_terminals_words_load_no_heavy_library():
+    script = (
+        "import sys, rayconvex.presentation.summary, rayconvex.presentation.roster; "
+        "sys.exit(' '.join({'matplotlib', 'pandas', 'jinja2', 'rich'} & set(sys.modules)) or 0)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_status_knows_studies_and_searches_in_one_folder(tmp_path, capsys):
+    command("run problem=concave iterations=3", tmp_path)
+    printed = command("search -m problem=concave,convex budget=1500", tmp_path)
+    assert "not convex" in printed
+    assert "no violation found" in printed
+    assert "probability" not in printed
     assert main(["status", str(tmp_path)]) == 0
-    out, err = capsys.readouterr()
-    assert f"{done.id[:8]} finished 3 of 3" in words(out)
-    assert f"{begun.id[:8]} waiting {begun.iteration} of 50" in words(out)
-    assert out.endswith("2 studies: 1 finished, 1 waiting.\n")
-    assert str(cut) in err
+    out = words(capsys.readouterr().out)
+    assert "finished 3 of 3 undecided normal" in out
+    assert "of 1,500 calls not convex" in out
+    assert "1 study and 2 searches: 3 finished." in out
     assert main(["status", str(tmp_path), "--json"]) == 0
-    listed = json.loads(capsys.readouterr().out)
-    assert [(s["study"], s["status"]) for s in listed] == [
-        (done.id, "finished"),
-        (begun.id, "waiting"),
-    ]
+    listed = {entry["verdict"]: entry for entry in json.loads(capsys.readouterr().out)}
+    released = {"study", "status", "error", "iteration", "iterations", "experiments", "settings"}
+    assert all(entry.keys() >= {*released, "warnings", "assumes"} for entry in listed.values())
+    assert listed["undecided"]["kind"] == "study"
+    assert "above the chord" in listed["not convex"]["witness"]
+    assert listed["no violation found"]["calls"] <= listed["no violation found"]["budget"] == 1500
     assert main(["status", str(tmp_path / "nowhere")]) == 2
+
+
+def test_a_dry_run_counts_shared_calls_once(convex):
+    records = [varied(convex, n, estimator=name) for n, name in enumerate(["vanilla", "tilted"])]
+    text = words(dry_run(records, [1500, 1500], [500, 500], 1500, 500))
+    assert "bowl tilted 1,500 500 1,000" in text
+    assert "2 studies need at most 1,500 simulator calls: 500 already stored, 1,000 to" in text
+    assert "share their calls" in text

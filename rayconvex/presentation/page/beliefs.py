@@ -1,7 +1,7 @@
 """One study's stored means and their errors, made ready to draw."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from rayconvex.presentation.plaintext import short
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.verdict.comparison import Comparison
+from rayconvex.verdict.wording import Wording
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ class Beliefs:
         return () if verdict is None else (verdict.witness,) if verdict.witness else verdict.doubts
 
     def name(self, axis: int) -> str:
-        return short(self.record.names[axis] if self.record.names else f"x{axis + 1}", 30)
+        return input_name(self.record, axis)
 
     @property
     def response(self) -> str:
-        return short(self.record.response.removeprefix("the "), 28)
+        return response_name(self.record)
 
     def errors_along(self, line: Ints) -> Floats:
         """Standard errors without the noise that only lifts or tilts the whole line.
@@ -56,6 +57,14 @@ class Beliefs:
         return spreads / math.sqrt(len(level))
 
 
+def input_name(record: StudyRecord, axis: int) -> str:
+    return short(record.names[axis] if record.names else f"x{axis + 1}", 30)
+
+
+def response_name(record: StudyRecord) -> str:
+    return short(record.response.removeprefix("the "), 34)
+
+
 def read_beliefs(results: Results, record: StudyRecord) -> Beliefs | None:
     points, means = results.points(record), results.means(record)
     if points is None or means is None or record.estimate is None:
@@ -64,4 +73,15 @@ def read_beliefs(results: Results, record: StudyRecord) -> Beliefs | None:
     if record.estimate.noise == "correlated":
         table = results.observations(record)
         replications = table[~np.isnan(table).any(axis=1)]
-    return Beliefs(record, points, *means, replications)
+        replications = replications if len(replications) > 1 else None
+    return Beliefs(_with_tables(record, points), points, *means, replications)
+
+
+def _with_tables(record: StudyRecord, points: Floats) -> StudyRecord:
+    """Comparisons stored in format 1 have no table of their points, so they get one here."""
+    if (verdict := record.verdict) is None:
+        return record
+    wording = Wording(points, record.names or None, record.response, verdict.shape)
+    witness = verdict.witness and wording.tabulated(verdict.witness)
+    doubts = tuple(map(wording.tabulated, verdict.doubts))
+    return replace(record, verdict=replace(verdict, witness=witness, doubts=doubts))

@@ -1,196 +1,171 @@
-"""The picture that explains one study's answer: its means along lines, or over the plane."""
+"""The pictures that explain one study's answer: its means along lines, or over the plane."""
 
 import math
-import textwrap
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.presentation.page import canvas
 from rayconvex.presentation.page.beliefs import Beliefs
+from rayconvex.presentation.page.chart import (
+    AMBER,
+    BLUE,
+    RED,
+    Axis,
+    Dots,
+    Drawing,
+    Line,
+    Mark,
+    Panel,
+    Rule,
+    Shading,
+    error_bars,
+)
 from rayconvex.presentation.page.lines import design_lines, positions
+from rayconvex.presentation.page.profiles import MEANS, Chord, profile_panel
+from rayconvex.verdict.comparison import Comparison
 
-BLUE, RED, AMBER = canvas.COLOURS[0], canvas.TONE_COLOURS["refuted"], canvas.COLOURS[1]
+_HEIGHT_COLOURS = ("#3b1c63", "#35608d", "#21958b", "#6bcb5a", "#f6e335")
+_ERROR_COLOURS = ("#f4f8fd", "#6fadd6", "#0b3570")
 
 
-def lines_figure(beliefs: Beliefs, most_lines: int) -> canvas.Drawing | None:
+def means_figures(beliefs: Beliefs, most_lines: int) -> list[Drawing]:
+    plane, lines = plane_figure(beliefs), lines_figure(beliefs, most_lines)
+    on_simplex = any(len(each.others) > 2 for each in beliefs.marked[:1])
+    rest = points_figure(beliefs) if not plane and not lines and not on_simplex else None
+    return [drawing for drawing in (witness_figure(beliefs), plane, rest, lines) if drawing]
+
+
+def witness_figure(beliefs: Beliefs) -> Drawing | None:
+    """The witness's own profile, or the simplex in doubt. In one dimension the line shows it."""
+    if not beliefs.marked or np.count_nonzero(np.ptp(beliefs.points, axis=0)) < 2:
+        return None
+    first, (name, _) = beliefs.marked[0], _mark(beliefs)
+    if len(first.others) > 2:
+        panel = _simplex_panel(beliefs, first)
+        caption = (
+            "The point's mean is held against the weighted mean of the corners around it, which "
+            "is the height of the simplex there."
+        )
+        if beliefs.replications is not None:
+            caption += " The bars are for the height above that level, where shared noise cancels."
+    elif name == "witness":
+        (line,) = design_lines(beliefs.points, [(first.point, *first.others)], 1)
+        panel, caption = _line_panel(beliefs, line), _line_caption(beliefs)
+        panel.title *= not first.table  # The table has the points.
+    else:
+        return None
+    return Drawing("witness", f"The {name}", caption, [panel], 1, 270)
+
+
+def lines_figure(beliefs: Beliefs, most_lines: int) -> Drawing | None:
     chords = [(each.point, *each.others) for each in beliefs.marked if len(each.others) == 2]
     lines = design_lines(beliefs.points, chords, most_lines + 1)
     if not lines:
         return None
     shown = lines[:most_lines]
-    rows = math.ceil(len(shown) / 4)
-    columns = math.ceil(len(shown) / rows)
-    figure, grid = canvas.panels(
-        rows, columns, 3.2 if len(shown) == 1 else 2.1, min(canvas.WIDTH, 4.5 + 3 * columns)
-    )
-    handles: dict[str, Any] = {}
-    for axes, line in zip(grid.flat, shown, strict=False):
-        handles |= _draw_line(axes, beliefs, line)
-    for axes in grid.flat[len(shown) :]:
-        axes.remove()
-    canvas.legend(figure, handles)
-    verdict = beliefs.record.verdict
-    shape, side = (
-        ("concave", "above") if verdict and verdict.shape == "concave" else ("convex", "below")
-    )
-    caption = f"A {shape} function stays on or {side} each chord."
-    if beliefs.replications is not None:
-        caption += " The bars leave out noise that only lifts or tilts a whole line."
+    columns = math.ceil(len(shown) / math.ceil(len(shown) / 4))
+    caption = _line_caption(beliefs)
     if len(lines) > len(shown):
         caption += f" The design has more lines than these {len(shown)}."
-    return canvas.Drawing("lines", "Means along the design's lines", caption, figure)
+    panels = [_line_panel(beliefs, line) for line in shown]
+    height = 270 if len(shown) == 1 else 215
+    return Drawing("lines", "Means along the design's lines", caption, panels, columns, height)
 
 
-def _draw_line(axes: Axes, beliefs: Beliefs, line: Ints) -> dict[str, Any]:
-    """Draw the means along one line, and return what the legend should show."""
-    points, means = beliefs.points[line], beliefs.means[line]
-    x = _label_line(axes, beliefs, points)
-    axes.set_ylabel(beliefs.response)
-    bars = 2 * beliefs.errors_along(line)
-    place = {row: index for index, row in enumerate(line.tolist())}
-    here = [each for each in beliefs.marked if place.keys() >= {each.point, *each.others}]
-    if here:
-        chord = [place[row] for row in here[0].others]
-        heights = means - _straight(x, x[chord], means[chord])
-        if np.ptp(heights) < np.ptp(means) / 6:  # The slope would hide what is marked.
-            means = heights
-            axes.set_ylabel(f"{beliefs.response}\nminus the chord")
-    drawn: dict[str, Any] = {}
-    if len(line) > 60:
-        band = axes.fill_between(
-            x, means - bars, means + bars, color=BLUE, alpha=0.25, linewidth=0, rasterized=True
-        )
-        drawn["mean ± 2 standard errors"] = band, *axes.plot(x, means, color=BLUE, rasterized=True)
-    else:
-        drawn["mean ± 2 standard errors"] = axes.errorbar(
-            x, means, bars, fmt="o-", color=BLUE, capsize=2.5, linewidth=1.1
-        )
-    name, colour = _mark(beliefs)
-    for each in here:
-        middle, ends = place[each.point], [place[row] for row in each.others]
-        (drawn[f"chord of the {name}"],) = axes.plot(x[ends], means[ends], "--", color=colour)
-        axes.vlines(
-            x[middle],
-            means[ends] @ each.weights,
-            means[middle],
-            color=colour,
-            linewidth=3,
-            alpha=0.5,
-        )
-        drawn[name] = _ring(axes, x[middle], means[middle], colour)
-        if colour == RED:
-            gap = means[middle] - means[ends] @ each.weights
-            offset = (11, 3 if gap > 0 else -10)
-            axes.annotate(
-                f"{gap:+.3g}",
-                (x[middle], means[middle]),
-                offset,
-                textcoords="offset points",
-                color=RED,
-            )
-    if not here:
-        (drawn["chord"],) = axes.plot(
-            x[[0, -1]], means[[0, -1]], "--", color=canvas.FAINT, zorder=1
-        )
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
-    axes.margins(0.08, 0.12)
-    return drawn
-
-
-def plane_figure(beliefs: Beliefs) -> canvas.Drawing | None:
+def plane_figure(beliefs: Beliefs) -> Drawing | None:
     free = np.flatnonzero(np.ptp(beliefs.points, axis=0))
     if len(free) != 2:
         return None
-    plane = beliefs.points[:, free]
-    figure, grid = canvas.panels(1, 2, 3.6)
-    layers = [
-        (beliefs.means, beliefs.response, "viridis"),
-        (beliefs.errors, "its standard error", "Blues"),
-    ]
+    x, y = beliefs.points[:, free].T
+    radius = float(np.clip(75 / math.sqrt(len(x)), 1.5, 6.5))
     name, colour = _mark(beliefs)
-    handles = {}
-    for axes, (values, title, colour_map) in zip(grid.flat, layers, strict=True):
-        dots = axes.scatter(
-            *plane.T,
-            c=values,
-            s=min(110, 12_000 / len(plane)),
-            cmap=colour_map,
-            vmin=0 if values is beliefs.errors else None,
-            edgecolors=canvas.FAINT,
-            linewidths=0.5 * (len(plane) < 1000),
-            zorder=3,
-            rasterized=len(plane) > canvas.MOST_VECTOR_MARKS,
-        )
-        figure.colorbar(dots)
-        axes.set(title=title, xlabel=beliefs.name(free[0]), ylabel=beliefs.name(free[1]))
-        axes.grid(False)
-        axes.margins(0.08)
-        for each in beliefs.marked[:1]:
-            corners = plane[[*each.others, *each.others[:1] * (len(each.others) > 2)]]
-            handles[name] = _ring(axes, plane[each.point, 0], plane[each.point, 1], colour, 17)
-            (handles["the points it is compared with"],) = axes.plot(
-                *corners.T, "s--", color=colour, markersize=14, markerfacecolor="none"
-            )
-    if handles:
-        canvas.legend(figure, handles)
-    caption = "The mean at each design point. Nothing is known about the places between them."
-    return canvas.Drawing("plane", "Means over the plane", caption, figure)
-
-
-def points_figure(beliefs: Beliefs) -> canvas.Drawing:
-    """For what no line or plane can show: the means in rising order, and the marked simplex."""
-    figure, ((axes,),) = canvas.panels(1, 1, 3.0)
-    ranks = np.argsort(np.argsort(beliefs.means))
-    many = len(ranks) > canvas.MOST_VECTOR_MARKS
-    errors = beliefs.errors_against(beliefs.marked[0]) if beliefs.marked else beliefs.errors
-    handles = {
-        "mean ± 2 standard errors": axes.errorbar(
-            ranks,
-            beliefs.means,
-            2 * errors,
-            fmt="o",
-            color=BLUE,
-            linewidth=0.8,
-            markersize=3,
-            rasterized=many,
-        )
-    }
-    name, colour = _mark(beliefs)
+    marked: list[Mark] = []
     for each in beliefs.marked[:1]:
-        others = list(each.others)
-        handles[name] = _ring(axes, ranks[each.point], beliefs.means[each.point], colour)
-        (handles["the points around it"],) = axes.plot(
-            ranks[others],
-            beliefs.means[others],
-            "s",
-            color=colour,
-            markersize=8,
-            markerfacecolor="none",
+        corners = [*each.others, *each.others[:1] * (len(each.others) > 2)]
+        against = "the points it is compared with"
+        marked += [
+            Line(x[corners], y[corners], colour, dashed=True),
+            Dots(x[each.point], y[each.point], colour, name=name, shape="ring", radius=11),
+            Dots(x[corners], y[corners], colour, name=against, shape="frame", radius=9),
+        ]
+    layers = [
+        (beliefs.means, beliefs.response, _HEIGHT_COLOURS, []),
+        (beliefs.errors, "its standard error", _ERROR_COLOURS, [np.zeros(1)]),
+    ]
+    panels = [
+        Panel(
+            Axis(beliefs.name(free[0]), margin=0.08),
+            Axis(beliefs.name(free[1]), margin=0.08),
+            [*marked, Dots(x, y, BLUE, radius=radius, shades=values)],
+            title,
+            grid=False,
+            shading=Shading(Axis(margin=0).fitted([values, *origin], 6), colours),
         )
-        handles["their weighted mean"] = axes.axhline(
-            beliefs.means[others] @ each.weights, color=colour, linestyle="--"
-        )
-    axes.set(
-        xlabel="design points, from the lowest mean to the highest",
-        ylabel=beliefs.response,
-        xticks=[],
-    )
-    canvas.legend(figure, handles)
+        for values, title, colours, origin in layers
+    ]
+    caption = "The mean at each design point. Nothing is known about the places between them."
+    return Drawing("plane", "Means over the plane", caption, panels, 2, 320)
+
+
+def points_figure(beliefs: Beliefs) -> Drawing:
+    """For what no line or plane can show: the means in rising order."""
+    ranks = np.argsort(np.argsort(beliefs.means))
+    marks = [
+        error_bars(ranks, beliefs.means, 2 * beliefs.errors, BLUE, 0.6),
+        Dots(ranks, beliefs.means, BLUE, name=MEANS, radius=2),
+    ]
+    across = Axis("design points, from the lowest mean to the highest", ticks={})
     caption = "Each inner point is compared with weighted means of the points around it."
-    if beliefs.marked and beliefs.replications is not None:
-        caption += " The bars are for the height above the dashed line, where shared noise cancels."
-    return canvas.Drawing("points", "Means at the design points", caption, figure)
+    panel = Panel(across, Axis(beliefs.response), marks)
+    return Drawing("points", "Means at the design points", caption, [panel], 1, 270)
 
 
-def means_figures(beliefs: Beliefs, most_lines: int) -> list[canvas.Drawing]:
-    plane, lines = plane_figure(beliefs), lines_figure(beliefs, most_lines)
-    on_simplex = any(len(each.others) > 2 for each in beliefs.marked[:1])
-    rest = points_figure(beliefs) if not plane and (on_simplex or not lines) else None
-    return [drawing for drawing in (plane, rest, lines) if drawing]
+def _simplex_panel(beliefs: Beliefs, comparison: Comparison) -> Panel:
+    name, colour = _mark(beliefs)
+    rows = [comparison.point, *comparison.others]
+    x, means = np.arange(len(rows), dtype=float), beliefs.means[rows]
+    level = means[1:] @ comparison.weights
+    letters = comparison.table[0][1:] if comparison.table else ()
+    ticks = dict(zip(x.tolist(), letters, strict=True)) if len(letters) == len(rows) else {}
+    marks = [
+        Rule([], level, colour, name="weighted mean of the corners", dashed=True),
+        Line([0, 0], [level, means[0]], colour, width=4, opacity=0.5),
+        error_bars(x, means, 2 * beliefs.errors_against(comparison)[rows], BLUE),
+        Dots(x, means, BLUE, name=MEANS),
+        Dots(0, means[0], colour, name=name, shape="ring", radius=7),
+    ]
+    across = Axis("the point, and the corners around it", ticks=ticks, margin=0.1)
+    return Panel(across, Axis(beliefs.response, margin=0.1), marks)
+
+
+def _line_caption(beliefs: Beliefs) -> str:
+    verdict = beliefs.record.verdict
+    concave = verdict is not None and verdict.shape == "concave"
+    shape, side = ("concave", "above") if concave else ("convex", "below")
+    bars = " The bars leave out noise that only lifts or tilts a whole line."
+    return f"A {shape} function stays on or {side} each chord." + bars * (
+        beliefs.replications is not None
+    )
+
+
+def _line_panel(beliefs: Beliefs, line: Ints) -> Panel:
+    name, colour = _mark(beliefs)
+    place = {row: index for index, row in enumerate(line.tolist())}
+    here = [each for each in beliefs.marked if place.keys() >= {each.point, *each.others}]
+    if here and here[0].table and place[here[0].others[0]] > place[here[0].others[-1]]:
+        return _line_panel(beliefs, line[::-1])  # The table's A stands on the left.
+    chords = [
+        Chord(
+            *(place[each.others[0]], place[each.point], place[each.others[-1]]),
+            *(name, colour, bool(each.table) and each is beliefs.marked[0]),
+        )
+        for each in here
+    ]
+    x, across, title = _along(beliefs, beliefs.points[line])
+    means, errors = beliefs.means[line], beliefs.errors_along(line)
+    panel = profile_panel(x, means, errors, chords, Axis(across), beliefs.response)
+    panel.title = title
+    return panel
 
 
 def _mark(beliefs: Beliefs) -> tuple[str, str]:
@@ -199,38 +174,17 @@ def _mark(beliefs: Beliefs) -> tuple[str, str]:
     return ("witness", RED) if verdict and verdict.witness else ("point in doubt", AMBER)
 
 
-def _straight(x: Floats, ends: Floats, heights: Floats) -> Floats:
-    """The line through the first and last of some points, extended to all of `x`."""
-    line: Floats = heights[0] + (x - ends[0]) * (heights[-1] - heights[0]) / (ends[-1] - ends[0])
-    return line
-
-
-def _ring(axes: Axes, x: float, y: float, colour: str, size: float = 11) -> Any:
-    style: dict[str, Any] = {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 1.8}
-    return axes.plot(x, y, "o", color=colour, zorder=4, **style)[0]
-
-
-def _label_line(axes: Axes, beliefs: Beliefs, points: Floats) -> Floats:
-    """Name the line and its x axis, and return its points' positions on that axis."""
+def _along(beliefs: Beliefs, points: Floats) -> tuple[Floats, str, str]:
+    """The positions of a line's points, the name of that axis, and the name of the line."""
     spans = np.ptp(beliefs.points, axis=0)
     moving = np.flatnonzero(np.ptp(points, axis=0))
-    if len(moving) == 1:
-        axes.set_xlabel(beliefs.name(moving[0]))
-        fixed = [axis for axis in np.flatnonzero(spans) if axis != moving[0]]
-        title = ", ".join(
-            f"{beliefs.name(axis)} = {_level(points[0, axis], spans[axis])}" for axis in fixed
-        )
-        x = points[:, moving[0]]
-    else:
-        axes.set_xlabel("share of the way")
-        title = " to ".join(_corner(point) for point in points[[0, -1]])
-        x = positions(points)
-    axes.set_title(
-        textwrap.fill(title.replace(" = ", "\xa0=\xa0"), 34, max_lines=2, placeholder=" …"),
-        fontsize=8.5,
+    if len(moving) > 1:
+        return positions(points), "share of the way", " to ".join(map(_corner, points[[0, -1]]))
+    fixed = [axis for axis in np.flatnonzero(spans) if axis != moving[0]]
+    title = ", ".join(
+        f"{beliefs.name(axis)} = {_level(points[0, axis], spans[axis])}" for axis in fixed
     )
-    axes.xaxis.set_major_locator(MaxNLocator(5 if len(spans) > 1 else 8, steps=[1, 2, 2.5, 5, 10]))
-    return x
+    return points[:, moving[0]], beliefs.name(moving[0]), title
 
 
 def _level(value: float, span: float) -> str:

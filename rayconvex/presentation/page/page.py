@@ -3,151 +3,161 @@
 import base64
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 
 import jinja2
+from markupsafe import Markup
 
-from rayconvex.errors import InputError
-from rayconvex.plurals import counted
-from rayconvex.presentation import overview as answers
-from rayconvex.presentation.groups import Sweep, grouped, label, sweeps, values_of
-from rayconvex.presentation.page import canvas
-from rayconvex.presentation.page.beliefs import read_beliefs
+from rayconvex.presentation import caveats, markup
+from rayconvex.presentation.badges import answer_of, sentences_of, tally, tone
+from rayconvex.presentation.groups import (
+    Sweep,
+    grouped,
+    headings,
+    label,
+    sweeps,
+    values_of,
+)
+from rayconvex.presentation.next_step import after_studies
+from rayconvex.presentation.overview import table
+from rayconvex.presentation.page import svg
+from rayconvex.presentation.page.beliefs import input_name, read_beliefs
+from rayconvex.presentation.page.chart import Drawing
 from rayconvex.presentation.page.means_figure import means_figures
 from rayconvex.presentation.page.progress_figure import progress_figure
+from rayconvex.presentation.page.search_figure import Searched, search_figures
 from rayconvex.presentation.page.sweep_figure import sweep_figure
-from rayconvex.presentation.plaintext import printable, value_text
+from rayconvex.presentation.page.traces import read_traces
+from rayconvex.presentation.plaintext import printable, printable_lines, value_text
+from rayconvex.presentation.probabilities import may_mislead
+from rayconvex.presentation.roster import how_many
 from rayconvex.store.files import DamagedFile
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
+from rayconvex.verdict.comparison import Comparison
 from rayconvex.version import __version__
 
 MOST_EXPLAINED = 4
 # How many design lines are drawn for a study on its own, and for one in a sweep.
 LINES_ALONE, LINES_IN_SWEEP = 32, 8
+# Past this many rows of a table, their witnesses would make the page too large.
+MOST_WITNESSES = 200
 
 
 @dataclass
-class Report:
-    html: str = ""
-    #: The figures in the formats asked for, by file name.
-    figures: dict[str, bytes] = field(default_factory=dict)
-    #: Files that could not be read.
-    faults: dict[str, None] = field(default_factory=dict)
+class Page:
+    """A page in the making. `render` reads the results and returns its HTML."""
 
+    results: Results
+    #: The files that could not be read, which the results add to as they are met.
+    faults: dict[str, None]
+    #: Every figure, by the stem of its file's name.
+    drawings: dict[str, Drawing] = field(default_factory=dict)
 
-def make_report(folder: str, formats: Sequence[str] = (), study: str | None = None) -> Report:
-    """Describe every study in `folder`, or the one whose id starts with `study`."""
-    report = Report()
-    results = Results(folder, warn=report.faults.setdefault)
-    results.warn_of_foreign_files()
-    records = _chosen(results.studies(), study, folder, list(report.faults))
-    parts = sweeps(records)[: 1 if len(records) == 1 else None]  # It may be in two experiments.
-    with canvas.style():
+    def render(self, records: Sequence[StudyRecord], title: str) -> str:
+        single = len(records) == 1
+        parts = sweeps(records)[: 1 if single else None]  # It may be in two experiments.
         sections = [
-            _section(results, report, sweep, formats, number if len(parts) > 1 else None)
-            for number, sweep in enumerate(parts, 1)
+            {"heading": heading, **self._section(sweep, number if len(parts) > 1 else None)}
+            for number, (sweep, heading) in enumerate(zip(parts, headings(parts), strict=True), 1)
         ]
-    statuses = Counter(record.status for record in records if record.status != "finished")
-    report.html = _template().render(
-        title=results.layout.root.resolve().name,
-        count=counted(len(records), "study", "studies"),
-        single=len(records) == 1,
-        verdicts=answers.tally(records),
-        unfinished=", ".join(f"{count:,} {status}" for status, count in statuses.items()),
-        misleading=[record for record in records if answers.small_but_undecided(record)],
-        warnings=[*report.faults, *answers.warnings_of(records)],
-        noise=sorted({record.estimate.noise for record in records if record.estimate}),
-        sections=sections,
-        version=__version__,
-    )
-    return report
-
-
-def _chosen(
-    records: list[StudyRecord], study: str | None, folder: str, faults: list[str]
-) -> list[StudyRecord]:
-    if not records:
-        raise InputError(
-            " ".join(
-                [f"{folder} holds no study that can be read.", *(faults[:1] or ["Run one first."])]
-            )
+        statuses = Counter(record.status for record in records if record.status != "finished")
+        return _template().render(
+            title=title,
+            count=how_many(records),
+            single=single,
+            badges=tally(records),
+            unfinished=", ".join(f"{count:,} {status}" for status, count in statuses.items()),
+            misleading=any(may_mislead(record.estimate, record.verdict) for record in records),
+            reading=[*caveats.how_to_read(records), *caveats.earlier_rule(records)],
+            warnings=[*self.faults, *caveats.all_warnings(records)],
+            failures=caveats.failures(records),
+            next_step=after_studies(records),
+            sections=sections,
+            most_witnesses=MOST_WITNESSES,
+            version=__version__,
         )
-    if study is None:
-        return records
-    matches = [record for record in records if record.id.startswith(study)]
-    if len(matches) != 1:
-        raise InputError(
-            f"{counted(len(matches), 'study', 'studies')} in {folder} have an id that starts with "
-            f"{study!r}. Give an id from `rayconvex status`, such as {(matches or records)[0].id}."
-        )
-    return matches
 
+    def _section(self, sweep: Sweep, number: int | None) -> dict[str, object]:
+        # A user's name for an experiment may hold anything, and must not lead out of the folder.
+        prefix = [f"{number}", re.sub(r"[^\w-]+", "_", sweep.name)[:60]] if number else []
+        traces = read_traces(self.results, sweep.records)
+        overall = [sweep_figure(traces, sweep), progress_figure(traces, sweep)]
+        most = 1 if number and not sweep.searches else MOST_EXPLAINED
+        return {
+            "table": table(sweep),
+            "pictures": self._pictures(overall, prefix),
+            "explained": [self._explain(r, sweep, prefix) for r in _to_explain(sweep, most)],
+            "shared": {
+                key: value_text(value)
+                for key, value in sweep.records[0].settings.items()
+                if value is not None and all(r.settings.get(key) == value for r in sweep.records)
+            },
+        }
 
-def _section(
-    results: Results, report: Report, sweep: Sweep, formats: Sequence[str], number: int | None
-) -> dict[str, object]:
-    # A user's name for an experiment may hold anything, and must not lead out of the folder.
-    prefix = [f"{number}", re.sub(r"[^\w-]+", "_", sweep.name)[:60]] if number else []
+    def _explain(self, record: StudyRecord, sweep: Sweep, prefix: list[str]) -> dict[str, object]:
+        drawings, points = [], None
+        try:
+            if record.finding and (survey := self.results.survey(record)):
+                drawings = search_figures(Searched(record, record.finding, survey))
+                points = survey.points
+            elif beliefs := read_beliefs(self.results, record):
+                most_lines = LINES_ALONE if len(sweep.records) == 1 else LINES_IN_SWEEP
+                drawings = means_figures(beliefs, most_lines)
+                record, points = beliefs.record, beliefs.points
+        except DamagedFile as damage:
+            self.faults.setdefault(str(damage))
+        answer = answer_of(record)
+        witness = answer.witness if answer else None
+        marked = [witness, *(record.verdict.doubts if record.verdict else ())]
+        exact = []
+        if witness and points is not None and len(witness.others) == 2:
+            rows = points[[witness.others[0], witness.point, witness.others[1]]].T.tolist()
+            exact = [["", "A", "P", "B"]]
+            exact += [[input_name(record, i), *map(value_text, row)] for i, row in enumerate(rows)]
+        keys = [*sweep.keys, "seed"]
+        return {
+            "id": record.id[:8],
+            "kind": record.kind,
+            "label": label(keys, values_of(record, keys)),
+            "words": Markup(markup.sentences_html(sentences_of(record), marked)),
+            "exact": exact,
+            "pictures": self._pictures(drawings, [*prefix, record.id[:8]]),
+        }
 
-    def pictures(
-        drawings: Sequence[canvas.Drawing | None], *middle: str
+    def _pictures(
+        self, drawings: Sequence[Drawing | None], prefix: list[str]
     ) -> list[dict[str, object]]:
         found: list[dict[str, object]] = []
         for drawing in filter(None, drawings):
-            stem = "-".join(filter(None, [*prefix, *middle, drawing.name]))
-            svg = base64.b64encode(drawing.render("svg")).decode()
-            report.figures |= {f"{stem}.{ending}": drawing.render(ending) for ending in formats}
-            share = round(100 * drawing.figure.get_figwidth() / canvas.WIDTH)
-            found.append(
-                {"title": drawing.title, "caption": drawing.caption, "svg": svg, "width": share}
-            )
+            self.drawings["-".join(filter(None, [*prefix, drawing.name]))] = drawing
+            width, panels = drawing.panel_width, drawing.panels
+            lines = max(len(svg.title_of(panel, width)) for panel in panels)
+            images = [svg.panel_svg(panel, width, drawing.height, lines) for panel in panels]
+            legend = {name: Markup(svg.key_svg(mark)) for name, mark in drawing.legend.items()}
+            encoded = [base64.b64encode(image.encode()).decode() for image in images]
+            found.append({"drawing": drawing, "legend": legend, "images": encoded})
         return found
-
-    explained = []
-    most_lines = LINES_ALONE if len(sweep.records) == 1 else LINES_IN_SWEEP
-    keys = [*sweep.keys, "seed"]
-    for record in _to_explain(sweep, 1 if number else MOST_EXPLAINED):
-        try:
-            beliefs = read_beliefs(results, record)
-        except DamagedFile as damage:
-            report.faults.setdefault(str(damage))
-            beliefs = None
-        explained.append(
-            {
-                "id": record.id[:8],
-                "label": label(keys, values_of(record, keys)),
-                "sentences": record.verdict.sentences() if record.verdict else [],
-                "pictures": pictures(means_figures(beliefs, most_lines), record.id[:8])
-                if beliefs
-                else [],
-            }
-        )
-    first = sweep.records[0].settings
-    return {
-        "name": sweep.name,
-        "shape": sweep.shape,
-        "table": answers.table(sweep),
-        "pictures": pictures([sweep_figure(results, sweep), progress_figure(results, sweep)]),
-        "explained": explained,
-        "shared": {
-            key: value_text(value)
-            for key, value in first.items()
-            if all(record.settings.get(key) == value for record in sweep.records)
-        },
-    }
 
 
 def _to_explain(sweep: Sweep, most: int) -> list[StudyRecord]:
-    """A study for each set of data if they are few. Otherwise one, with a witness if any has."""
-    answered = [record for record in sweep.records if record.estimate]
-    keys = [key for key in (*sweep.keys, "seed") if key not in ("estimator", "samples")]
-    distinct = [group[-1] for group in grouped(answered, keys).values()]
+    """A study for each set of data if they are few. Otherwise those with a witness come first."""
+    answered = [record for record in sweep.records if record.estimate or record.finding]
+    keys = [key for key in sweep.keys if key not in ("estimator", "samples")]
+    distinct = [group[-1] for group in grouped(answered, [*keys, "seed"]).values()]
     if len(distinct) <= most:
         return distinct
-    return [next((record for record in distinct if answers.tone(record) == "refuted"), distinct[0])]
+    groups = list(grouped(distinct, keys).values())
+    return [
+        next((record for record in group if tone(record) == "refuted"), group[0])
+        for group in (groups if sweep.searches and len(groups) <= most else [distinct])
+    ]
+
+
+def _witness_html(witness: Comparison) -> str:
+    return markup.sentences_html(witness.lines(), [witness])
 
 
 def _template() -> jinja2.Template:
@@ -156,8 +166,16 @@ def _template() -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: (
-            printable(value) if type(value) is str and not value.isprintable() else value
-        ),
+        finalize=lambda value: printable(value) if type(value) is str else value,
     )
+    writers: dict[str, Callable[..., str]] = {
+        "badge": markup.badge_html,
+        "inline": markup.inline_html,
+        "sentences": markup.sentences_html,
+        "points": markup.table_html,
+        "witness": _witness_html,
+        "whole": lambda text: "\n".join(map(markup.escaped, printable_lines(text))),
+    }
+    for name, write in writers.items():  # Each escapes what it is given.
+        environment.filters[name] = lambda value, write=write: Markup(write(value))
     return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))

@@ -2,22 +2,29 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from rayconvex.arrays import Floats
+from rayconvex.presentation.badges import answer_of, badge_of, tone
 from rayconvex.presentation.groups import Sweep, Values, grouped, label, spread_out
-from rayconvex.presentation.overview import tone
-from rayconvex.presentation.page import canvas
-from rayconvex.presentation.page.progress_figure import NO_EFFICIENCY, draw_band
-from rayconvex.presentation.page.traces import quartiles, read_traces
+from rayconvex.presentation.page.chart import (
+    COLOURS,
+    TONE_COLOURS,
+    Axis,
+    Band,
+    Boxes,
+    Dots,
+    Drawing,
+    Line,
+    Mark,
+    Panel,
+    Segments,
+)
+from rayconvex.presentation.page.progress_figure import NO_EFFICIENCY, banded, inexact_note
+from rayconvex.presentation.page.scales import ProbabilityAxis, log10, log_axis
+from rayconvex.presentation.page.traces import Traces, quartiles
 from rayconvex.presentation.plaintext import short
-from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 
 MOST_ROWS = 6
@@ -36,155 +43,189 @@ class Roles:
     rows: list[str]
 
 
+@dataclass(frozen=True)
+class _Series:
+    """One colour's studies in one row: a cell of seeds for each value along x."""
+
+    colour: str
+    #: Its strip of verdicts, from the top, and the cells' places along x.
+    place: int
+    x: Floats
+    cells: list[list[StudyRecord]]
+
+
+class _Layout:
+    """Where each study of a sweep is drawn."""
+
+    def __init__(self, records: list[StudyRecord], keys: list[str]) -> None:
+        self.roles = choose_roles(records, keys)
+        levels = grouped(records, [self.roles.across])
+        self.levels = {level: place for place, level in enumerate(levels)}
+        self.colours = dict(zip(grouped(records, self.roles.colour), COLOURS, strict=False))
+        self.numeric = _numeric(records, self.roles.across)
+        self.x = _level_axis(self.roles.across, list(levels), self.numeric)
+
+    def series(self, records: list[StudyRecord]) -> list[_Series]:
+        found = []
+        for values, members in grouped(records, self.roles.colour).items():
+            cells = grouped(members, [self.roles.across])
+            x = np.array([self.levels[level] for level in cells], dtype=float)
+            place = list(self.colours).index(values)
+            found.append(_Series(self.colours[values], place, x, list(cells.values())))
+        return found
+
+    def marks(self, series: _Series, curve: Floats) -> list[Mark]:
+        """A median for each cell, in the second row of `curve`, with the other two around it."""
+        x, colour, count = series.x, series.colour, len(self.colours)
+        if len(self.levels) > MOST_JOINED:
+            dots = Dots(x, curve[1], colour, radius=1.3, opacity=0.6)
+            return [Band(x, curve[::2], colour, opacity=0.12), dots]
+        if self.numeric and len(self.levels) > MOST_DOTS:
+            return banded(x, curve, colour)
+        x = x + 0.35 * (series.place - (count - 1) / 2) / count  # Equal values must not hide.
+        bars = Segments(np.column_stack([x, x]), curve[::2].T, colour, opacity=0.5)
+        return [bars, *[Line(x, curve[1], colour)] * self.numeric, Dots(x, curve[1], colour)]
+
+
 def choose_roles(records: list[StudyRecord], keys: list[str]) -> Roles:
     levels = {key: len(grouped(records, [key])) for key in keys}
     across = max(keys, key=lambda key: (key != "estimator", levels[key], _numeric(records, key)))
     others = [key for key in keys if len(grouped(records, [across, key])) > levels[across]]
-    fitting = [key for key in others if levels[key] <= len(canvas.COLOURS)]
+    fitting = [key for key in others if levels[key] <= len(COLOURS)]
     colour = sorted(fitting, key=lambda key: (key != "estimator", -levels[key]))[:1]
     return Roles(across, colour, [key for key in others if key not in colour])
 
 
-def sweep_figure(results: Results, sweep: Sweep) -> canvas.Drawing | None:
-    records = [record for record in sweep.records if record.estimate]
-    if len(grouped(records, sweep.keys)) < 2:
+def sweep_figure(traces: Traces, sweep: Sweep) -> Drawing | None:
+    records = [record for record in sweep.records if record.estimate or record.finding]
+    settings = len(grouped(records, sweep.keys))
+    if settings < 2:
         return None
-    roles = choose_roles(records, sweep.keys)
-    facets = grouped(records, roles.rows)
+    layout = _Layout(records, sweep.keys)
+    facets = grouped(records, layout.roles.rows)
     shown = spread_out(list(facets), MOST_ROWS)
-    levels = list(grouped(records, [roles.across]))
-    colours = dict(zip(grouped(records, roles.colour), canvas.COLOURS, strict=False))
-    numeric = _numeric(records, roles.across)
-    slanted = not numeric and sum(len(text) + 2 for (text,) in levels) > 28
-    figure, grid = canvas.panels(len(shown), 4, 2.4 + 0.6 * slanted)
-    for row, values in zip(grid, shown, strict=True):
-        _draw_row(row, results, facets[values], roles, levels, colours)
-        row[0].set_title(label(roles.rows, values), fontweight="bold", wrap=True)
-        for axes in row:
-            _label_levels(axes, levels, numeric, slanted)
-            axes.set_xlabel(short(roles.across, 30))
-    words = {tone(record): set[str]() for record in records}
-    for record in records:
-        words[tone(record)].add(record.verdict.label if record.verdict else "")
-    handles: dict[str, Any] = {
-        label(roles.colour, values): Line2D([], [], color=colour, marker="o")
-        for values, colour in colours.items()
-        if roles.colour
-    }
-    for kind, colour in canvas.TONE_COLOURS.items():
-        if kind in words:
-            handles[" or ".join(sorted(words[kind]))] = Patch(color=colour)
-    canvas.legend(figure, handles)
+    panels: list[Panel] = []
+    for values in shown:
+        series = layout.series(facets[values])
+        row = _search_row(layout, series) if sweep.searches else _study_row(layout, series, traces)
+        row[0].title = label(layout.roles.rows, values)
+        panels += row
     caption = [
-        f"Each study's last probability that the function is {sweep.shape}, its verdict, and the "
-        "median time and efficiency of its estimates."
+        "Each search's answer, the simulator calls that it made, and how far its witness bends."
+        if sweep.searches
+        else f"Each study's last probability that the function is {sweep.shape}, its verdict, and "
+        "the median time and efficiency of its estimates."
     ]
-    if len(grouped(records, sweep.keys)) < len(records):
+    if settings < len(records):
         caption.append("Over seeds, the median is drawn with the middle half around it.")
-    else:
+    elif not sweep.searches:
         caption.append("Around a probability is its 95% interval for Monte Carlo error.")
-    if roles.colour:
+    caption += inexact_note(records)
+    if layout.roles.colour:
         caption.append("Each colour has its own strip of verdicts.")
     if any(record.status != "finished" for record in records):
         caption.append("Unfinished studies count as far as they have come.")
     if len(shown) < len(facets):
         caption.append(f"{len(shown)} of {len(facets):,} rows are drawn; the table has them all.")
-    return canvas.Drawing("sweep", "Across the sweep", " ".join(caption), figure)
+    long_names = sum(len(text) + 2 for text in (layout.x.ticks or {}).values()) > 28
+    size = len(panels) // len(shown), 230 + 55 * (long_names and not layout.numeric)
+    keys = _legend(layout, records)
+    return Drawing("sweep", "Across the sweep", " ".join(caption), panels, *size, keys)
 
 
-def _draw_row(
-    row: list[Axes],
-    results: Results,
-    records: list[StudyRecord],
-    roles: Roles,
-    levels: list[Values],
-    colours: dict[Values, str],
-) -> None:
-    probability, verdicts, seconds, efficiency = row
-    series = []
-    for values, members in grouped(records, roles.colour).items():
-        cells = grouped(members, [roles.across])
-        x = np.array([levels.index(level) for level in cells], dtype=float)
-        place = list(colours).index(values)
-        _draw_verdicts(verdicts, x, 1 - place, list(cells.values()))
-        if len(levels) <= MOST_DOTS:  # Side by side, so that equal values do not hide.
-            x = x + 0.35 * (place - (len(colours) - 1) / 2) / len(colours)
-        summary = np.stack([_summary(results, cell) for cell in cells.values()], axis=-1)
-        series.append((x, summary, colours[values]))
-    logs = [summary[:, 0] for _, summary, _ in series]
-    scale = canvas.ProbabilityAxis(np.concatenate([part[1] for part in logs]), logs)
-    joined = _numeric(records, roles.across)
-    for x, summary, colour in series:
-        curves = scale.heights(summary[:, 0]), summary[:, 1], summary[:, 2]
-        for axes, curve in zip((probability, seconds, efficiency), curves, strict=True):
-            if len(levels) > MOST_JOINED:
-                axes.plot(x, curve[1], ".", color=colour, markersize=3, alpha=0.6, rasterized=True)
-                axes.fill_between(x, *curve[::2], color=colour, alpha=0.12, lw=0, rasterized=True)
-            elif joined and len(levels) > MOST_DOTS:
-                draw_band(axes, x, curve, colour)
-            else:
-                axes.vlines(x, curve[0], curve[2], color=colour, alpha=0.5)
-                axes.plot(x, curve[1], "o-" if joined else "o", color=colour)
-    scale.label(probability)
-    _label_strips(verdicts, list(colours.values()))
-    seconds.set_ylabel("seconds per estimate")
-    canvas.log_scale(seconds)
-    efficiency.set_ylabel("log10 efficiency")
-    canvas.say_if_empty(efficiency, NO_EFFICIENCY)
+def _study_row(layout: _Layout, series: list[_Series], traces: Traces) -> list[Panel]:
+    curves = [np.stack([_of_studies(traces, c) for c in s.cells], axis=-1) for s in series]
+    logs = [curve[:, 0] for curve in curves]
+    scale = ProbabilityAxis(np.concatenate([part[1] for part in logs]), logs)
+    probability = Panel(layout.x, scale.axis(), scale.rules())
+    seconds = Panel(layout.x, Axis())
+    efficiency = Panel(layout.x, Axis("log10 efficiency"), if_empty=NO_EFFICIENCY)
+    for each, curve in zip(series, curves, strict=True):
+        probability.marks += layout.marks(each, scale.heights(curve[:, 0]))
+        seconds.marks += layout.marks(each, log10(curve[:, 1]))
+        efficiency.marks += layout.marks(each, curve[:, 2])
+    seconds.y = log_axis("seconds per estimate", seconds.heights)
+    return [probability, _verdicts(layout, series), seconds, efficiency]
 
 
-def _summary(results: Results, records: list[StudyRecord]) -> Floats:
+def _search_row(layout: _Layout, series: list[_Series]) -> list[Panel]:
+    calls = Panel(layout.x, Axis())
+    bends = Panel(layout.x, Axis("bend of the witness"), if_empty="no witness was found")
+    for each in series:
+        curve = np.stack([_of_searches(cell) for cell in each.cells], axis=-1)
+        calls.marks += layout.marks(each, log10(curve[:, 0]))
+        bends.marks += layout.marks(each, curve[:, 1])
+    calls.y = log_axis("simulator calls", calls.heights)
+    if len(bends.heights):
+        bends.y.limits = 0, 1.08 * bends.heights.max()
+    return [_verdicts(layout, series), calls, bends]
+
+
+def _of_studies(traces: Traces, records: list[StudyRecord]) -> Floats:
     """(3, 3): the quartiles over seeds of log10 probability, seconds and log10 efficiency."""
     table = np.full((len(records), 3), np.nan)
     for row, record in zip(table, records, strict=True):
         assert record.estimate is not None
         row[0] = record.estimate.log10_probability
-        for trace in read_traces(results, [record]):
+        if trace := traces.get(record.id):
             row[1:] = quartiles(np.column_stack([trace["seconds"], trace["efficiency"]]))[1]
     summary = np.hstack([quartiles(table[:, :1], logs=True), quartiles(table[:, 1:])])
-    if len(records) == 1 and (only := records[0].estimate) and only.high > 0:
-        summary[::2, 0] = canvas.log10([max(only.low, 0), only.high])
+    only = records[0].estimate if len(records) == 1 else None
+    if only and only.high > 0:
+        summary[::2, 0] = log10([max(only.low, 0), only.high])
     return summary
 
 
-def _draw_verdicts(axes: Axes, x: Floats, strip: int, cells: list[list[StudyRecord]]) -> None:
-    """Stack each cell's shares in a strip that runs from height `strip` − 1 up to `strip`."""
-    counts = [Counter(map(tone, cell)) for cell in cells]
-    few = len(x) <= MOST_DOTS
-    half = 0.42 if few else 0.5
-    bottom = np.full(len(x), strip - 1.0)
-    for kind, colour in canvas.TONE_COLOURS.items():
-        top = bottom + np.array([count[kind] / count.total() for count in counts])
-        corners = [(x - half, bottom), (x - half, top), (x + half, top), (x + half, bottom)]
-        boxes = np.transpose(corners, (2, 0, 1))[top > bottom]
-        axes.add_collection(
-            PolyCollection(list(boxes), facecolor=colour, antialiased=few, rasterized=not few)
+def _of_searches(records: list[StudyRecord]) -> Floats:
+    """(3, 2): the quartiles over seeds of the calls, and of the witness's excess."""
+    findings = [record.finding for record in records if record.finding]
+    return quartiles(
+        np.array(
+            [[each.calls, each.witness.excess if each.witness else np.nan] for each in findings]
         )
-        bottom = top
+    )
 
 
-def _label_strips(axes: Axes, colours: list[str]) -> None:
-    axes.set_ylabel("share of verdicts")
-    axes.set_ylim(1 - len(colours), 1)
-    axes.grid(False)
-    if len(colours) > 1:
-        axes.set_yticks(0.5 - np.arange(len(colours)), ["●"] * len(colours))
-        for index, (text, colour) in enumerate(zip(axes.get_yticklabels(), colours, strict=True)):
-            text.set(color=colour, fontsize=12)
-            axes.axhline(-index, color="white", linewidth=3)
+def _verdicts(layout: _Layout, series: list[_Series]) -> Panel:
+    """Each cell's shares of the verdicts, stacked in a strip for each colour."""
+    count = len(layout.colours)
+    half, height = 0.42 if len(layout.levels) <= MOST_DOTS else 0.5, 1 if count == 1 else 0.92
+    y = Axis("share of verdicts", (1 - count, 1), {} if count > 1 else None)
+    panel = Panel(layout.x, y, grid=False)
+    for each in series:
+        tones = [Counter(map(tone, cell)) for cell in each.cells]
+        sides, bottom = each.x[:, None] + [-half, half], np.full(len(tones), -float(each.place))
+        for kind, colour in TONE_COLOURS.items():
+            top = bottom + height * np.array([cell[kind] / cell.total() for cell in tones])
+            spans = np.column_stack([bottom, top])
+            panel.marks.append(Boxes(sides[top > bottom], spans[top > bottom], colour))
+            bottom = top
+        if count > 1:  # Its colour stands where a tick's label would.
+            left = -0.5 - 0.07 * len(layout.levels)
+            panel.marks.append(Dots(left, 0.46 - each.place, each.colour, radius=5))
+    return panel
 
 
-def _label_levels(axes: Axes, levels: list[Values], numeric: bool, slanted: bool) -> None:
-    longest = max(len(text) for (text,) in levels)
-    room = 12 if slanted else max(2, 26 // (min(longest, 10) + 1))
-    places = range(0, len(levels), -(-len(levels) // room))
+def _legend(layout: _Layout, records: list[StudyRecord]) -> list[Mark]:
+    keys: list[Mark] = [
+        Dots([], [], colour, name=label(layout.roles.colour, values), radius=4)
+        for values, colour in layout.colours.items()
+    ]
+    badges = {badge_of(answer_of(record)) for record in records}
+    for kind, colour in TONE_COLOURS.items():
+        words = sorted({badge.label for badge in badges if badge.tone == kind})
+        scope = " on the design points" * (kind == "holds" and bool(words))
+        keys.append(Boxes([], [], colour, name=" or ".join(words) + scope))
+    return keys
+
+
+def _level_axis(key: str, levels: list[Values], numeric: bool) -> Axis:
+    """The values of a key, evenly spaced."""
+    places = range(0, len(levels), -(-len(levels) // (10 if numeric else 12)))
     texts = [levels[place][0] for place in places]
-    texts = [f"{float(text):.6g}" if numeric else short(text, 22) for text in texts]
-    if slanted:
-        axes.set_xticks(places, texts, rotation=35, ha="right", rotation_mode="anchor")
-    else:
-        axes.set_xticks(places, texts)
-    axes.set_xlim(-0.5, len(levels) - 0.5)
+    texts = [f"{float(text):.6g}" if numeric else short(text, 20) for text in texts]
+    ticks = dict(zip(map(float, places), texts, strict=True))
+    return Axis(short(key, 30), (-0.5, len(levels) - 0.5), ticks)
 
 
 def _numeric(records: list[StudyRecord], key: str) -> bool:

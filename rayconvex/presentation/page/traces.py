@@ -5,25 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.presentation.page.canvas import log10
+from rayconvex.presentation.page.scales import log10
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 
 COLUMNS = ("iteration", "log10_probability", "low", "high", "seconds", "efficiency")
 Trace = dict[str, Floats]
+#: By the study's id.
+Traces = dict[str, Trace]
 
 
-def read_traces(results: Results, records: Sequence[StudyRecord]) -> list[Trace]:
+def read_traces(results: Results, records: Sequence[StudyRecord]) -> Traces:
     """The columns of each study that has rows. Efficiency is its log10, or NaN where missing."""
-    traces = []
-    for record in records:
-        table = results.estimates([record], COLUMNS)
-        if len(table):
-            trace = {name: table[name].to_numpy().astype(float) for name in COLUMNS}
-            efficiency = log10(trace["efficiency"])
-            trace["efficiency"] = np.where(np.isfinite(efficiency), efficiency, np.nan)
-            trace["seconds"][trace["seconds"] <= 0] = np.nan
-            traces.append(trace)
+    table = results.estimates([r for r in records if r.estimate], ["study", *COLUMNS])
+    columns = {name: np.array(table[name].to_pylist(), float) for name in COLUMNS}
+    efficiency = log10(columns["efficiency"])
+    columns["efficiency"] = np.where(np.isfinite(efficiency), efficiency, np.nan)
+    columns["seconds"][columns["seconds"] <= 0] = np.nan
+    rows: dict[str, list[int]] = {}
+    for row, study in enumerate(table["study"].to_pylist()):
+        rows.setdefault(study, []).append(row)
+    traces = {}
+    for study, members in rows.items():
+        ordered = np.array(members)[np.argsort(columns["iteration"][members])]
+        traces[study] = {name: column[ordered] for name, column in columns.items()}
     return traces
 
 

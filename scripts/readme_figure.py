@@ -1,0 +1,31 @@
+"""Draw the README's first figure, docs/images/search.png, from a fresh search."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from rayconvex.presentation.page.canvas import render
+from rayconvex.presentation.page.search_figure import Searched, bend_figure
+from rayconvex.store.reader import Results
+
+IMAGE = Path(__file__).resolve().parents[1] / "docs/images/search.png"
+SEARCH = ("search", "problem=ambulance", "problem.bases=2")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-m", "rayconvex", *SEARCH, f"output={folder}"], check=True)
+        results = Results(folder)
+        (record,) = results.studies()
+        survey = results.survey(record)
+    if not (record.finding and record.finding.witness and survey):
+        sys.exit("The search found no violation, so there is no profile to draw.")
+    drawing = bend_figure(Searched(record, record.finding, survey))
+    assert drawing is not None
+    IMAGE.write_bytes(render(drawing, "png", dpi=170))
+    print(IMAGE)
+
+
+if __name__ == "__main__":
+    main()
