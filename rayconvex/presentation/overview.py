@@ -27,6 +27,8 @@ class Row:
     numbers: list[str]
     #: The study's short id, or how many seeds share the row.
     study: str
+    #: Such as "failed", or "2 failed, 1 waiting" for several seeds.
+    unfinished: str
     notes: list[str]
     witness: Comparison | None
 
@@ -67,6 +69,12 @@ def how_far(record: StudyRecord) -> str:
     return f"{record.iteration:,} of {record.iterations:,}{' calls' * (record.kind == 'search')}"
 
 
+def unfinished(records: Sequence[StudyRecord]) -> str:
+    counts = Counter(record.status for record in records if record.status != "finished")
+    texts = (f"{count:,} " * (len(records) > 1) + status for status, count in counts.items())
+    return ", ".join(texts)
+
+
 def _row(records: list[StudyRecord], keys: list[str], numbers: list[str], by_seed: bool) -> Row:
     answers = [answer for answer in map(answer_of, records) if answer]
     return Row(
@@ -75,6 +83,7 @@ def _row(records: list[StudyRecord], keys: list[str], numbers: list[str], by_see
         assumes=", ".join(sorted({answer.assumes for answer in answers})),
         numbers=numbers,
         study=counted(len(records), "seed") if by_seed else records[0].id[:8],
+        unfinished=unfinished(records),
         notes=_notes(records),
         witness=answers[0].witness if answers and len(records) == 1 else None,
     )
@@ -114,8 +123,7 @@ def _of_searches(records: list[StudyRecord], by_seed: bool) -> dict[str, str]:
 def _notes(records: list[StudyRecord]) -> list[str]:
     first = records[0]
     if len(records) > 1:
-        statuses = Counter(record.status for record in records if record.status != "finished")
-        return [f"{count:,} {status}." for status, count in statuses.items()]
+        return [f"{text}."] if (text := unfinished(records)) else []
     notes = []
     if first.status != "finished":
         unit = "iteration " * (first.kind != "search")

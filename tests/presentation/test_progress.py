@@ -74,7 +74,8 @@ def test_a_terminals_bar_keeps_messages_and_restores_the_cursor(monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := io.StringIO())
     monkeypatch.setattr(terminal, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    assert type(bar := fitting_display()) is Bar
+    bar = fitting_display()
+    assert type(bar) is Bar
     bar.show(0.5, "5 of 10 calls")
     bar.say("[bold]as typed")
     bar.close()
@@ -90,7 +91,8 @@ def test_a_notebook_gets_one_output_that_is_replaced(monkeypatch):
         display=SimpleNamespace(display=lambda *_, **__: output),
     )
     monkeypatch.setitem(sys.modules, "IPython", ipython)
-    assert type(cell := fitting_display()) is Cell
+    cell = fitting_display()
+    assert type(cell) is Cell
     cell.show(0.5, "5 of 10 calls")
     assert shown[0]["text/html"] == '<progress value="0.500"></progress> 50%: 5 of 10 calls'
 

@@ -2,7 +2,6 @@
 
 import base64
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -21,7 +20,7 @@ from rayconvex.presentation.groups import (
     values_of,
 )
 from rayconvex.presentation.next_step import after_studies
-from rayconvex.presentation.overview import table
+from rayconvex.presentation.overview import table, unfinished
 from rayconvex.presentation.page import svg
 from rayconvex.presentation.page.beliefs import input_name, read_beliefs
 from rayconvex.presentation.page.chart import Drawing
@@ -63,13 +62,12 @@ class Page:
             {"heading": heading, **self._section(sweep, number if len(parts) > 1 else None)}
             for number, (sweep, heading) in enumerate(zip(parts, headings(parts), strict=True), 1)
         ]
-        statuses = Counter(record.status for record in records if record.status != "finished")
         return _template().render(
             title=title,
             count=how_many(records),
             single=single,
             badges=tally(records),
-            unfinished=", ".join(f"{count:,} {status}" for status, count in statuses.items()),
+            unfinished=unfinished(records),
             misleading=any(may_mislead(record.estimate, record.verdict) for record in records),
             reading=[*caveats.how_to_read(records), *caveats.earlier_rule(records)],
             warnings=[*self.faults, *caveats.all_warnings(records)],

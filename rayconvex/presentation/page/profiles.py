@@ -53,7 +53,7 @@ def profile_panel(
         band = Band(x, [means - 2 * errors, means + 2 * errors], BLUE, opacity=0.25)
         marks += [band, Line(x, means, BLUE, name=MEANS)]
     else:
-        marks += [error_bars(x, means, 2 * errors, BLUE), Line(x, means, BLUE, width=1.4)]
+        marks += [error_bars(x, means, 2 * errors, BLUE, 0.6), Line(x, means, BLUE, width=1.4)]
         marks.append(Dots(x, means, BLUE, name=MEANS))
     for chord in chords:
         marks += _chord_marks(x, means, chord)

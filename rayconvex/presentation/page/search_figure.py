@@ -30,6 +30,7 @@ from rayconvex.presentation.page.chart import (
 from rayconvex.presentation.page.profiles import Chord, profile_panel
 from rayconvex.presentation.plaintext import short
 from rayconvex.store.record import StudyRecord
+from rayconvex.verdict.numerals import told_apart
 
 # A chord "seemed to bend" if its excess is this many standard errors. Few reach it by chance.
 SUSPECT_ERRORS = 3
@@ -130,13 +131,20 @@ def inputs_figure(search: Searched) -> Drawing | None:
     moves = np.ptp(shares, axis=0)
     inputs = search.free[np.argsort(-moves[search.free], kind="stable")][:MOST_INPUTS]
     panel, y = _ranges(search, inputs)
-    ends = Segments(shares[::2, inputs].T, np.column_stack([y, y]), RED, width=5, opacity=0.55)
-    ends.name = "from A to B, the ends of the witness's chord"
-    panel.marks += [ends, Dots(shares[1, inputs], y, RED, name="P, the witness", radius=4)]
+    moved, middle = moves[inputs] > 0, shares[1, inputs]
+    level = np.column_stack([y, y])[moved]
+    panel.marks += [
+        Segments(
+            shares[::2, inputs].T[moved], level, RED, name="from A to B", width=5, opacity=0.5
+        ),
+        Dots(middle[moved], y[moved], RED, name="P, the witness", radius=4),
+        Dots(middle[~moved], y[~moved], FAINT, name="held fixed" * (not moved.all())),
+    ]
     count = np.count_nonzero(moves)
+    how = "they change together like this" if count > 1 else "that one alone changes"
     caption = (
-        f"The witness's chord moves {count} of the {len(search.free)} inputs, listed by how far. "
-        "The function bends when they change together in this way. Other directions may bend too."
+        f"The witness's chord moves {count} of the {len(search.free)} inputs, and the function "
+        f"bends when {how}. Other directions may bend too."
     )
     return _ranges_drawing("inputs", "The inputs that it involves", caption, panel, search)
 
@@ -202,7 +210,7 @@ def _map(search: Searched) -> Panel:
         panel.marks.append(Boxes([across], [up], GREEN, name=BASIN, opacity=0.2))
     plain, suspect = search.drawn_chords()
     for rows, colour, name, opacity in (
-        (plain, FAINT, TRIED, 0.35),
+        (plain, FAINT, TRIED, 0.5),
         (suspect, AMBER, SUSPECT, 0.6),
     ):
         if len(rows):
@@ -249,15 +257,14 @@ def _ranges(search: Searched, inputs: Ints) -> tuple[Panel, Floats]:
     """A panel with a track for each input's range, and the tracks' heights."""
     y = -np.arange(len(inputs), dtype=float)
     names = [short(input_name(search.record, axis), 18) for axis in inputs]
-    ticks = {0.0: "lower bound", 0.5: "middle", 1.0: "upper bound"}
-    across = Axis("", (-0.04, 1.1), ticks)
-    if len(inputs) == 1:
-        span = _input_axis(search, inputs[0]).fitted([], 6)
-        low, width = search.bounds[inputs[0], 0], np.ptp(search.bounds[inputs[0]])
-        across.ticks = {(value - low) / width: text for value, text in span.ticks.items()}
+    marks: list[Mark] = [Boxes([[0, 1]] * len(y), y[:, None] + [-0.3, 0.3], GRID)]
+    ends = [told_apart(pair, 4) for pair in search.bounds[inputs].tolist()]
+    for height, (low, high) in zip(y, ends, strict=True):
+        marks.append(Note(0, height, FAINT, text=low, offset=(-7, 0), anchor="end"))
+        marks.append(Note(1, height, FAINT, text=high, offset=(7, 0), anchor="start"))
+    room = 0.06 + 0.036 * max(len(text) for pair in ends for text in pair)
+    across = Axis("each input's range", (-room, 1 + room), {})
     up = Axis("", (y[-1] - 0.6, 0.6), dict(zip(y.tolist(), names, strict=True)))
-    tracks = Boxes([[0, 1]] * len(y), y[:, None] + [-0.3, 0.3], GRID)
-    marks: list[Mark] = [tracks]
     return Panel(across, up, marks, grid=False), y
 
 
@@ -265,4 +272,4 @@ def _ranges_drawing(name: str, title: str, caption: str, panel: Panel, search: S
     shown = len(panel.y.ticks or ())
     if shown < len(search.free):
         caption += f" The first {shown} inputs are drawn."
-    return Drawing(name, title, caption, [panel], 1, 58 + shown * (22 if shown <= 12 else 15))
+    return Drawing(name, title, caption, [panel], 1, 42 + shown * (22 if shown <= 12 else 15))

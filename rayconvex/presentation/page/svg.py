@@ -61,7 +61,7 @@ def panel_svg(panel: Panel, width: int, height: int, title_lines: int) -> str:
     # Names must all be read, so they are slanted. Numbers can be thinned out.
     crowding = _crowding(x, right - left)
     slanted = crowding > 1 and not all(map(_is_number, x.ticks.values()))
-    below = 0.55 * max(map(_length, x.ticks.values())) + 14 if slanted else 20
+    below = 0.55 * max(map(_length, x.ticks.values())) + 14 if slanted else 20 * bool(x.ticks)
     frame = _Frame(left, top, right, height - below - 24, x, y)
 
     parts = [_axes(frame, panel.grid, slanted, 1 if slanted else int(np.ceil(crowding)))]
@@ -72,10 +72,9 @@ def panel_svg(panel: Panel, width: int, height: int, title_lines: int) -> str:
         for number, line in enumerate(title_of(panel, width), 1)
     ]
     parts.append(_text(_cut(panel.x.label, width - 20), min(middle[0], width / 2 + 15), height - 8))
-    parts += [
-        _text(line, _LEADING * n, middle[1] + 12 * (len(line) > letters - 6), turn=-90)
-        for n, line in enumerate(upward, 1)
-    ]
+    lower = 12 * any(len(line) > letters - 6 for line in upward)  # A long one needs all the height.
+    for number, line in enumerate(upward, 1):
+        parts.append(_text(line, _LEADING * number, middle[1] + lower, turn=-90))
     if not len(panel.heights):
         parts.append(_text(panel.if_empty, *middle, more=f'fill="{FAINT}"'))
     if panel.shading:
