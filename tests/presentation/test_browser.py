@@ -156,6 +156,7 @@ def test_searches_and_studies_share_a_page_and_green_has_its_scope(opened, tmp_p
     assert "chord tried" in figure_text(page, "Where the search looked")
 
 
+@pytest.mark.slow
 def test_two_thousand_studies_make_a_short_small_page(opened, tmp_path):
     command("run iterations=1", tmp_path)
     answers = [record_of(bowl(curvature=curvature)) for curvature in (1, 0, -1)]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
 from rayconvex.arrays import Floats, Ints
 
@@ -58,9 +57,22 @@ def _opposite_pairs(scaled: Floats, centre: int, angle: float) -> list[list[int]
     by_length = np.argsort(lengths[rows], kind="stable")
     kept = by_length[np.unique(directions[by_length].round(9), axis=0, return_index=True)[1]]
     rows, directions = rows[kept], directions[kept]
-    gaps, partners = scipy.spatial.KDTree(directions).query(-directions, distance_upper_bound=angle)
-    pairs = {tuple(sorted(rows[[i, partners[i]]].tolist())) for i in np.flatnonzero(gaps < angle)}
+    opposites = rows[_opposite(directions, angle)]
+    pairs = set(map(tuple, np.sort(opposites, axis=1).tolist()))
     return sorted(map(list, pairs), key=lambda pair: (lengths[pair].sum().round(9), pair))[:2]
+
+
+def _opposite(directions: Floats, angle: float) -> Ints:
+    """(k, 2): the pairs of unit vectors that point opposite ways, to within `angle`."""
+    # Their shadows on any one line are opposite too, and sorting those leaves few pairs to try.
+    probe = np.sin(np.arange(1, directions.shape[1] + 1))
+    shadows = directions @ probe / np.linalg.norm(probe)
+    order = np.argsort(shadows)
+    starts, stops = np.searchsorted(shadows[order], [-shadows - angle, -shadows + angle])
+    first = np.repeat(np.arange(len(shadows)), stops - starts)
+    second = order[starts[first] + np.arange(len(first)) - np.searchsorted(first, first)]
+    close = np.linalg.norm(directions[first] + directions[second], axis=1) < angle
+    return np.column_stack([first[close], second[close]])
 
 
 def _line_through(scaled: Floats, centre: int, ends: Sequence[int], angle: float) -> Ints:
