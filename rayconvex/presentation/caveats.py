@@ -99,8 +99,8 @@ def earlier_rule(records: Sequence[StudyRecord]) -> list[str]:
     earlier = [record for record in records if record.verdict and "assume" not in record.settings]
     if not earlier:
         return []
-    which = "This study was"
-    if len(records) > 1:
+    which = "This study was" if len(records) == 1 else "These studies were"
+    if len(earlier) < len(records):
         which = f"{len(earlier):,} of these studies {'was' if len(earlier) == 1 else 'were'}"
     sentences = [f"{which} made by an earlier release, and assumed normal noise."]
     doubtful = [record for record in earlier if not _surely_normal(record)]

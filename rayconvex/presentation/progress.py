@@ -13,7 +13,7 @@ from rayconvex.presentation.displays import Lines, fitting_display
 from rayconvex.presentation.plaintext import printable, printable_lines
 from rayconvex.store.record import STATUSES, StudyRecord
 
-# Rates are taken over about this long, so that a slow start is soon forgotten.
+# Rates are taken over about this long, so that they follow a change of pace.
 _WINDOW_SECONDS = 30
 
 
@@ -46,7 +46,7 @@ class SweepProgress:
         # A study that ends early takes about its share of the calls with it.
         self._asked = sum(record.iterations for record in unfinished)
         self._forgone = 0
-        self._history = deque([(time.monotonic(), 0, 0)])
+        self._history = deque([(time.monotonic(), (0, 0))])
         self._display = Lines()
         self._drawing = threading.Lock()
         self._closing = threading.Event()
@@ -91,10 +91,9 @@ class SweepProgress:
     def state(self, now: float) -> tuple[float, str]:
         """The share that is done at the monotonic time `now`, and the progress in words."""
         calls, steps = self._calls, self._steps_done
-        while len(self._history) > 1 and self._can_forget(now, calls, steps):
-            self._history.popleft()
-        then, calls_then, steps_then = self._history[0]
-        self._history.append((now, calls, steps))
+        self._forget(now, (calls, steps))
+        then, (calls_then, steps_then) = self._history[0]
+        self._history.append((now, (calls, steps)))
         seconds = max(now - then, 1e-9)
         call_rate, step_rate = (calls - calls_then) / seconds, (steps - steps_then) / seconds
 
@@ -106,6 +105,8 @@ class SweepProgress:
             shares.append(calls / max(calls + calls_left, 1))
             most = f"{'at most ' * self._may_end_early}{max(self._calls_at_most, calls):,}"
             parts.append(f"{calls:,} of {most} calls")
+        if calls == 1:  # That one call may have been mostly the simulator's start.
+            call_rate = 0
         if call_rate:
             parts.append(f"{_rate(call_rate)} calls a second")
         work, rate = (calls_left, call_rate) if calls_left else (self._steps_left, step_rate)
@@ -116,10 +117,14 @@ class SweepProgress:
             parts.append("starting")
         return sum(shares) / len(shares), "; ".join(filter(None, [", ".join(parts), self._where()]))
 
-    def _can_forget(self, now: float, calls: int, steps: int) -> bool:
-        """Whether the second oldest sample is old enough, and a rate can still be had from it."""
-        then, *done = self._history[1]
-        return now - then >= _WINDOW_SECONDS and done != [calls, steps]
+    def _forget(self, now: float, done: tuple[int, int]) -> None:
+        """Drop old samples, and those from before work began, while a rate can still be had."""
+        history = self._history
+        if history[0][1] == (0, 0) and history[-1][1] not in ((0, 0), done):
+            while history[0][1] == (0, 0):
+                history.popleft()
+        while len(history) > 1 and now - history[1][0] >= _WINDOW_SECONDS and history[1][1] != done:
+            history.popleft()
 
     def _where(self) -> str:
         if len(self._seen) != 1:

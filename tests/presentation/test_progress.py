@@ -29,10 +29,10 @@ def test_progress_gives_calls_their_rate_and_the_time_left():
 
 def test_a_slow_start_is_forgotten():
     progress, start = SweepProgress([record := waiting()], 10_000), time.monotonic()
-    for second in range(1, 200):
+    for second in range(1, 104):
         progress.update(record, 10 * (second > 100))
         _, text = progress.state(start + second)
-    assert "10 calls a second, about 15 min left" in text
+    assert "10 calls a second, about 17 min left" in text
 
 
 def test_searches_that_end_early_take_their_calls_with_them():

@@ -1,7 +1,7 @@
 """The panel that shows a bend: means along a line, against a chord."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Chord:
 def profile_panel(
     x: Floats, means: Floats, errors: Floats, chords: Sequence[Chord], across: Axis, response: str
 ) -> Panel:
-    """The means at `x`, which rises. Without marked chords, that of the whole line is drawn."""
+    """The means at `x`, in their order. Without marked chords, that of the whole line is drawn."""
     heights = means - _straight(x, means, chords[0] if chords else Chord(0, 0, -1, "", FAINT))
     if 1e-12 * np.ptp(means) < np.ptp(heights) < np.ptp(means) / 6:  # The slope hides the shape.
         means, response = heights, f"{response} minus\xa0the\xa0chord"
@@ -58,7 +58,7 @@ def profile_panel(
     for chord in chords:
         marks += _chord_marks(x, means, chord)
     across.margin = 0.08
-    return Panel(across, Axis(response, margin=0.14), marks)
+    return Panel(across, Axis(response, margin=0.16), marks)
 
 
 def _chord_marks(x: Floats, means: Floats, chord: Chord) -> list[Mark]:
@@ -70,11 +70,13 @@ def _chord_marks(x: Floats, means: Floats, chord: Chord) -> list[Mark]:
         Dots(at, height, colour, name=chord.name, shape="ring", radius=7),
     ]
     outward = 1 if height > level else -1
+    side = 1 if at - x.min() < 0.7 * np.ptp(x) else -1  # Words stand away from the edge.
     if colour == RED:
         gap = f"{'+' * (outward > 0)}{numeral(height - level)}"
-        marks.append(Note(at, (height + level) / 2, RED, text=gap, offset=(7, 0), anchor="start"))
+        note = Note(at, height, RED, text=gap, offset=(9 * side, 13 * outward))
+        marks.append(replace(note, anchor="start" if side > 0 else "end"))
     if chord.lettered:
-        marks.append(Note(at, height, colour, text="P", offset=(-12, 12 * outward)))
+        marks.append(Note(at, height, colour, text="P", offset=(-11 * side, 13 * outward)))
         for letter, end in zip("AB", ends, strict=True):
             offset = 9 * np.sign(x[end] - at), -11 * outward
             marks.append(Note(x[end], means[end], colour, text=letter, offset=offset))

@@ -83,6 +83,8 @@ class Searched:
         """An even sample of the plain chords, and the most suspect of the others."""
         survey = self.survey
         known = np.isfinite(survey.excess)
+        if own := self.finding.witness:  # It is drawn on its own.
+            known &= ~np.isin(survey.chords, [own.point, *own.others]).all(axis=1)
         rounding = 1e-9 * np.abs(survey.excess[known]).max(initial=0)
         beyond = survey.excess - 2 * self.finding.indifference - rounding
         suspect = known & (beyond > SUSPECT_ERRORS * survey.excess_error)
@@ -111,7 +113,7 @@ def bend_figure(search: Searched) -> Drawing | None:
         panels.insert(0, _profile(search))
     elif len(search.free) > 1:
         panels.append(_by_length(search))
-    drawn = sum(map(len, search.drawn_chords()))
+    drawn = sum(map(len, search.drawn_chords())) + bool(finding.witness)
     sample = f"{drawn:,} of the " * (drawn < tried)
     shadow = f", in two of the {len(search.free)} inputs" * (len(search.free) > 2)
     caption.append(f"The map has {sample}{counted(tried, 'chord')} that the search tried{shadow}.")
