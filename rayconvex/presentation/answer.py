@@ -1,5 +1,6 @@
 """What `check` reports, as plain data and in words."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,6 +13,12 @@ from rayconvex.presentation.next_step import after_check
 from rayconvex.presentation.probabilities import low_probability, may_mislead, probability_text
 from rayconvex.presentation.strict_json import strict
 from rayconvex.verdict.result import Verdict
+
+
+def question(response: str, shape: str, inputs: Sequence[str]) -> str:
+    """What is asked of a table, without the question mark."""
+    mean = "" if response.lower().startswith(("mean", "average", "avg")) else "mean "
+    return f"Is the {mean}{response} {shape} in {listed(inputs, 15)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +115,7 @@ class Answer(Estimate):
 
     def _question(self) -> str:
         response = self.response[0] if len(self.response) == 1 else "result"
-        return f"Is the mean {response} {self.verdict.shape} in {listed(self.inputs, 15)}?"
+        return f"{question(response, self.verdict.shape, self.inputs)}?"
 
     def _probability(self) -> list[str]:
         shape = self.verdict.shape

@@ -91,8 +91,18 @@ class Cell(Lines):
         self._output.update({"text/plain": ""}, raw=True)
 
 
-def fitting_display() -> Lines:
+def tell(text: str) -> None:
+    """Print what a library call has to say, and leave a script's standard output to the script."""
+    print(text, file=sys.stdout if _notebook() else sys.stderr, flush=True)
+
+
+def _notebook() -> Any:
+    """IPython, if it runs this process as a notebook's kernel."""
     ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+    return ipython if ipython and hasattr(ipython.get_ipython(), "kernel") else None
+
+
+def fitting_display() -> Lines:
+    if ipython := _notebook():
         return Cell(ipython)
     return Bar() if sys.stderr.isatty() and os.environ.get("TERM") != "dumb" else Lines()

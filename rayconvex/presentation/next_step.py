@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rayconvex.plurals import counted
-from rayconvex.presentation.badges import answer_of, from_a_table, tone
+from rayconvex.presentation.badges import answer_of, badge_of, from_a_table, tone
 from rayconvex.verdict.numerals import rounded_up
 from rayconvex.verdict.result import Verdict
 
@@ -16,6 +16,12 @@ if TYPE_CHECKING:  # `check` words its answer without loading the store.
 
 # A search's bound falls with the root of its calls, so this many times as many halve it.
 _BUDGET_GROWTH = 4
+_WHERE = {
+    "holds": "where the design showed no violation",
+    "undecided": "where it is undecided",
+    "unrefuted": "where no violation was found",
+    "refuted": "where a violation was found",
+}
 
 
 def after_studies(records: Sequence[StudyRecord], search_command: str | None = None) -> list[str]:
@@ -36,22 +42,25 @@ def after_studies(records: Sequence[StudyRecord], search_command: str | None = N
         by_tone[kind] = [r for r in by_tone.get(kind, []) if _problem(r) not in searched]
     for kind in ("holds", "undecided", "unrefuted", "refuted"):
         if chosen := by_tone.get(kind):
-            lead = "Next: " if len(chosen) == len(records) else f"Next, {_WHERE[kind]}: "
             step, *command = _step(kind, chosen, search_command)
-            return [lead + step, *command]
+            return [_lead(kind, len(chosen) == len(records)) + step, *command]
     return []
 
 
-def after_check(verdict: Verdict) -> list[str]:
-    return [f"Next: {_for_a_table(verdict)}"]
+def after_check(*verdicts: Verdict) -> list[str]:
+    """The step for one table's verdict, or for the most open of its groups' verdicts."""
+    kinds = [badge_of(verdict).tone for verdict in verdicts]
+    for kind in ("undecided", "holds", "refuted"):
+        if chosen := [
+            verdict for verdict, each in zip(verdicts, kinds, strict=True) if each == kind
+        ]:
+            middle = sorted(chosen, key=lambda v: v.more_replications or math.inf)[len(chosen) // 2]
+            return [_lead(kind, len(chosen) == len(verdicts)) + _for_a_table(middle)]
+    return []
 
 
-_WHERE = {
-    "holds": "where the design showed no violation",
-    "undecided": "where it is undecided",
-    "unrefuted": "where no violation was found",
-    "refuted": "where a violation was found",
-}
+def _lead(kind: str, for_all: bool) -> str:
+    return "Next: " if for_all else f"Next, {_WHERE[kind]}: "
 
 
 def _step(kind: str, records: list[StudyRecord], search_command: str | None) -> list[str]:
