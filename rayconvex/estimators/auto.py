@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from rayconvex.estimators.blocks import in_process
-from rayconvex.estimators.conditional import conditional, conditional_tally
+from rayconvex.estimators.conditional import conditional, make_scorer
 from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilted import PILOT_SAMPLES, Plan, carry_out, make_plan
@@ -19,25 +19,24 @@ _FEW_INEQUALITIES = 100
 
 def auto(request: Request) -> Outcome:
     """The pilots have streams of their own and are thrown away, so choosing adds no bias."""
-    plan = _tilting_plan(request)
-    return conditional(request) if plan is None else carry_out(plan, request)
-
-
-def _tilting_plan(request: Request) -> Plan | None:
-    """None if conditional Monte Carlo will do as well."""
-    precise = request.samples >= _MANY_SAMPLES
     failing, holding = request.bounds
     # This far from the thresholds, a pilot could only agree.
-    if failing < (_SMALL / 10 if precise else 0.5):
-        return None
+    if failing < (_SMALL / 10 if request.samples >= _MANY_SAMPLES else 1 - 5 * _SMALL):
+        return conditional(request)
     plan = make_plan(request) if holding < _SMALL / 10 else None
     if plan and plan.quality == PILOT_SAMPLES:
-        return plan
+        return carry_out(plan, request)
 
+    scorer = make_scorer(request)
     pilot = replace(request, samples=PILOT_SAMPLES, purpose=Purpose.PILOT, block_map=in_process)
-    plain = conditional_tally(pilot)
+    plan = _better_plan(request, scorer(pilot), plan)
+    return conditional(request, scorer) if plan is None else carry_out(plan, request)
+
+
+def _better_plan(request: Request, plain: Tally, plan: Plan | None) -> Plan | None:
+    """A plan that beats the `plain` pilot, if there is one. `plan` is one that is already made."""
     if plain.mean >= _SMALL:
-        return _more_precise_plan(request, plain) if precise else None
+        return _more_precise_plan(request, plain) if request.samples >= _MANY_SAMPLES else None
     # A pilot carried by a few samples says nothing in favour of the estimator that made it.
     if plain.effective_count < 3:
         return plan or make_plan(request)

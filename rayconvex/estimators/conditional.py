@@ -1,5 +1,6 @@
 """Draw a direction, and integrate exactly over the step along it (the paper's Algorithm 3)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +18,15 @@ _FEW_DOF = 10
 # A probability that a float cannot take from 1.
 _NEGLIGIBLE = 1e-18
 
+Scorer = Callable[[Request], Tally]
 
-def conditional(request: Request) -> Outcome:
+
+def conditional(request: Request, scorer: Scorer | None = None) -> Outcome:
+    """`scorer` spares making one again after a pilot."""
     if request.bounds[0] < _NEGLIGIBLE:  # Every sample would score 1.
         tally = Tally(request.samples, 0.0, float(request.samples))
     else:
-        tally = conditional_tally(request)
+        tally = (scorer or make_scorer(request))(request)
     warnings = []
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
         warnings.append(
@@ -32,9 +36,11 @@ def conditional(request: Request) -> Outcome:
     return Outcome("conditional", tally, tally.interval(), tally.count, warnings=tuple(warnings))
 
 
-def conditional_tally(request: Request) -> Tally:
+def make_scorer(request: Request) -> Scorer:
+    """A function that scores the samples of any request with this cone and posterior."""
     seen, blur = _seen_part(request.cone, request.belief), request.belief.tie_blur
-    return sum(request.run(_score_block, seen, blur, _reach(request.cone, seen, blur)), Tally())
+    reach = _reach(request.cone, seen, blur)
+    return lambda asked: sum(asked.run(_score_block, seen, blur, reach), Tally())
 
 
 def _seen_part(cone: ConvexCone, belief: Belief) -> Belief:

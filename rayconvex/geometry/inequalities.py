@@ -53,10 +53,11 @@ class Inequalities:
 
     def slack(self, values: Floats) -> Floats:
         """How far each holds, for values of shape (r,) or (r, q). Negative is violated."""
-        columns = np.array(values[:, None] if values.ndim == 1 else values, order="C")
-        slack = np.zeros((len(self), columns.shape[1]))
+        flat = values.ndim == 1
+        columns = (values[:, None] if flat else values).copy()
+        slack = np.zeros((len(self.points), columns.shape[1]))
         slacks.slack(self.points, self.others, self.weights, columns, slack)
-        return slack.reshape(len(self), *values.shape[1:])
+        return slack[:, 0] if flat else slack
 
     def normals(self, factor: Floats) -> Floats:
         """The (K, q) rates of the slacks, for values factor @ x. An (r,) factor is a diagonal."""

@@ -8,6 +8,9 @@ that misses its target.
 
 import argparse
 import os
+import subprocess
+import sys
+from functools import partial
 from pathlib import Path
 
 
@@ -24,6 +27,7 @@ def main() -> None:
         "commands": commands.command_section,
         "growth": growth.growth_section,
         "sweeps": sweeps.sweep_section,
+        "storing": partial(_run_alone, "storing"),
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -41,6 +45,11 @@ def main() -> None:
         parser.error("--repeats must be at least 1")
     for name in options.sections or (["release"] if options.rows else sections):
         sections[name]()
+
+
+def _run_alone(module: str) -> None:
+    """In a process of its own, as `python -m` would run it."""
+    subprocess.run([sys.executable, "-m", f"scripts.benchmark.{module}"], check=True)
 
 
 if __name__ == "__main__":
