@@ -1,9 +1,16 @@
-"""Run a problem through a Study, as a run does but without Ray."""
+"""Ask a problem for values as a run does, and look at the processes that it leaves."""
+
+import os
+import subprocess
+import time
+from pathlib import Path
 
 import numpy as np
+import psutil
 
 from rayconvex.geometry import designs
 from rayconvex.posterior import initial_replications
+from rayconvex.problems.calls import Job
 from rayconvex.streams import Purpose, stream
 from rayconvex.study import Study
 
@@ -36,3 +43,32 @@ def last_estimate(problem, points, seed, **options):
     count = initial_replications("correlated", len(points)) + 100
     study.observe(replicate(problem, points, count, seed))
     return study.estimate()
+
+
+def run_at(problem, points, replications=(0,), seed=0, alone=False):
+    points = np.asarray(points, dtype=float).reshape(len(points), -1)
+    entries = [(replication, range(len(points))) for replication in replications]
+    return problem.run(Job(points, seed, entries, alone))
+
+
+def paste(failure):
+    """Run, in a shell and from another folder, the line that a failure gives."""
+    line = failure.partition("To repeat this call:\n")[2]
+    assert line
+    return subprocess.run(line, shell=True, cwd="/", capture_output=True, text=True, check=False)
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def processes_in(folder):
+    """The live processes, other than this one, whose working folder is under this one."""
+    return [
+        process
+        for process in psutil.process_iter(["cwd"])
+        if process.pid != os.getpid() and Path(process.info["cwd"] or "/").is_relative_to(folder)
+    ]

@@ -1,65 +1,64 @@
+"""A Python function as a problem. What needs no host is tried in this process, which is quicker."""
+
+import collections
+import os
+import pickle
 import sys
 import textwrap
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from rayconvex.errors import InputError, RunError
 from rayconvex.problems.calls import Job
-from rayconvex.problems.catalog import make_problem
-from tests.problems.helpers import replicate
+from rayconvex.streams import Purpose, stream
+from tests.problems.helpers import replicate, run_at
 
 POINTS = np.array([[0.0, 1.0], [2.0, 3.0], [4.0, 5.0]])
 SUMS = POINTS.sum(axis=1)
 NOISY_SUM = "def f(x, rng): return x.sum(axis=-1) + rng.normal()"
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+Costs = collections.namedtuple("Costs", "a b")
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(name, text):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(textwrap.dedent(text))
+def here(make):
+    def here(source, **settings):
+        scope = {"np": np, "pd": pd, "Costs": Costs, "__name__": "__main__"}
+        exec(compile(textwrap.dedent(source), "model.py", "exec"), scope)
+        return make({"_target_": scope["f"], **settings}, in_process=True)
 
-    return write
-
-
-@pytest.fixture
-def simulator(write):
-    def simulator(source, **settings):
-        write("model.py", "import numpy as np\n" + textwrap.dedent(source))
-        return make_problem({"_target_": "model.f", **settings})
-
-    return simulator
+    return here
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize("common", [True, False])
-def test_random_numbers_are_common_unless_turned_off(simulator, vectorized, common):
-    options = {} if common else {"common_random_numbers": False}
-    problem = simulator(NOISY_SUM, vectorized=vectorized, **options)
-    noise = replicate(problem, POINTS, 4) - SUMS
-    assert len(np.unique(noise.round(10))) == (4 if common else 12)
-    assert not np.isin(noise, replicate(problem, POINTS, 4, seed=1) - SUMS).any()
-    assert not problem.warnings
+def test_each_call_gets_the_stream_that_stored_studies_rest_on(here, vectorized, common):
+    problem = here(NOISY_SUM, vectorized=vectorized, common_random_numbers=common, runs=3)
+
+    def expected(replication, row):
+        keys = [(replication, run, 0 if common else row + 1) for run in range(3)]
+        return sum(SUMS[row] + stream(5, Purpose.SIMULATION, *key).normal() for key in keys) / 3
+
+    done = run_at(problem, POINTS, [4, 0], seed=5)
+    assert done.values[:, 0].tolist() == [expected(n, row) for n in (4, 0) for row in range(3)]
+    assert (done.outputs, done.failure, done.warnings, done.drew.all()) == ((), None, (), True)
 
 
-@pytest.mark.parametrize("common", [True, False])
-def test_split_rows_give_the_same_numbers(simulator, common):
-    problem = simulator(NOISY_SUM, common_random_numbers=common, runs=2)
-    parts = [problem.simulate(POINTS, 0, 0, rows) for rows in (range(1, 3), range(1))]
-    assert problem.splits_by_point
-    assert [*parts[1], *parts[0]] == replicate(problem, POINTS, 1)[0].tolist()
+@pytest.mark.parametrize("settings", [{}, {"common_random_numbers": False}, {"vectorized": True}])
+def test_alone_a_value_depends_only_on_its_point_and_replication(here, settings):
+    problem = here(NOISY_SUM, **settings)
+    together = run_at(problem, POINTS, [7], alone=True).values
+    assert together[2] == run_at(problem, POINTS[2:], [7], alone=True).values[0]
 
 
-def test_runs_are_independent_and_averaged(simulator):
-    noise = replicate(simulator(NOISY_SUM, runs=16), POINTS[:1], 400) - SUMS[0]
-    assert noise.std() == pytest.approx(1 / 4, rel=4 / np.sqrt(800))
-    assert abs(noise.mean()) < 4 / 80
+def test_a_host_gives_the_same_numbers_however_rows_are_split(here, simulator):
+    settings = {"common_random_numbers": False, "runs": 2}
+    problem = simulator(NOISY_SUM, **settings)
+    parts = problem.run(Job(POINTS, 0, [(0, range(1, 3)), (0, range(1))])).values[:, 0]
+    assert (
+        parts[[2, 0, 1]].tolist() == replicate(here(NOISY_SUM, **settings), POINTS, 1)[0].tolist()
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,6 +68,8 @@ def test_runs_are_independent_and_averaged(simulator):
         "def f(x, scale=1, rng=None): return scale * x.sum()",
         "def f(x, *, rng, scale): return np.array([scale * x.sum()])",
         "def f(x, rng, scale): x *= scale; return int(x.sum())",
+        "def f(x, rng, scale): return (scale * x.sum(),)",
+        "def f(x, rng, scale): return pd.Series({'cost': scale * x.sum()})",
         """
         class f:
             def __init__(self, scale): self.scale = scale
@@ -76,20 +77,51 @@ def test_runs_are_independent_and_averaged(simulator):
         """,
     ],
 )
-def test_the_usual_signatures_get_their_arguments(simulator, source):
-    problem = simulator(source, arguments={"scale": 3})
-    assert (replicate(problem, POINTS, 2) == 3 * SUMS).all()
+def test_the_usual_signatures_get_their_arguments(here, source):
+    done = run_at(here(source, arguments={"scale": 3}), POINTS, [0, 1])
+    assert (done.outputs, done.values[:, 0].tolist()) == ((), [*3 * SUMS] * 2)
 
 
-def test_integer_points_arrive_as_integers(simulator):
-    source = "def f(x, rng): return len(range(x[0]))"
-    problem = simulator(source, bounds=[[0, 9], [0, 9]], integer=True)
+@pytest.mark.parametrize(
+    ("result", "vectorized"),
+    [
+        ("{'a': s, 'note': 'text', 'b': 2 * s}", False),
+        ("Costs(s, 2 * s)", False),
+        ("pd.Series({'a': s, 'b': 2 * s})", False),
+        ("{'a': s, 'b': list(2 * s)}", True),
+        ("Costs(s, 2 * s)", True),
+        ("pd.DataFrame({'a': s, 'b': 2 * s})", True),
+    ],
+)
+def test_several_outputs(here, result, vectorized):
+    problem = here(f"def f(x, rng): s = x.sum(axis=-1); return {result}", vectorized=vectorized)
+    done = run_at(problem, POINTS)
+    assert done.outputs == ("a", "b")
+    np.testing.assert_array_equal(done.values, np.column_stack([SUMS, 2 * SUMS]))
+
+
+def test_a_vectorized_series_is_one_value_for_each_point(here):
+    problem = here("def f(x, rng): return pd.Series(x.sum(axis=1), list('abc'))", vectorized=True)
+    assert replicate(problem, POINTS, 1).tolist() == [SUMS.tolist()]
+
+
+def test_an_output_that_is_missing_is_no_failure(here):
+    source = (
+        "def f(x, rng): return [{'a': 1}, {'b': {'c': 2}, 'a': np.inf}, {'a': None}][int(x[0]/2)]"
+    )
+    done = run_at(here(source, runs=2), POINTS)
+    assert (done.outputs, done.failure) == (("a", "b.c"), None)
+    np.testing.assert_array_equal(done.values, [[1, np.nan], [np.nan, 2], [np.nan, np.nan]])
+
+
+def test_integer_points_arrive_as_integers(here):
+    problem = here("def f(x, rng): return len(range(x[0]))", bounds=[[0, 9]] * 2, integer=True)
     assert replicate(problem, POINTS, 1).tolist() == [[0, 2, 4]]
 
 
-@pytest.mark.parametrize("integer", [["b"], "b", [False, True]])
-def test_integer_coordinates_by_name_or_flag(simulator, integer):
-    problem = simulator(NOISY_SUM, bounds=[[0, 9], [0, 9]], names=["a", "b"], integer=integer)
+@pytest.mark.parametrize("integer", [["b"], "b", [False, True], np.array([False, True])])
+def test_integer_coordinates_by_name_or_flag(here, integer):
+    problem = here(NOISY_SUM, bounds=[[0, 9], [0, 9]], names=["a", "b"], integer=integer)
     assert problem.domain.integer.tolist() == [False, True]
     problem.check_points(np.array([[0.5, 1]]))
     for point in ([1, 0.5], [10, 1]):
@@ -97,23 +129,34 @@ def test_integer_coordinates_by_name_or_flag(simulator, integer):
             problem.check_points(np.array([point]))
 
 
+@pytest.mark.parametrize("bounds", [None, [[0, 1], [0, 1]]])
+def test_a_design_file_must_meet_the_constraints(here, bounds):
+    problem = here(NOISY_SUM, bounds=bounds, names=["a", "b"], constraints=["a + b <= 0.3"])
+    problem.check_points(np.array([[0.1, 0.2]]))
+    with pytest.raises(InputError, match=r'point 1 \(a=0.1, b=0.2001\) breaks .* "a \+ b <= 0.3"'):
+        problem.check_points(np.array([[0.1, 0.2], [0.1, 0.2001]]))
+
+
 @pytest.mark.parametrize(
     ("outcome", "message"),
     [
-        ("1 / 0", r"ZeroDivisionError: division by zero \(model.py, line 2\)"),
+        ("1 / 0", r"ZeroDivisionError: division by zero \(model.py, line 1\)"),
         ("__import__('sys').exit(3)", "SystemExit: 3"),
+        ("np.empty(10**17)", "ran out of memory"),
         ("np.nan", "returned nan"),
         ("-np.inf", "returned -inf"),
         ("np.ma.masked", "returned nan"),
         ("None", "returned None"),
         ("'1.5'", "returned '1.5'"),
         ("1j", "returned 1j"),
+        ("{'a': 'text'}", "holds no number"),
+        ("{'a': 1}", "a plain number in one call"),
         ("x", r"shape \(2,\).*problem.vectorized=true"),
         ("x[:, 0]", "IndexError.*problem.vectorized=true"),
     ],
 )
-def test_a_failure_names_its_point_and_replication(simulator, outcome, message):
-    problem = simulator(f"def f(x, rng): return {outcome} if x[0] == 2 else 0", names=["s", "S"])
+def test_a_failure_names_its_point_and_replication(here, outcome, message):
+    problem = here(f"def f(x, rng): return {outcome} if x[0] == 2 else 0", names=["s", "S"])
     with pytest.raises(RunError, match=rf"point 1 \(s=2, S=3\) in replication 7: .*{message}"):
         problem.simulate(POINTS, 0, 7, range(3))
 
@@ -127,9 +170,9 @@ def test_a_failure_names_its_point_and_replication(simulator, outcome, message):
         ("[0, 1, np.nan]", r"point 2 \(4, 5\).*nan"),
     ],
 )
-def test_a_vectorized_failure_is_named(simulator, outcome, message):
+def test_a_vectorized_failure_is_named(here, outcome, message):
     with pytest.raises(RunError, match=message):
-        replicate(simulator(f"def f(x, rng): return {outcome}", vectorized=True), POINTS, 1)
+        replicate(here(f"def f(x, rng): return {outcome}", vectorized=True), POINTS, 1)
 
 
 @pytest.mark.parametrize(
@@ -141,32 +184,41 @@ def test_a_vectorized_failure_is_named(simulator, outcome, message):
         ("np.random.default_rng(rng.integers(99)).normal()", False),
     ],
 )
-def test_an_ignored_generator_is_noticed(simulator, noise, ignored):
-    problem = simulator(f"def f(x, rng): return {noise}")
-    done = problem.run(Job(POINTS, 0, [(0, range(3))]))
+def test_an_ignored_generator_is_noticed(here, noise, ignored):
+    done = run_at(here(f"def f(x, rng): return {noise}"), POINTS)
     assert any("without drawing from the generator" in text for text in done.warnings) == ignored
     assert done.drew.tolist() == [not ignored] * 3
+
+
+def _slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
     ("source", "settings", "message"),
     [
         ("def f(x): ...", {}, r"f\(x\) cannot be called as f\(point, rng\)"),
-        ("def f(rng, x): ...", {}, "a point and a NumPy generator first"),
-        (NOISY_SUM, {"arguments": {"rate": 1}}, "unexpected keyword argument 'rate'"),
+        _slow("def f(rng, x): ...", {}, "a point and a NumPy generator first"),
+        _slow(NOISY_SUM, {"arguments": {"rate": 1}}, "unexpected keyword argument 'rate'"),
         (NOISY_SUM, {"arguments": [1, 2]}, "problem.arguments is"),
         (NOISY_SUM, {"rate": 1}, "go under problem.arguments"),
-        ("f = 3", {}, "cannot be called"),
-        ("g = 3", {}, "has no attribute 'f'"),
-        ("def f(:", {}, "SyntaxError.*line 2"),
+        _slow("f = 3", {}, "cannot be called"),
+        _slow("g = 3", {}, "has no attribute 'f'"),
+        _slow("def f(:", {}, "SyntaxError.*line 2"),
         ("import absent_module", {}, r"absent_module' \(model.py, line 2\)"),
+        _slow("import os; os.abort()", {}, "Cannot load model.f: it was ended by SIGABRT"),
         (NOISY_SUM, {"_target_": "modle.f"}, "no modle.py in"),
         (NOISY_SUM, {"_target_": "model.py"}, "module.function"),
         (NOISY_SUM, {"_target_": "dir/model.py:f"}, "module.function"),
         (NOISY_SUM, {"_target_": None}, "problem._target_ is not set"),
+        (NOISY_SUM, {"command": "true"}, "Give only one"),
         (NOISY_SUM, {"bounds": [[0, 1]], "names": ["a", "b"]}, "problem.names has 2"),
+        (NOISY_SUM, {"bounds": [[0, 1]], "constraints": "s <= 1"}, "names 's'"),
         (NOISY_SUM, {"integer": [0, 1]}, "problem.integer is"),
         (NOISY_SUM, {"vectorized": "no"}, "true or false"),
+        (NOISY_SUM, {"timeout": 0}, "positive number of seconds"),
+        (NOISY_SUM, {"retries": -1}, "at least 0"),
+        (NOISY_SUM, {"on_error": "skipp"}, "Did you mean skip"),
         (NOISY_SUM, {"files": ["absent.csv"]}, "Cannot read .*absent.csv"),
         (NOISY_SUM, {"files": ["../model.py"]}, "inside the working folder"),
     ],
@@ -176,11 +228,70 @@ def test_bad_settings_are_refused_before_any_simulation(simulator, source, setti
         simulator(source, **settings)
 
 
-def test_a_file_named_like_a_module_in_use_is_refused(write):
+@pytest.mark.slow
+def test_a_file_named_like_a_module_in_use_is_refused(write, make):
     write("textwrap.py", NOISY_SUM)
     with pytest.raises(InputError, match="Rename your file"):
-        make_problem({"_target_": "textwrap.f"})
-    assert sys.modules["textwrap"] is textwrap
+        make({"_target_": "textwrap.f"})
+
+
+def test_only_what_decides_the_numbers_is_in_the_identity(simulator):
+    def identity(**settings):
+        source = "def f(x, rng, w=0): return 0"
+        return simulator(source, **{"bounds": [[0, 1], [0, 2]], **settings}).identity()
+
+    released = {"_target_", "bounds", "integer", "arguments", "vectorized", "runs", "source"}
+    assert identity().keys() == {*released, "common_random_numbers"}
+    labels = {"names": ["a", "b"], "response": "y", "timeout": 9, "retries": 2, "on_error": "skip"}
+    assert identity(**labels, constraints=[]) == identity()
+    assert identity(**labels, constraints="a<=b") == identity(constraints="x2 >= x1") != identity()
+    typed = {"bounds": np.array([[0, 1], [0, 2]]), "runs": np.int64(2), "names": ("a", "b")}
+    assert identity(**typed, arguments={"w": (np.int8(1), 2)}) == identity(
+        runs=2, arguments={"w": [1, 2]}
+    )
+    arrays = [identity(arguments={"w": np.array(w)}) for w in ([1, 2], [1, 2], [1, 3])]
+    assert arrays[0] == arrays[1] != arrays[2]
+
+
+def test_the_simulator_and_the_caller_leave_each_other_alone(simulator, folder, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["rayconvex", "run", "seed=1"])
+    source = """
+        import argparse, os, sys, threadpoolctl
+        argparse.ArgumentParser().parse_args()
+        class Unpicklable(float):
+            __reduce__ = None
+        def f(x, rng):
+            assert os.path.exists("model.py")
+            assert not {"numba", "scipy", "ray", "pandas"} & sys.modules.keys()
+            assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+            os.chdir("/")
+            os.environ["CHANGED"] = "1"
+            print("out", x[0]), os.write(2, b"native\\n")
+            return Unpicklable(x[0])
+    """
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    before = list(sys.path), dict(os.environ)
+    with simulator(source) as problem:
+        done = run_at(problem, [1, 2])
+    assert (done.failure, done.values.tolist()) == (None, [[1], [2]])
+    assert done.printed == "out 1.0\nnative\nout 2.0\nnative\n"
+    assert (sys.path, dict(os.environ), folder.cwd()) == (*before, folder)
+    assert "model" not in sys.modules
+    assert [path.name for path in folder.iterdir()] == ["model.py"]
+    assert not list((folder.parent / "tmp").iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_a_simulator_may_use_processes_of_its_own(simulator, method):
+    source = f"""
+        import multiprocessing
+        def square(v): return v * v
+        def f(x, rng):
+            with multiprocessing.get_context({method!r}).Pool(1) as pool:
+                return sum(pool.map(square, x))
+    """
+    assert replicate(simulator(source), POINTS[1:], 1).tolist() == [[13, 41]]
 
 
 @pytest.fixture
@@ -204,6 +315,7 @@ def project(write):
     return {"_target_": "shop.daily.f", "files": ["data/rent.txt"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text", "value"),
     [
@@ -213,32 +325,37 @@ def project(write):
         ("unrelated.py", "x = 1", 111),
     ],
 )
-def test_identity_changes_with_what_runs(project, write, name, text, value):
-    before = make_problem(project)
+def test_identity_changes_with_what_runs(project, write, make, name, text, value):
+    before = make(project)
     assert replicate(before, POINTS, 1)[0, 0] == 111
     write(name, text)
-    after = make_problem(project)
+    after = make(project)
     assert replicate(after, POINTS, 1)[0, 0] == value
     assert (after.identity() == before.identity()) == (value == 111)
 
 
-def test_its_files_are_all_that_another_node_needs(project, write, tmp_path):
-    here = make_problem(project)
-    for name, content in here.source_files().items():
-        write(f"node/{name}", content.decode())
-        (tmp_path / name).unlink()
-    there = make_problem(project, tmp_path / "node")
-    assert "unrelated.py" not in here.source_files()
-    assert there.identity() == here.identity()
-    assert replicate(there, POINTS, 1)[0, 0] == 111
-    assert not list(tmp_path.rglob("__pycache__"))
+@pytest.mark.parametrize("elsewhere", [True, False])
+def test_a_recipe_runs_the_code_that_named_the_study(project, write, make, folder, elsewhere):
+    with make(project) as original:
+        recipe = pickle.loads(pickle.dumps(original.recipe()))
+    write("extras/fees.py", "FEE = 20")
+    if elsewhere:
+        folder.rename(folder.with_name("gone"))
+    with recipe.make() as there:
+        assert there.identity() == original.identity()
+        assert replicate(there, POINTS, 1)[0, 0] == 111
 
 
-@pytest.mark.parametrize(("folder", "sent"), [("lib", True), ("site-packages", False)])
-def test_a_simulator_on_the_path_is_found(write, tmp_path, monkeypatch, folder, sent):
-    module = f"found_in_{folder[:3]}"
-    write(f"{folder}/{module}.py", NOISY_SUM)
-    monkeypatch.syspath_prepend(tmp_path / folder)
-    problem = make_problem({"_target_": f"{module}.f"})
-    assert list(problem.identity()["source"]) == [f"{module}.py"]
-    assert bool(problem.source_files()) == sent
+@pytest.mark.slow
+@pytest.mark.parametrize(("place", "sent"), [("lib", True), ("site-packages", False)])
+def test_a_simulator_on_the_path_is_found(write, make, folder, monkeypatch, place, sent):
+    write(f"{place}/found.py", NOISY_SUM)
+    monkeypatch.syspath_prepend(folder / place)
+    problem = make({"_target_": "found.f"})
+    assert list(problem.identity()["source"]) == ["found.py"]
+    recipe = problem.recipe()
+    assert (NOISY_SUM.encode() in pickle.dumps(recipe)) == sent
+    if not sent:
+        write(f"{place}/found.py", f"{NOISY_SUM} + 1")
+        with pytest.raises(RunError, match="Install the same version"):
+            recipe.make()
