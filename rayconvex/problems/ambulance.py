@@ -27,6 +27,7 @@ class Ambulance(Problem):
 
     name = "ambulance"
     response = "the mean response time"
+    pointwise = True
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._bases = Keys(settings, ("kind", "bases")).count("bases", 1, MAX_POINTS)

@@ -34,6 +34,8 @@ class Problem(ABC):
     warnings: tuple[str, ...] = ()
     #: Whether simulating some of the points costs only their share of a replication.
     splits_by_point: bool = False
+    #: Whether the value at a point is the same whatever other points are simulated with it.
+    pointwise: bool = False
     #: Whether calls run in other processes, so that several threads may be in `run` at once.
     concurrent: bool = False
     #: Whether the points of one replication share their random numbers.
@@ -64,7 +66,7 @@ class Problem(ABC):
         parts, failure = [np.empty(0)], None
         try:
             for replication, rows in job.entries:
-                if job.alone:
+                if job.alone and not self.pointwise:
                     for row in rows:
                         point = job.points[row : row + 1]
                         parts.append(self.simulate(point, job.seed, replication, range(1)))
@@ -85,10 +87,6 @@ class Problem(ABC):
 
     def check_points(self, points: Floats) -> None:  # noqa: B027 - most problems take any point
         """Raise InputError if a design holds a point that cannot be simulated."""
-
-    def source_files(self) -> dict[str, bytes]:
-        """The user's own files that another node needs, by path from the working folder."""
-        return {}
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from rayconvex.validation import suggestion
 
 #: Stands for {seed} where other numbers stand for coordinates.
 SEED = -1
+# A backslash that joins two lines, outside quotation marks. shlex does not know of it.
+_CONTINUED = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?|\\[^\n])|\\\n""", re.S)
 _EXAMPLE = "problem.command='./queue --servers {servers} --seed {seed}'"
 
 
@@ -88,7 +90,7 @@ def _split(command: object, placeholder: str) -> list[str]:
     # A name may hold spaces and quotes, so each is set aside while the line is split.
     found = iter(re.findall(placeholder, command))
     try:
-        words = shlex.split(re.sub(placeholder, "\0", command).replace("\\\n", ""))
+        words = shlex.split(_CONTINUED.sub(r"\1", re.sub(placeholder, "\0", command)))
     except ValueError:
         raise InputError(
             f"problem.command has a quotation mark that is not closed, or ends in a backslash: "

@@ -106,6 +106,8 @@ def _kernel_factor(points: Floats) -> Floats:
 
     Close points make k small: about 10 for 10,000 points on a line, with no (r, r) matrix built.
     """
+    if len(points) == 1:  # As a search asks.
+        return np.ones((1, 1))
     left_over = np.ones(len(points))
     factor = np.empty((16, len(points)))
     rank = 0

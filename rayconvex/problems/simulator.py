@@ -96,9 +96,6 @@ class Simulator(_Function):
         folder = self._parts[0].sources.folder
         return Recipe(self.plain_settings(), self.identity(), Simulator, self._parts, folder)
 
-    def source_files(self) -> dict[str, bytes]:
-        return self._packed.sources.files
-
     def attempt(self, job: Job, calls: Sequence[Call]) -> Attempt:
         reply, _, warnings = self._crew.call(
             lambda only_one: self.request(job, calls[:1] if only_one else calls),

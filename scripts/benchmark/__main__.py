@@ -17,7 +17,7 @@ from pathlib import Path
 def main() -> None:
     # Set before NumPy loads, and inherited by every process that a section starts.
     os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"))
-    from scripts.benchmark import commands, cone, figure, growth, release, sweeps
+    from scripts.benchmark import commands, cone, figure, growth, programs, release, sweeps
 
     sections = {
         "release": lambda: release.release_section(options.rows or release.NAMES, options.repeats),
@@ -26,6 +26,7 @@ def main() -> None:
         "estimate": cone.estimate_section,
         "commands": commands.command_section,
         "growth": growth.growth_section,
+        "programs": programs.programs_section,
         "sweeps": sweeps.sweep_section,
         "storing": partial(_run_alone, "storing"),
     }

@@ -123,7 +123,8 @@ def test_two_simulators_that_use_one_name(script, write, make):
 @pytest.mark.parametrize("after", ["", "rm model.in"])
 def test_where_the_system_reports_no_events(script, monkeypatch, after):
     monkeypatch.setattr(watch, "_open_inotify", lambda: None)
-    values, warnings = side_by_side(script(through("model.in", after=after)))
+    source = through("model.in", after=after).replace("calls.log", "/dev/null")
+    values, warnings = side_by_side(script(source))
     np.testing.assert_array_equal(values, POINTS)
     assert not warnings
 

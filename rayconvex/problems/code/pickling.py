@@ -3,11 +3,12 @@
 import functools
 import io
 import linecache
+import marshal
 import pickle
 import pkgutil
 import threading
 from collections.abc import Callable, Iterable
-from types import FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -44,12 +45,12 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         for name, generator in GLOBAL_GENERATORS.items():
             if value is generator:  # A copy would give every host the same numbers.
                 return pkgutil.resolve_name, (name,)
-        if isinstance(value, FunctionType):
-            file = value.__code__.co_filename
-            entry: Any = linecache.cache.get(file, ())
+        if isinstance(value, CodeType):  # cloudpickle would drop the name of its file.
+            entry: Any = linecache.cache.get(value.co_filename, ())
             if len(entry) == 4 and entry[1] is None:
-                self.cells[file] = entry
-        elif isinstance(value, functools._lru_cache_wrapper):
+                self.cells[value.co_filename] = entry
+            return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, functools._lru_cache_wrapper):
             by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
             if value.__module__ in by_value or "<locals>" in value.__wrapped__.__qualname__:
                 return _cached, (value.__wrapped__, value.cache_parameters())

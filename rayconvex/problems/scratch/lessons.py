@@ -59,7 +59,7 @@ class Lessons:
             if name not in known:
                 self.suspected = [*self.suspected, name][-_MOST_REMEMBERED:]
                 self.on_trial = True
-            elif path in window.read_first or self._has_grown(path):
+            elif name not in private and (path in window.read_first or self._has_grown(path)):
                 self.serial = f"it reads in {shown} what earlier calls wrote there"
             elif not inside or name in private:
                 self.serial = (
@@ -77,7 +77,7 @@ class Lessons:
             if len(self.left) < _MOST_REMEMBERED or str(path) in self.left:
                 size = path.stat().st_size if path.is_file() else 0
                 self.left[str(path)] = size, _bytes_before(path, size), path in scratch
-                if path in window.read_first and str(path) not in self.carried:
+                if path in window.read_first and not private and str(path) not in self.carried:
                     self.carried.append(str(path))
 
     def _has_grown(self, path: Path) -> bool:

@@ -19,6 +19,7 @@ from rayconvex.problems.scratch.places import Places, entries_of
 _ACCESS, _MODIFY, _CLOSE_WRITE, _CLOSE_NOWRITE = 0x1, 0x2, 0x8, 0x10
 _MOVED_TO, _CREATE, _IS_FOLDER = 0x80, 0x100, 0x4000_0000
 _WATCHED = _ACCESS | _MODIFY | _CLOSE_WRITE | _CLOSE_NOWRITE | _MOVED_TO | _CREATE
+_MOST_REMEMBERED = 20_000
 _EVENT = struct.Struct("iIII")
 
 _Status = tuple[int, int, int]
@@ -57,7 +58,9 @@ class Watch:
     def __init__(self, places: Places) -> None:
         self._places = places
         self._lock = threading.Lock()
-        self._windows: list[Window] = []
+        #: All that it has seen lately.
+        self.history = Window()
+        self._windows = [self.history]
         self._folders: dict[int, Path] = {}
         self._listed: set[Path] = set()
         self._events = _open_inotify()
@@ -71,6 +74,8 @@ class Watch:
     def open(self) -> Window:
         with self._lock:
             self._drain()
+            if len(self.history.changed) + len(self.history.read) > _MOST_REMEMBERED:
+                self._windows[0] = self.history = Window()
             self._windows.append(window := Window(before=self._listing()))
         return window
 
@@ -87,6 +92,7 @@ class Watch:
             changed = {path for path in after if after[path] != window.before.get(path)}
             for path in changed - self._listed:
                 window.note_unseen(path)
+                self.history.note_unseen(path)
                 if path.is_dir() and self._is_inside(path):
                     self._add(self._places.folders_under(path))
             for folder in (changed & self._listed) - {path.parent for path in changed}:

@@ -9,7 +9,6 @@ host gets a mirror of the folder, or, where that does not help, calls run one at
 import hashlib
 import os
 import threading
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -22,8 +21,6 @@ from rayconvex.problems.scratch.mirror import family
 from rayconvex.problems.scratch.places import Places
 from rayconvex.problems.scratch.turns import locked, room_for, turn_in
 from rayconvex.problems.scratch.watch import Watch, Window
-
-_MOST_COUNTED = 10_000
 
 
 @dataclass
@@ -58,8 +55,6 @@ class Workspace:
         self._watch: Watch | None = None
         self._unstudied: list[bytes] = []
         self._studied: set[int] = set()
-        self._writes: Counter[Path] = Counter()
-        self._ever_read: set[Path] = set()
 
     def study(self, texts: Iterable[bytes]) -> None:
         """Take note of a simulator's code and arguments, which may name its files."""
@@ -90,7 +85,7 @@ class Workspace:
                 yield turn
             finally:
                 watch.shut(window)
-            self._judge(turn, window, alone())
+            self._judge(turn, window, watch.history, alone())
 
     def close(self) -> None:
         if self._watch is not None:
@@ -125,19 +120,19 @@ class Workspace:
                     return lessons, alone
             stack.close()
 
-    def _judge(self, turn: Turn, window: Window, alone: bool) -> None:
+    def _judge(self, turn: Turn, window: Window, history: Window, alone: bool) -> None:
         turn.read, turn.sound, turn.learnt = window.read, True, turn.lessons
         if not (window.written or turn.lessons.on_trial or turn.collision):
             return
         turn.learnt = lessons = self.lessons()
-        written = [path for path in window.written if self._may_be_ours(path, window)]
+        written = [path for path in window.written if self._may_be_ours(path, history)]
         scratch = {
             path
             for path in written
             if path in window.read and str(path) not in turn.logs and not lessons.is_log(path)
         }
         turn.sound = turn.collision is None and (alone or not scratch)
-        turn.outputs = self._outputs(written, window, lessons)
+        turn.outputs = _outputs(written, history, lessons)
         if turn.collision is not None:
             lessons.serial = f"its calls need {turn.collision} at the same time"
             lessons.on_trial, lessons.private = False, []
@@ -149,30 +144,27 @@ class Workspace:
             return
         lessons.write(self._lessons)
 
-    def _may_be_ours(self, path: Path, window: Window) -> bool:
-        with self._lock:
-            if self._places.matters(path):
-                built = False
-            elif not (built := self._places.may_be_built(path)) or path.is_relative_to(self.folder):
-                return False
-            if len(self._writes) > _MOST_COUNTED:
-                self._writes.clear()
-            self._writes[path] += 1
-            # A name that is made for one call, or from a process's id, is shared with nobody.
-            repeated = self._writes[path] + window.written[path] > 2
-        return not built or (repeated and not _names_a_process(path))
+    def _may_be_ours(self, path: Path, history: Window) -> bool:
+        if self._places.matters(path):
+            return True
+        # A name that is made for one call, or from a process's id, is shared with nobody.
+        return (
+            not path.is_relative_to(self.folder)
+            and self._places.may_be_built(path)
+            and history.written[path] > 1
+            and not _names_a_process(path)
+        )
 
-    def _outputs(self, written: list[Path], window: Window, lessons: Lessons) -> set[Path]:
-        """The files that the simulator writes again and again, whatever they held before."""
-        with self._lock:
-            self._ever_read |= window.read & {*written, *self._writes}
-            return {
-                path
-                for path in written
-                if self._writes[path] > 1
-                and str(path) not in lessons.carried
-                and (str(path) in lessons.left or path not in self._ever_read)
-            }
+
+def _outputs(written: list[Path], history: Window, lessons: Lessons) -> set[Path]:
+    """The files that the simulator writes again and again, whatever they held before."""
+    return {
+        path
+        for path in written
+        if history.written[path] > 1
+        and str(path) not in lessons.carried
+        and (str(path) in lessons.left or path not in history.read)
+    }
 
 
 def _names_a_process(path: Path) -> bool:
