@@ -18,7 +18,7 @@ RAY = pytest.param("ray", marks=[slow, pytest.mark.xdist_group("ray")])
 BOWL = """
     #!/bin/sh
     echo $1 $2 >> calls.log
-    awk -v a=$1 -v b=$2 -v seed=$3 'BEGIN { srand(seed); y = a*a + b*b + (rand() - 0.5) * (a + 1) / 9
+    awk -v a=$1 -v b=$2 -v seed=$3 'BEGIN { srand(seed); y = a*a + b*b + (rand() - 0.5) * a / 9
         print "warming up"; printf "{\\"cost\\": %.17g, \\"gain\\": %.17g}\\n", y, -y }'
 """
 
@@ -99,7 +99,7 @@ CRASHES = """
     import ctypes
     def f(x, rng):
         print("about to draw")
-        if rng.random() < 0.15 and x[0] == 1:
+        if x[0] == 1 and rng.bit_generator.seed_seq.spawn_key[1] == 3:  # In replication 3.
             ctypes.string_at(0)
         return x[0] ** 2 + rng.normal(0, 0.01 * (1 + x[0]))
 """
@@ -122,7 +122,7 @@ def test_the_command_stops_at_a_crash_or_skips_it(write, folder, capsys, executo
     said = " ".join("".join(capsys.readouterr()).split())
     assert "Skipped" in said
     assert "at (rate=1)" in said
-    log = next(word for word in said.split() if word.rstrip(".").endswith(".log")).rstrip(".")
+    log = next(word for word in said.split() if word.endswith("printed.txt"))
     assert "about to draw" in Path(log).read_text()
 
 
