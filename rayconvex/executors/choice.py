@@ -11,7 +11,7 @@ from rayconvex.runner.shelf import Shelf
 from rayconvex.runner.sweep import Sweep
 
 # What it costs to start Ray and its workers, and to stop them.
-_RAY_SECONDS = 7.0
+_RAY_SECONDS = 4.0
 
 
 def execute(sweep: Sweep, shelf: Shelf, settings: ClusterSettings) -> None:
@@ -47,12 +47,12 @@ def _means_ray(settings: ClusterSettings) -> bool:
 
 
 def _on_ray(sweep: Sweep, shelf: Shelf, settings: ClusterSettings, optional: bool) -> bool:
-    from rayconvex.executors.ray.sweep import finish, start_cluster
+    from rayconvex.executors.ray.cluster import finish, start_cluster
 
     shelf.close()
     with ExitStack() as stack:
         try:
-            pool = stack.enter_context(start_cluster(settings))
+            pool = stack.enter_context(start_cluster(settings, sweep.listener.warn))
         except RunError as error:
             if not optional:
                 raise

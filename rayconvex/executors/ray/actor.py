@@ -1,47 +1,79 @@
 """The actor that holds a running study's posterior. It serves one assignment after another."""
 
+import pickle
+import sys
 from collections.abc import Callable
 
-from ray.exceptions import RayError, RayTaskError
+import ray
+from ray.exceptions import RayError
 
 from rayconvex.executors.ray.block_tasks import BlockTasks
 from rayconvex.executors.ray.fan_out import FanOut
-from rayconvex.executors.ray.simulation_tasks import SimulationTasks
-from rayconvex.executors.ray.worker import Shared, problem_of, use_one_thread
+from rayconvex.executors.ray.needs import Needs
+from rayconvex.executors.ray.process import Shared, close_problems, packed, prepare, problem_of
+from rayconvex.executors.ray.simulation_tasks import Desk, SimulationLanes
+from rayconvex.executors.ray.tasks import Tasks
 from rayconvex.problems.base import Problem
-from rayconvex.runner.worker import Assignment, Step, Worker
+from rayconvex.runner.worker import Worker
+
+#: A pickled `Step`, and how many of the actor's tasks may be waiting for a CPU.
+Report = tuple[bytes, int]
+_MAKING_WAY = "it made way for another job"
+
+
+class _MakingWay(Exception):
+    """Puts down a study, so that another job can have its CPU."""
 
 
 class StudyActor:
-    """It is also the `Means` of the worker that it holds."""
+    """It is also the `Means` of the worker that it holds.
 
-    def __init__(self) -> None:
+    It has two threads: one takes the driver's calls, and one lets its tasks `exchange` meanwhile.
+    """
+
+    def __init__(self, needs: Needs) -> None:
+        prepare()
+        sys.setswitchinterval(0.001)  # A task idles while its call waits for the interpreter.
         self._fan_out = FanOut()
+        self._tasks = Tasks(self._fan_out)
+        self._desk = Desk(self._tasks, needs)
         self._recipes: dict[str, Shared] = {}
         self._worker = Worker(self)
 
-    def begin(
-        self, assignment: Assignment, recipes: dict[str, Shared], mode: str, share: float
-    ) -> Step:
-        use_one_thread()
-        self._recipes, self._fan_out.mode = recipes, mode
-        self._worker.begin(assignment)
-        return self.step(share)
+    def node(self) -> str:
+        return str(ray.get_runtime_context().get_node_id())
 
-    def step(self, share: float) -> Step:
-        self._fan_out.share = share
-        return self._worker.step()
+    def begin(self, assignment: bytes, recipes: dict[str, Shared], mode: str, width: int) -> Report:
+        self._recipes, self._fan_out.mode = recipes, mode
+        self._worker.begin(pickle.loads(assignment))
+        return self.step(width, leave=False)
+
+    def step(self, width: int, leave: bool) -> Report:
+        self._fan_out.width = width
+        if leave:
+            self._worker.interrupt(_MakingWay())
+        step = self._worker.step()
+        if step.interrupted == _MAKING_WAY:  # That is no loss.
+            step.interrupted = None
+        self._tasks.wait()
+        return packed(step), max(len(self._tasks) - self._desk.begun, 0)
+
+    def exchange(self, number: int, result: bytes | None) -> bytes | None:
+        return self._desk.exchange(number, result)
+
+    def close(self) -> None:
+        close_problems()
 
     def problem(self, key: str) -> Problem:
         return problem_of(key, self._recipes[key])
 
-    def lanes(self, key: str) -> SimulationTasks:
-        return SimulationTasks(key, self._recipes[key], self._fan_out)
+    def lanes(self, key: str) -> SimulationLanes:
+        return SimulationLanes(self._desk, key, self._recipes[key], self.problem(key))
 
     def block_map(self, estimates_left: Callable[[], int]) -> BlockTasks:
-        self._fan_out.estimates_left = estimates_left
-        return BlockTasks(self._fan_out)
+        return BlockTasks(self._tasks, estimates_left)
 
     def interruption(self, error: Exception) -> str | None:
-        cause = error.cause if isinstance(error, RayTaskError) else error
-        return "the process of one of its tasks died" if isinstance(cause, RayError) else None
+        if isinstance(error, _MakingWay):
+            return _MAKING_WAY
+        return "it lost touch with the cluster" if isinstance(error, RayError) else None

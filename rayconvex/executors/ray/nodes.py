@@ -1,62 +1,47 @@
 """The cluster's live nodes, each checked for our version before it gets a study."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rayconvex.errors import RunError
+from rayconvex.executors.ray.needs import Needs
 from rayconvex.version import __version__
-
-_LOOK_SECONDS = 0.5
-
-
-def on_node(node: str) -> dict[str, Any]:
-    """Options for work that runs on this node or not at all, and reserves none of its CPUs."""
-    return {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
 
 
 class Nodes:
-    def __init__(self, check_versions: bool) -> None:
-        #: The CPUs of each node that is alive and checked, by its id.
-        self.cpus: dict[str, int] = {}
-        self.alive: set[str] = set()
-        self._check_versions = check_versions
+    def __init__(self, needs: Needs, check_versions: bool) -> None:
+        #: The resources of each live node, by its id.
+        self.alive: dict[str, Mapping[str, float]] = {}
+        #: How many simulations each node that has been checked can run at once.
+        self.places: dict[str, int] = {}
+        self._needs, self._check_versions = needs, check_versions
         self._checks: dict[str, Any] = {}
-        self._checked: set[str] = set()
-        self._looked = -_LOOK_SECONDS
 
     @property
     def checking(self) -> bool:
         return bool(self._checks)
 
-    def doubt(self, node: str) -> None:
-        """Use a node again only once it has answered: Ray is slow to notice that one has died."""
-        if self._check_versions:
-            self._checked.discard(node)
-            self.cpus.pop(node, None)
-
     def refresh(self) -> None:
-        if time.monotonic() - self._looked < _LOOK_SECONDS and not self._checks:
-            return
-        self._looked = time.monotonic()
-        alive = {
-            node["NodeID"]: node
-            for node in ray.nodes()  # type: ignore[no-untyped-call]
-            if node["Alive"] and node["Resources"].get("CPU", 0) >= 1
-        }
-        self.alive = set(alive)
+        alive = {n["NodeID"]: n for n in ray.nodes() if n["Alive"]}  # type: ignore[no-untyped-call]
+        self.alive = {node: alive[node]["Resources"] for node in alive}
         self._checks = {node: check for node, check in self._checks.items() if node in alive}
-        for node in alive.keys() - self._checked:
-            if not self._check_versions or self._passes(node, alive[node]["NodeManagerAddress"]):
-                self._checked.add(node)
-        self.cpus = {n: int(alive[n]["Resources"]["CPU"]) for n in alive if n in self._checked}
+        self.places = {
+            node: places
+            for node, resources in self.alive.items()
+            if (places := self._needs.fit(resources))
+            and (node in self.places or self._passes(node, alive[node]["NodeManagerAddress"]))
+        }
 
     def _passes(self, node: str, address: str) -> bool:
+        if not self._check_versions:
+            return True
         if node not in self._checks:
-            self._checks[node] = ray.remote(_version_reader()).options(**on_node(node)).remote()
+            there = NodeAffinitySchedulingStrategy(node, soft=False)
+            check = ray.remote(num_cpus=0, scheduling_strategy=there)(_version_reader())
+            self._checks[node] = check.remote()
         if not ray.wait([self._checks[node]], timeout=0)[0]:
             return False
         try:

@@ -1,60 +1,139 @@
-"""Actors, at most one for each CPU of each node, reused from study to study.
+"""The sweep's actors. Each reserves what one simulation needs, and is reused from study to study.
 
-They reserve no CPU. If they did, actors that wait for tasks would fill the cluster and leave
-the tasks nowhere to run.
+Those that have been asked for and have no place yet are the demand that an autoscaler sees.
 """
 
 import math
-from collections import Counter
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from typing import Any
 
 import ray
 
+from rayconvex.errors import RunError
 from rayconvex.executors.ray.actor import StudyActor
-from rayconvex.executors.ray.nodes import Nodes, on_node
+from rayconvex.executors.ray.connection import Connection
+from rayconvex.executors.ray.needs import Needs
+from rayconvex.executors.ray.nodes import Nodes
 from rayconvex.executors.settings import ClusterSettings
 
-_Actor: Any = ray.remote(StudyActor)
+_Actor: Any = ray.remote(max_concurrency=2)(StudyActor)
+# Beyond the cluster's size, as many actors again are asked for, and at least this many.
+_LEAST_DEMAND = 16
+_MOST_FAILED_STARTS = 10
+_CLOSING_SECONDS = 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Seat:
     actor: Any
-    node: str
+    node: str = ""
+    #: When it last had no work, and when it first reported some.
+    idle_since: float = field(default_factory=time.monotonic)
+    working_since: float | None = None
+    #: How many of its tasks may be waiting for a CPU.
+    waiting_tasks: int = 0
+    #: Whether it is to make way for another job.
+    leaving: bool = False
 
 
 class Pool:
-    def __init__(self, settings: ClusterSettings) -> None:
-        self.settings = settings
-        self.nodes = Nodes(check_versions=settings.address is not None)
-        self._busy: Counter[str] = Counter()
-        self._idle: dict[str, list[Seat]] = {}
+    def __init__(self, settings: ClusterSettings, connection: Connection) -> None:
+        self.settings, self.connection, self.needs = settings, connection, Needs.of(settings)
+        self.nodes = Nodes(self.needs, check_versions=connection.embedded is None)
+        self.idle: list[Seat] = []
+        self.busy: set[Seat] = set()
+        #: The actors that have not answered yet, and those that are ending, by the call that tells.
+        self.asked: dict[Any, Seat] = {}
+        self.closing: dict[Any, Seat] = {}
+        self._failed_starts = 0
+
+    @property
+    def places(self) -> int:
+        """How many actors and tasks the sweep may have at work on the cluster as it is now."""
+        return int(min(sum(self.nodes.places.values()), self._limit))
 
     @property
     def cpus(self) -> int:
-        total = sum(self.nodes.cpus.values())
-        return min(total, self.settings.cpus or total)
+        """The same in CPUs, with those of nodes that are still being checked."""
+        places = sum(map(self.needs.fit, self.nodes.alive.values()))
+        return int(min(places, self._limit)) * self.needs.cpus
+
+    @property
+    def most(self) -> int:
+        """How many actors it may have, with those that wait for a place."""
+        places = self.places
+        if self.connection.embedded:
+            return places
+        return int(min(places + max(places, _LEAST_DEMAND), self._limit))
+
+    @property
+    def size(self) -> int:
+        return len(self.idle) + len(self.busy) + len(self.asked)
+
+    @property
+    def _limit(self) -> float:
+        return max(self.settings.cpus // self.needs.cpus, 1) if self.settings.cpus else math.inf
+
+    def ask_for(self, count: int) -> None:
+        """Have `count` actors on their way, no more and no fewer."""
+        while len(self.asked) < count:
+            actor = _Actor.options(**self.needs.options).remote(self.needs)
+            self.asked[actor.node.remote()] = Seat(actor)
+        while len(self.asked) > max(count, 0):
+            ray.kill(self.asked.popitem()[1].actor)
+
+    def hear(self, call: Any) -> None:
+        """Take the answer of an actor that has started, or has closed."""
+        if seat := self.closing.pop(call, None):
+            ray.kill(seat.actor)
+        elif seat := self.asked.pop(call, None):
+            try:
+                seat.node = ray.get(call)
+            except ray.exceptions.RayError as error:
+                self._failed_starts += 1
+                if self._failed_starts >= _MOST_FAILED_STARTS and not self.busy:
+                    cause = str(error).strip().splitlines()[-1]
+                    raise RunError(f"Ray cannot start a process for the studies: {cause}") from None
+            else:
+                self._failed_starts, seat.idle_since = 0, time.monotonic()
+                self.idle.append(seat)
 
     def take(self) -> Seat | None:
-        """An actor on the least busy node, or None if every CPU has one at work."""
-        cpus = self.nodes.cpus
-        free = [node for node in cpus if self._busy[node] < cpus[node]]
-        if not free or self._busy.total() >= (self.settings.cpus or math.inf):
-            return None
-        node = min(free, key=lambda node: self._busy[node] / cpus[node])
-        self._busy[node] += 1
-        if self._idle.get(node):
-            return self._idle[node].pop()
-        return Seat(_Actor.options(**on_node(node)).remote(), node)
+        """An idle actor on a node that has been checked, if there is one."""
+        seat = next((seat for seat in self.idle[::-1] if seat.node in self.nodes.places), None)
+        if seat:
+            self.idle.remove(seat)
+            self.busy.add(seat)
+        return seat
 
     def release(self, seat: Seat) -> None:
-        self._busy[seat.node] -= 1
-        self._idle.setdefault(seat.node, []).append(seat)
+        self.busy.remove(seat)
+        seat.idle_since = time.monotonic()
+        self.idle.append(seat)
+
+    def retire(self, seat: Seat) -> None:
+        """End an idle actor, once it has ended its simulators and removed their folders."""
+        self.idle.remove(seat)
+        self.closing[seat.actor.close.remote()] = seat
 
     def discard(self, seat: Seat) -> None:
-        self._busy[seat.node] -= 1
-        self.nodes.doubt(seat.node)
+        self.busy.remove(seat)
+        ray.kill(seat.actor)
         # What killed it may have killed its idle neighbours, each of which would cost a retry.
-        for other in (seat, *self._idle.pop(seat.node, [])):
-            ray.kill(other.actor)
+        for other in [other for other in self.idle if other.node == seat.node]:
+            self.retire(other)
+
+    def close(self) -> None:
+        """Give everything back, as a Ray that the caller started outlives the run."""
+        if self.connection.embedded and not self.connection.embedded():
+            return
+        self.ask_for(0)
+        self.closing |= {seat.actor.close.remote(): seat for seat in (*self.idle, *self.busy)}
+        self.idle, self.busy = [], set()
+        try:
+            if calls := list(self.closing):
+                ray.wait(calls, num_returns=len(calls), timeout=_CLOSING_SECONDS)
+        finally:
+            for call in list(self.closing):
+                self.hear(call)

@@ -1,0 +1,43 @@
+"""When a sweep gives CPUs up to other jobs. Ray itself never takes one from an actor."""
+
+from collections import deque
+from collections.abc import Sequence
+
+# Ray's figures lag, so others count as waiting only once they have been seen to for this long.
+_SEEN_SECONDS = 2.5
+# With half of the cluster or less, an actor keeps its CPU this long: a new one takes time to start.
+_TURN_SECONDS = 20.0
+# The time that the others get to take what was given up, before the sweep asks for more.
+_PAUSE_SECONDS = 2.0
+
+
+class Turns:
+    def __init__(self) -> None:
+        self._seen: deque[tuple[float, int]] = deque()
+        self._paused_until = 0.0
+
+    def to_give_up(self, now: float, others: int, ages: Sequence[float], places: int) -> int:
+        """How many actors should end, the oldest first.
+
+        `others` requests of other jobs wait for what the actors hold, `ages` are the seconds for
+        which each has worked, and the cluster has room for `places` of them.
+        """
+        if others <= 0:
+            self._seen.clear()
+            return 0
+        self._seen.append((now, others))
+        if now - self._seen[0][0] < _SEEN_SECONDS:
+            return 0
+        others = min(count for _, count in self._seen)
+        self._seen.popleft()
+        beyond_half = len(ages) - -(-places // 2)
+        count = min(others, max(beyond_half, sum(age > _TURN_SECONDS for age in ages)))
+        if count:
+            self._seen.clear()
+        return count
+
+    def gave_up(self, now: float) -> None:
+        self._paused_until = now + _PAUSE_SECONDS
+
+    def may_ask(self, now: float) -> bool:
+        return now >= self._paused_until

@@ -1,0 +1,66 @@
+"""Say what a sweep is waiting for, when it has nowhere to run."""
+
+from collections.abc import Callable
+
+from rayconvex.executors.ray.demand import Demand
+from rayconvex.executors.ray.needs import Needs
+from rayconvex.executors.ray.nodes import Nodes
+from rayconvex.plurals import counted
+
+# A place that was free may have gone to our own actor, which takes a while to answer.
+_SECONDS, _SECONDS_AFTER_A_FREE_PLACE = 1.0, 7.0
+_REPEAT_SECONDS = 600.0
+
+
+def unmet(needs: Needs, nodes: Nodes) -> str | None:
+    """Why no node can run a simulation even when it is idle, if that is so."""
+    resources = nodes.alive.values()
+    if any(map(needs.fit, resources)):
+        return None
+    most = {name: max((r.get(name, 0) for r in resources), default=0) for name in needs.amounts}
+    if needs.amounts == {"CPU": 1}:
+        return "The cluster has no CPUs."
+    return (
+        f"No node has what a simulation needs by cluster.resources and cluster.memory: {needs}. "
+        f"The most that any has of each is {Needs(most)}."
+    )
+
+
+class Waiting:
+    def __init__(self, needs: Needs, warn: Callable[[str], None]) -> None:
+        self._needs, self._warn = needs, warn
+        self._since: float | None = None
+        self._patience = _SECONDS
+        self._said: dict[str, float] = {}
+
+    def note(
+        self, now: float, nodes: Nodes, demand: Demand | None, asked: int, at_work: bool
+    ) -> None:
+        """`asked` actors are on their way, and others are `at_work` or not."""
+        if at_work or not asked:
+            self._since, self._patience = None, _SECONDS
+            return
+        self._since = self._since or now
+        if reason := unmet(self._needs, nodes):
+            self._say(now, f"{reason} Waiting for a node to join.")
+        elif demand is None or demand.places(self._needs):
+            self._patience = _SECONDS_AFTER_A_FREE_PLACE
+            if demand is None and now - self._since > self._patience:
+                self._say(now, f"Waiting for {self._needs} on one node.")
+        elif now - self._since > self._patience and (
+            sum(count for request, count in demand.requests if request == self._needs) >= asked
+        ):
+            self._say(now, self._held_by_others(nodes))
+
+    def _held_by_others(self, nodes: Nodes) -> str:
+        if self._needs.amounts == {"CPU": 1}:
+            cpus = counted(int(sum(node.get("CPU", 0) for node in nodes.alive.values())), "CPU")
+            reason = f"Waiting for a free CPU: other jobs hold the cluster's {cpus}."
+        else:
+            reason = f"Waiting for {self._needs} to be free on one node: other jobs hold them."
+        return f"{reason} The run goes on when they let go."
+
+    def _say(self, now: float, message: str) -> None:
+        if message not in self._said or now - self._said[message] > _REPEAT_SECONDS:
+            self._said[message] = now
+            self._warn(message)
