@@ -18,8 +18,9 @@ PATIENCE = 120
 
 
 def clean_environment(**extra):
-    """Without what an embedded Ray of this process has set."""
-    return {k: v for k, v in os.environ.items() if not k.startswith(("RAY_", "PROBE_"))} | extra
+    """Without settings for Ray or the probe, and with the tree under test first on the path."""
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("RAY_", "PROBE_"))}
+    return kept | {"PYTHONPATH": str(Path(__file__).parents[2])} | extra
 
 
 def wait_until(condition, driver=None):
@@ -27,7 +28,7 @@ def wait_until(condition, driver=None):
     while not (found := condition()):
         assert driver is None or driver.process.poll() is None, driver.finish()
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(0.1)
     return found
 
 
@@ -44,6 +45,12 @@ def alive(processes):
     return living
 
 
+def worker_above(pid):
+    """The Ray worker that a simulator's process belongs to."""
+    process = psutil.Process(pid)
+    return next(p for p in (process, *process.parents()) if p.parent().name() == "raylet")
+
+
 class Driver:
     def __init__(self, process, logs):
         self.process, self.logs = process, logs
@@ -53,10 +60,19 @@ class Driver:
             return psutil.Process(self.process.pid).children(recursive=True)
         return []
 
+    def said(self):
+        return (self.logs / "err").read_text()
+
     def finish(self):
         """The exit status, standard output and standard error."""
         status = self.process.wait(PATIENCE)
-        return status, (self.logs / "out").read_text(), (self.logs / "err").read_text()
+        return status, (self.logs / "out").read_text(), self.said()
+
+    def succeed(self):
+        status, _, said = self.finish()
+        assert status == 0, said
+        assert "Traceback" not in said
+        return said
 
 
 @contextmanager

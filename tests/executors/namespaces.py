@@ -1,6 +1,7 @@
 """Ray nodes in network, mount and process namespaces of their own, with no route outwards."""
 
 import itertools
+import os
 import secrets
 import subprocess
 import sys
@@ -9,30 +10,40 @@ from pathlib import Path
 
 import psutil
 
-from tests.executors.driver import clean_environment, wait_until
+from rayconvex.executors.ray.guest import OFF_THE_NETWORK
+from tests.executors.driver import clean_environment, driver, wait_until
 
 HEAD = "10.77.0.1"
-ADDRESS = f"{HEAD}:6379"
-_ISOLATE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-_AS_ROOT = ["--user", "--map-root-user"]
+_ISOLATE = [
+    "unshare",
+    "--net",
+    "--mount",
+    "--uts",
+    "--pid",
+    "--fork",
+    "--kill-child",
+    "--mount-proc",
+]
+_AS_ROOT = ["--user", "--map-root-user"] if os.geteuid() else []
 _SETTINGS = {
+    **OFF_THE_NETWORK,
     "RAY_AUTH_MODE": "token",
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_health_check_initial_delay_ms": "0",
     "RAY_health_check_period_ms": "500",
-    "RAY_health_check_timeout_ms": "2000",
+    "RAY_health_check_timeout_ms": "3000",
     "RAY_health_check_failure_threshold": "3",
     "RAY_grpc_client_keepalive_time_ms": "3000",
-    "RAY_grpc_client_keepalive_timeout_ms": "5000",
+    "RAY_grpc_client_keepalive_timeout_ms": "8000",
 }
-# `ray start`, less its look-ups of cloud metadata and of the way to a public DNS server.
-_START = """
-import sys
-import ray._private.node, ray._private.services, ray.scripts.scripts
-own = sys.argv.pop(1)
-ray._private.node.Node.start_api_server = lambda *a, **k: None
-ray._private.services.node_ip_address_from_perspective = lambda *a, **k: own
+#: The `ray` command, less its look-up of the way to a public DNS server. Its dashboard runs only
+#: if it is asked for, and then finds a file in HOME that stops it from asking for cloud metadata.
+RAY_COMMAND = """
+import os, sys
+import ray._private.node, ray._private.ray_constants, ray._private.services, ray.scripts.scripts
+if "--include-dashboard=true" not in sys.argv:
+    ray._private.node.Node.start_api_server = lambda *a, **k: None
+ray._private.ray_constants.ENABLE_RAY_CLUSTER = True
+ray._private.services.node_ip_address_from_perspective = lambda *a, **k: os.environ["NODE_IP"]
 ray.scripts.scripts.main()
 """
 
@@ -52,37 +63,48 @@ def obstacle():
 class Node:
     """All its processes end when the first one in its process namespace does."""
 
-    def __init__(self, creator, environment):
-        self.environment = environment
-        self._holder = subprocess.Popen([*creator, "sleep", "infinity"], stderr=subprocess.DEVNULL)
+    def __init__(self, creator, ip, environment):
+        self.ip, self.environment = ip, {**environment, "NODE_IP": ip}
+        # The first process must collect those that lose their parent, as a shell does.
+        first = ["bash", "-c", "sleep infinity & wait"]
+        self._holder = subprocess.Popen([*creator, *first], stderr=subprocess.DEVNULL)
 
-        def sleeper():
+        def shell():
             assert self._holder.poll() is None
             children = psutil.Process(self._holder.pid).children()
-            return next((child for child in children if child.name() == "sleep"), None)
+            return next((child for child in children if child.name() == "bash"), None)
 
-        self._first = wait_until(sleeper)
+        self._first = wait_until(shell)
         self.pid = self._first.pid
-        self._ray = None
+        self._started = []
 
     def enter(self, *kinds, folder="/"):
-        kinds = kinds or ("--net", "--mount", "--pid", f"--wd={folder}")
-        return ["nsenter", f"--target={self.pid}", "--user", "--preserve-credentials", *kinds]
+        kinds = kinds or ("--net", "--mount", "--uts", "--pid", f"--wd={folder}")
+        user = ["--user", "--preserve-credentials"] if _AS_ROOT else []
+        return ["nsenter", f"--target={self.pid}", *user, *kinds]
 
-    def shell(self, script, *kinds):
-        return subprocess.check_output([*self.enter(*kinds), "sh", "-ec", script], text=True)
+    def shell(self, script, *kinds, folder="/"):
+        command = [*self.enter(*kinds, folder=folder), "sh", "-ec", script]
+        return subprocess.check_output(command, env=self.environment, text=True)
 
-    def start_ray(self, ip, log, *options):
-        command = [sys.executable, "-u", "-c", _START, ip, "start", "--block", *options]
-        command += [f"--node-ip-address={ip}", "--num-cpus=1", "--num-gpus=0"]
-        command += ["--object-store-memory=100000000"]
+    def start(self, command, log, folder="/"):
         with log.open("w") as file:
-            self._ray = subprocess.Popen(
-                [*self.enter(), *command], env=self.environment, stdout=file, stderr=file
+            process = subprocess.Popen(
+                [*self.enter(folder=folder), *command],
+                env=self.environment,
+                stdout=file,
+                stderr=file,
             )
+        self._started.append(process)
+        return process
+
+    def start_ray(self, log, *options):
+        command = [sys.executable, "-u", "-c", RAY_COMMAND, "start", "--block", "--num-gpus=0"]
+        command += [f"--node-ip-address={self.ip}", "--object-store-memory=100000000", *options]
+        process = self.start(command, log)
 
         def started():
-            assert self._ray.poll() is None, log.read_text()
+            assert process.poll() is None, log.read_text()
             return "Ray runtime started" in log.read_text()
 
         wait_until(started)
@@ -90,48 +112,70 @@ class Node:
     def kill(self):
         if self._holder.poll() is None:
             self._first.kill()
-        for process in filter(None, (self._ray, self._holder)):
+        for process in (*self._started, self._holder):
             process.wait()
 
 
 class Cluster:
-    def __init__(self, probe_folder):
+    """A head at `ip`, which may be the loopback address if no other machine is to join."""
+
+    def __init__(self, probe_folder, ip=HEAD, **settings):
         self._folder = tempfile.TemporaryDirectory(prefix="n", dir="/tmp")
-        self._logs = Path(self._folder.name)
+        self.logs = Path(self._folder.name)
         self._numbers = itertools.count(2)
         self._nodes = []
-        self.probe_folder = probe_folder
+        self.probe_folder, self.address = probe_folder, f"{ip}:6379"
         self.settings = {
             **_SETTINGS,
+            "HOME": str(self.logs),
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
-            "RAY_TMPDIR": str(self._logs / "t"),
+            "RAY_TMPDIR": str(self.logs / "t"),
             "PROBE_FOLDER": str(probe_folder),
+            **settings,
         }
-        (self._logs / "t").mkdir()
+        (self.logs / "t").mkdir()
+        (self.logs / "ray_bootstrap_config.yaml").write_text("{}")
+        self.head = self._node([*_ISOLATE, *_AS_ROOT], ip, PROBE_NODE="head")
+        if ip == HEAD:
+            self.head.shell(
+                f"ip link add hub type bridge; ip addr add {HEAD}/24 dev hub; ip link set hub up"
+            )
 
-    def start_head(self):
-        self.head = self._node([*_ISOLATE, *_AS_ROOT], PROBE_NODE="head")
-        self.head.shell(
-            f"ip link add hub type bridge; ip addr add {HEAD}/24 dev hub; ip link set hub up"
-        )
-        options = ["--head", "--port=6379", "--include-dashboard=false"]
-        self.head.start_ray(HEAD, self._logs / "head", *options)
+    def start_head(self, *options, cpus=1):
+        options = ["--head", "--port=6379", "--include-dashboard=false", *options]
+        self.head.start_ray(self.logs / "head", f"--num-cpus={cpus}", *options)
 
-    def add_worker(self, hidden, **environment):
-        """Start a node that sees nothing of the folder `hidden`."""
+    def add_machine(self, **environment):
         number = next(self._numbers)
-        creator = [*self.head.enter("--"), *_ISOLATE]
-        worker = self._node(creator, PROBE_NODE="worker", **environment)
         link, ip = f"link{number}", f"10.77.0.{number}"
+        machine = self._node([*self.head.enter("--"), *_ISOLATE], ip, **environment)
         self.head.shell(
-            f"ip link add {link} type veth peer name wire netns {worker.pid}; "
+            f"ip link add {link} type veth peer name wire netns {machine.pid}; "
             f"ip link set {link} master hub up",
             "--net",
         )
-        worker.shell(f"ip addr add {ip}/24 dev wire; ip link set wire up")
+        machine.shell(f"ip addr add {ip}/24 dev wire; ip link set wire up")
+        return machine
+
+    def add_worker(self, hidden, *options, **environment):
+        """Start a node with one CPU that sees nothing of the folder `hidden`."""
+        worker = self.add_machine(**{"PROBE_NODE": "worker", **environment})
         worker.shell(f"mount -t tmpfs none '{hidden}'")
-        worker.start_ray(ip, self._logs / link, f"--address={ADDRESS}")
+        worker.start_ray(
+            self.logs / worker.ip, f"--address={self.address}", "--num-cpus=1", *options
+        )
         return worker
+
+    def run(self, command, folder, **environment):
+        """`rayconvex run -m` on the head."""
+        prefix = self.head.enter(folder=folder)
+        return driver(f"-m {command}", folder, prefix, **{**self.settings, **environment})
+
+    def start_job(self, source, name):
+        """Run Python on the head as another driver. Return its process and its output's path."""
+        start = f"import ray\nray.init({self.address!r}, logging_level='ERROR')\n"
+        log = self.logs / name
+        return self.head.start([sys.executable, "-u", "-c", start + source], log), log
 
     def kill_workers(self):
         while len(self._nodes) > 1:
@@ -142,7 +186,8 @@ class Cluster:
             node.kill()
         self._folder.cleanup()
 
-    def _node(self, creator, **environment):
-        self._nodes.append(node := Node(creator, clean_environment(**self.settings, **environment)))
+    def _node(self, creator, ip, **environment):
+        node = Node(creator, ip, clean_environment(**self.settings, **environment))
+        self._nodes.append(node)
         node.shell(f"ip link set lo up; mount -t tmpfs none {self.settings['RAY_TMPDIR']}")
         return node

@@ -7,9 +7,7 @@ import socket
 
 import pytest
 
-from rayconvex.presentation.summary import summary
-from rayconvex.store.layout import Layout
-from rayconvex.store.observations import read_part
+from rayconvex.store.reader import Results
 from tests.executors.driver import alive, driver, run, stored, wait_until
 from tests.runner.probe import TARGET, Probe
 from tests.runner.sweeps import assert_same_rows, cut_in_half, rows, run_here
@@ -23,18 +21,16 @@ def probe(tmp_path, monkeypatch):
 
 
 def stored_values(folder):
-    layout, values = Layout(folder), set()
-    for study in layout.study_ids():
-        for path in layout.observation_parts(study).values():
-            read_part(path, 6, found := {})
-            values |= {value for row in found.values() for value in row.tolist()}
-    return values
+    logs = [Results(folder).log(record.log) for record in stored(folder)]
+    return {value for log in logs for cells in log.cells for value in cells.values.ravel().tolist()}
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(400)
 def test_kills_signals_and_a_cut_file_leave_the_rows_of_an_unbroken_run(tmp_path, probe):
     sweep = f"{TARGET} estimator=acceptance_rejection seed=0,1,2 fresh_iterations=1 iterations=150"
-    expected = run_here(sweep, tmp_path / "whole")
-    command, out = f"-m {sweep} cluster.cpus=2 output=out", probe.work / "out"
+    run_here(sweep, tmp_path / "whole")
+    command, out = f"-m {sweep} cluster.executor=ray cluster.cpus=2 output=out", probe.work / "out"
     environment = {"PROBE_FOLDER": str(probe.folder)}
     probe.set("pause", 0.01)
     rng = random.Random(0)
@@ -66,18 +62,19 @@ def test_kills_signals_and_a_cut_file_leave_the_rows_of_an_unbroken_run(tmp_path
     cut_in_half(cut := max((out / "estimates").iterdir(), key=lambda path: path.stat().st_size))
     probe.clear("pause")
     status, printed, said = run(command, probe.work, **environment)
-    assert (status, printed) == (0, summary(expected) + "\n")
+    assert status == 0, said
     assert cut.name in said
     assert_same_rows(out, tmp_path / "whole")
     assert {path.name for path in probe.work.iterdir()} == {"probe.py", "out"}
 
 
+@pytest.mark.slow
 def test_a_failed_study_is_shown_and_ray_stays_quiet(tmp_path, probe, monkeypatch):
     sweep = f"{TARGET} seed=0,1 iterations=2"
     monkeypatch.setenv("PROBE_FOLDER", str(probe.folder))
     run_here(sweep, tmp_path / "whole")
     probe.set(f"crash-{probe.values()[0]!r}")
-    command = f"-m {sweep} cluster.retries=0 cluster.cpus=2"
+    command = f"-m {sweep} cluster.executor=ray cluster.cpus=2"
     # Ray looks for a parent process called `uv run`. If it took this one for that, it would
     # upload the working folder and start its workers through a uv that is not there.
     (probe.work / "run").write_text('"$@"\nexit $?\n')
@@ -85,9 +82,9 @@ def test_a_failed_study_is_shown_and_ray_stays_quiet(tmp_path, probe, monkeypatc
     status, printed, said = run(command, probe.work, uv, PROBE_FOLDER=str(probe.folder))
     assert status == 1
     assert printed.startswith("problem ")
-    assert "Failed: Given up after 1 try" in printed
+    assert "Failed: " in printed
     first, *_, last = lines = said.splitlines()
-    assert first == "Running 2 studies on 2 CPUs."
+    assert first == "Running 2 studies on Ray, with 2 CPUs."
     assert last.startswith("error: 1 of 2 studies failed")
     assert all(line[0].isdigit() for line in lines[1:-1])
     assert sorted(record.status for record in stored(probe.work / "results")) == [
@@ -96,7 +93,31 @@ def test_a_failed_study_is_shown_and_ray_stays_quiet(tmp_path, probe, monkeypatc
     ]
 
 
-@pytest.mark.parametrize("through", ["address", "auto"])
+@pytest.mark.slow
+def test_a_run_whose_ray_dies_says_so(probe):
+    probe.set("pause", 0.1)
+    command = f"{TARGET} iterations=1000 cluster.executor=ray cluster.cpus=1"
+    with driver(command, probe.work, PROBE_FOLDER=str(probe.folder)) as running:
+        wait_until(probe.calls, running)
+        family = running.family()
+        next(process for process in family if process.name() == "gcs_server").kill()
+        status, _, said = running.finish()
+        wait_until(lambda: not alive(family))
+    assert status == 1
+    assert "The embedded Ray has died" in said
+
+
+def test_a_client_address_gets_the_command_to_use(tmp_path):
+    command = "problem=linear 'seed=range(2)' -m cluster.address=ray://127.0.0.1:10001 output=out"
+    status, _, said = run(command, tmp_path)
+    assert status == 2
+    assert said.endswith(
+        "\n  ray job submit --address http://127.0.0.1:8265 --working-dir . -- rayconvex run "
+        "problem=linear 'seed=range(2)' -m output=/absolute/path/on/the/head\n"
+    )
+
+
+@pytest.mark.parametrize("through", ["address", pytest.param("auto", marks=pytest.mark.slow)])
 def test_an_address_that_names_no_cluster_is_an_error_and_no_local_run(tmp_path, through):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

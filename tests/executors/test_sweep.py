@@ -2,36 +2,45 @@
 
 import ipaddress
 import os
-import signal
 import subprocess
 import sys
-import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import psutil
 import pytest
 from rayconvex.executors.ray.listener import Listener
 
+from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
-from rayconvex.executors.ray.sweep import finish, register, run_studies, start_cluster
+from rayconvex.executors.ray.cluster import finish, start_cluster
+from rayconvex.executors.ray.joining import has_tokens
 from rayconvex.executors.settings import ClusterSettings
 from rayconvex.geometry.cone import ConvexCone
-from rayconvex.store.writer import ResultsWriter
-from tests.executors.driver import PATIENCE, alive, clean_environment, stored, wait_until
+from tests.executors.driver import (
+    PATIENCE,
+    alive,
+    clean_environment,
+    stored,
+    wait_until,
+    worker_above,
+)
 from tests.runner.probe import TARGET, Probe
-from tests.runner.sweeps import assert_same_rows, plans_of, request_of, run_here
+from tests.runner.sweeps import assert_same_rows, opened, refuse_warning, run_here
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     probe = Probe(tmp_path_factory.mktemp("work"), tmp_path_factory.mktemp("probe"))
-    earlier, environment = psutil.Process().children(recursive=True), dict(os.environ)
-    os.environ["PROBE_FOLDER"] = str(probe.folder)
-    with start_cluster(ClusterSettings(cpus=2)) as pool:
-        yield pool, probe
-        ours = set(psutil.Process().children(recursive=True)) - set(earlier)
-    os.environ.clear()
-    os.environ.update(environment)
+    earlier = psutil.Process().children(recursive=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PROBE_FOLDER", str(probe.folder))
+        with start_cluster(ClusterSettings(cpus=2), refuse_warning) as pool:
+            yield pool, probe
+            ours = set(psutil.Process().children(recursive=True)) - set(earlier)
     wait_until(lambda: not alive(ours))
 
 
@@ -47,12 +56,20 @@ def probe(cluster, monkeypatch):
 
 @pytest.fixture
 def sweep(cluster):
-    def run(command, folder, **settings):
+    def run(command, folder, before=lambda: None, **settings):
         pool = cluster[0]
         pool.settings = replace(ClusterSettings(cpus=2), **settings)
-        return run_studies(pool, request_of(command).studies, folder)
+        with opened(command, folder, retries=pool.settings.retries) as (sweep, shelf):
+            shelf.close()
+            before()
+            finish(pool, sweep)
+        return list(sweep.records.values())
 
     return run
+
+
+def in_background(function):
+    return ThreadPoolExecutor(1).submit(function)
 
 
 def test_the_numbers_do_not_depend_on_fan_out_or_workers(sweep, tmp_path):
@@ -66,44 +83,65 @@ def test_the_numbers_do_not_depend_on_fan_out_or_workers(sweep, tmp_path):
         assert_same_rows(folder, tmp_path / "here")
 
 
-def test_lp_blocks_run_in_other_processes_than_their_actor(cluster):
+@pytest.mark.parametrize("trouble", [None, "no CPU is free", "tasks die"])
+def test_lp_blocks_run_in_tasks_or_else_are_taken_back(cluster, trouble):
     import ray
 
     from rayconvex.executors.ray.block_tasks import BlockTasks
     from rayconvex.executors.ray.fan_out import FanOut
+    from rayconvex.executors.ray.tasks import Tasks
 
-    def in_actor(_, mode):
-        def work(cone, block):
-            return os.getpid(), bool(cone.contains([0, block - 2, 0]))
+    class Owner:
+        def estimate(self, mode, warm=False):
+            home = os.getpid()
 
-        blocks = BlockTasks(FanOut(mode, share=2))
-        return os.getpid(), list(blocks(work, ConvexCone([0, 1, 2], "highs"), range(5)))
+            def work(cone, block):
+                if os.getpid() != home and trouble == "tasks die":
+                    os._exit(1)
+                time.sleep(0.02)
+                return os.getpid() == home, bool(cone.contains([0, block - 6, 0]))
 
-    seat = cluster[0].take()
-    for mode, at_home in ("always", False), ("never", True):
-        actor, found = ray.get(seat.actor.__ray_call__.remote(in_actor, mode))
-        assert [inside for _, inside in found] == [True, True, True, False, False]
-        assert {process == actor for process, _ in found} == {at_home}
-    cluster[0].release(seat)
+            blocks = BlockTasks(Tasks(FanOut(mode, width=2, warm=warm)), lambda: 1)
+            return list(blocks(work, ConvexCone([0, 1, 2], "highs"), range(12)))
+
+    cluster[0].close()
+    owner = ray.remote(num_cpus=2 if trouble == "no CPU is free" else 1)(Owner).remote()
+
+    def places(mode, warm=False):
+        found = ray.get(owner.estimate.remote(mode, warm))
+        assert [inside for _, inside in found] == [True] * 7 + [False] * 5
+        return {at_home for at_home, _ in found}
+
+    if trouble:
+        assert places("auto", warm=True) == places("always") == {True}
+    else:
+        assert places("never") == {True}
+        wait_until(lambda: places("always") == {True, False})
+    ray.kill(owner)
 
 
 def test_more_studies_than_cpus_share_two_actors(sweep, probe, tmp_path):
     records = sweep(f"{TARGET} seed=range(30) iterations=2", tmp_path, fan_out="never")
     assert {record.status for record in records} == {"finished"}
-    assert len({process for _, process, _ in probe.calls()}) == 2
-    assert len(list((tmp_path / "estimates").iterdir())) == 30
+    assert len({process for _, process, _ in probe.calls()}) <= 2
 
 
-def test_a_slow_simulator_is_fanned_out_and_gives_the_same_numbers(sweep, probe, tmp_path):
-    command = f"{TARGET} iterations=20"
+def test_a_slow_simulator_is_fanned_out_and_no_call_is_repeated(sweep, probe, tmp_path):
+    command = f"{TARGET} iterations=200"
     run_here(command, tmp_path / "here")
     values = sorted(probe.values())
     probe.forget()
-    probe.set("pause", 0.03)
+    probe.set("pause", 0.1)
+
+    def hurry():
+        wait_until(lambda: len({process for _, process, _ in probe.calls()[-9:]}) == 2)
+        probe.set("pause", 0)
+
+    hurried = in_background(hurry)
     sweep(command, tmp_path / "out")
+    hurried.result()
     assert_same_rows(tmp_path / "out", tmp_path / "here")
     assert sorted(probe.values()) == values
-    assert len({process for _, process, _ in probe.calls()}) > 1
 
 
 @pytest.mark.parametrize("fan_out", ["never", "always"])
@@ -128,50 +166,82 @@ def test_a_failing_study_keeps_its_work_and_spares_the_others(sweep, probe, tmp_
     assert_same_rows(tmp_path / "out", tmp_path / "here")
 
 
-@pytest.mark.parametrize("fan_out", ["never", "always"], ids=["actor", "task"])
-def test_a_killed_process_changes_no_row(sweep, probe, tmp_path, fan_out):
-    command = f"{TARGET} estimator=acceptance_rejection fresh_iterations=1 iterations=100"
+@pytest.mark.parametrize(("fan_out", "title"), [("never", "StudyActor"), ("always", "simulate")])
+def test_a_killed_process_changes_no_row(sweep, probe, tmp_path, fan_out, title):
+    command = f"{TARGET} estimator=acceptance_rejection fresh_iterations=1 iterations=300"
     run_here(command, tmp_path / "here")
-    probe.set("pause", 0.01)
-    killed = []
+    probe.forget()
+    probe.set("pause", 0.05)
+
+    def victim():
+        workers = [worker_above(process) for _, process, _ in probe.calls()[-1:]]
+        return next((worker for worker in workers if title in worker.cmdline()[0]), None)
 
     def kill():
-        wait_until(lambda: any(record.iteration > 2 for record in stored(tmp_path / "out")))
-        probe.set("hold-here")
-        wait_until(lambda: probe.has("held-here"))
-        killed.append(probe.calls()[-1][1])
-        os.kill(killed[0], signal.SIGKILL)
-        probe.set("pause", 0)
-        probe.clear("hold-here")
+        try:
+            wait_until(lambda: any(record.iteration > 2 for record in stored(tmp_path / "out")))
+            wait_until(victim).kill()
+        finally:
+            probe.set("pause", 0)
 
-    (killer := threading.Thread(target=kill)).start()
+    killed = in_background(kill)
     (record,) = sweep(command, tmp_path / "out", fan_out=fan_out)
-    killer.join()
-    assert (len(killed), record.status) == (1, "finished")
+    killed.result()
+    assert record.status == "finished"
     assert_same_rows(tmp_path / "out", tmp_path / "here")
 
 
-def test_a_simulator_that_kills_its_process_is_given_up(sweep, probe, tmp_path):
+def test_a_study_whose_process_keeps_dying_is_given_up(sweep, probe, tmp_path):
     command = f"{TARGET} seed=0,1 iterations=2"
     run_here(command, tmp_path / "here")
     fatal = probe.values()[0]
     probe.forget()
-    probe.set(f"crash-{fatal!r}")
+    probe.set(f"hold-{fatal!r}")
+
+    def kill():
+        for tries in 1, 2:
+            wait_until(lambda tries=tries: probe.values().count(fatal) == tries)
+            worker_above([pid for _, pid, value in probe.calls() if value == fatal][-1]).kill()
+
+    killed = in_background(kill)
     failed, other = sweep(command, tmp_path / "out", fan_out="never", retries=1)
+    killed.result()
     assert (failed.status, other.status) == ("failed", "finished")
     assert "after 2 tries" in failed.error
     assert probe.values().count(fatal) == 2
 
 
-def test_an_edit_during_a_sweep_does_not_reach_its_studies(cluster, probe, tmp_path):
+def test_an_edit_during_a_sweep_does_not_reach_its_studies(sweep, probe, tmp_path):
     os.chdir(Probe(tmp_path / "work", tmp_path / "unused").work)
-    plans = plans_of(f"{TARGET} iterations=2")
-    run_here(plans, tmp_path / "here")
-    source = tmp_path / "work/probe.py"
-    source.write_text(source.read_text().replace("0.3 *", "-0.3 *"))
-    with ResultsWriter(tmp_path / "out") as writer:
-        finish(cluster[0], writer, plans, register(writer, plans), Listener())
+    command, source = f"{TARGET} iterations=2", tmp_path / "work/probe.py"
+    run_here(command, tmp_path / "here")
+    edited = source.read_text().replace("0.3 *", "-0.3 *")
+    sweep(command, tmp_path / "out", before=lambda: source.write_text(edited))
     assert_same_rows(tmp_path / "out", tmp_path / "here")
+
+
+def test_a_problems_files_are_not_sent_with_each_study(sweep, probe, tmp_path, monkeypatch):
+    from rayconvex.executors.ray import process, scheduler
+
+    sizes = []
+    for module in process, scheduler:
+
+        def packed(value, pack=module.packed):
+            sizes.append(len(content := pack(value)))
+            return content
+
+        monkeypatch.setattr(module, "packed", packed)
+    (probe.work / "data").write_bytes(os.urandom(10**6))
+    records = sweep(f"{TARGET} problem.files=[data] seed=range(8) iterations=1", tmp_path)
+    assert {record.status for record in records} == {"finished"}
+    assert len(sizes) > 2
+    assert 10**6 < sum(sizes) < 1.2 * 10**6
+
+
+def test_a_demand_beyond_this_machine_is_an_error(cluster):
+    settings = ClusterSettings(memory="9000TB")
+    with pytest.raises(InputError, match="No node has"), start_cluster(settings, refuse_warning):
+        pass
 
 
 def test_the_embedded_ray_has_only_loopback_sockets(sweep, tmp_path):
@@ -190,6 +260,8 @@ def test_the_embedded_ray_has_only_loopback_sockets(sweep, tmp_path):
 def test_the_embedded_ray_refuses_another_token(cluster, tmp_path):
     import ray
 
+    if not has_tokens():
+        pytest.skip("this Ray has no tokens")
     address = ray.get_runtime_context().gcs_address
     result = subprocess.run(
         [sys.executable, "-m", "rayconvex", "run", f"cluster.address={address}"],

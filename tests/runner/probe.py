@@ -24,13 +24,17 @@ def _obey(folder, node, value):
         log.write(f"{node} {os.getpid()} {value!r}\n")
     if (folder / "pause").exists():
         time.sleep(float((folder / "pause").read_text()))
-    while (folder / f"hold-{node}").exists():
+    while (folder / f"hold-{node}").exists() or (folder / f"hold-{value!r}").exists():
         (folder / f"held-{node}").touch()
         time.sleep(0.02)
     if (folder / f"raise-{value!r}").exists():
         raise ZeroDivisionError("no luck")
     if (folder / f"crash-{value!r}").exists():
         os._exit(1)
+    eaten = []
+    while (folder / f"eat-{value!r}").exists() and len(eaten) < 40:
+        eaten.append(b"x" * 10**7)
+        time.sleep(0.05 if len(eaten) < 40 else 100)
 
 
 class Probe:
