@@ -1,34 +1,50 @@
-"""Studies on real Ray: two cores against one, the fan-out modes, and how far a sweep scales."""
+"""Sweeps on Ray: two cores against one, fan-out, the driver's cost, and how far that scales."""
 
 import os
+import subprocess
+import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import psutil
-from rayconvex.runner.settings import DesignSettings, StudySettings
 
 import rayconvex as rc
 from rayconvex.arrays import Floats
-from rayconvex.executors.ray.sweep import run_studies, start_cluster
+from rayconvex.executors.ray.cluster import finish, start_cluster
 from rayconvex.executors.settings import ClusterSettings
-from scripts.benchmark.common import against, duration, table, timed
+from scripts.benchmark.common import against, duration, table
+from tests.runner.sweeps import opened
 
 if TYPE_CHECKING:
     from rayconvex.executors.ray.pool import Pool
 
-_ROUNDS = 5
+_ROUNDS = 3
 _MODES = ("auto", "always", "never")
 # With this noise, p rises from near 0 to near 1 within ten iterations, so the LPs are at work.
-_BOWL = {"kind": "convex", "dim": 2, "variance": 12.0}
-_GRID = StudySettings(_BOWL, DesignSettings("grid", 10), "conditional", noise="known")
-_HEAVY = [replace(_GRID, samples=100_000, iterations=10)]
-_LIGHT = [replace(_GRID, iterations=400)]
-_PAPER = [StudySettings({"kind": "convex", "dim": 30}, DesignSettings("lines"), "conditional")]
-_SWEEP = [StudySettings({"kind": "convex", "dim": 5}, iterations=30, seed=n) for n in range(200)]
+_GRID = (
+    "problem=convex problem.dim=2 problem.variance=12 design=grid design.levels=10 noise=known "
+    "estimator=conditional"
+)
+_HEAVY = f"{_GRID} samples=100000 iterations=10"
+_LIGHT = f"{_GRID} iterations=100"
+_SWEEP = "problem=convex problem.dim=5 iterations=30 seed=range(200)"
+_TINY = "problem=convex problem.dim=1 iterations=1 seed=range({})"
+_SLEEPY = "problem._target_=sleepy.cost problem.bounds=[[0,1]] iterations=45"
+_SLEEPER = """
+import time
+
+def cost(point, rng):
+    start = time.time()
+    time.sleep(0.1)
+    with open({log!r}, "a") as log:
+        log.write(f"{{start}} {{time.time()}}\\n")
+    return point[0] ** 2 + rng.normal(0, 1 + point[0])
+"""
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,8 @@ class Timings:
     """An entry for each round."""
 
     seconds: Floats
+    #: The CPU time of the driver's loop, and of all its threads: those of Ray and the writer too.
+    loop_seconds: Floats
     driver_seconds: Floats
     #: Core-seconds for which a virtual machine's host ran something else.
     stolen: Floats
@@ -49,7 +67,8 @@ class Timings:
 
 
 def _clocks() -> Floats:
-    return np.array([time.perf_counter(), time.process_time(), psutil.cpu_times().steal])
+    steal = psutil.cpu_times().steal
+    return np.array([time.perf_counter(), time.thread_time(), time.process_time(), steal])
 
 
 def _hold_to(cores: list[int]) -> None:
@@ -60,17 +79,22 @@ def _hold_to(cores: list[int]) -> None:
                 os.sched_setaffinity(thread.id, cores)
 
 
-def _compare(pool: "Pool", work: list[StudySettings], *ways: tuple[int, str]) -> list[Timings]:
+def _compare(
+    pool: "Pool", work: str, *ways: tuple[int, str], rounds: int = _ROUNDS
+) -> list[Timings]:
     """Run `work` in each way (cores, fan-out) by turns, since a machine's speed drifts."""
     cores, answers = sorted(os.sched_getaffinity(0)), []
-    costs = np.empty((len(ways), 3, _ROUNDS))
-    for turn in range(_ROUNDS):
+    costs = np.empty((len(ways), 4, rounds))
+    for turn in range(rounds):
         for way, (count, mode) in enumerate(ways):
             _hold_to(cores[:count])
             pool.settings = replace(pool.settings, cpus=count, fan_out=mode)
+            while len(pool.idle) > count:
+                pool.retire(pool.idle[0])
             with tempfile.TemporaryDirectory() as folder:
-                started = _clocks()
-                run_studies(pool, work, folder)
+                with opened(work, folder) as (sweep, _):
+                    started = _clocks()
+                    finish(pool, sweep)
                 costs[way, :, turn] = _clocks() - started
                 answers.append(rc.load(folder).sort_values(["study", "iteration"]).probability)
             np.testing.assert_array_equal(answers[-1], answers[0])
@@ -78,33 +102,13 @@ def _compare(pool: "Pool", work: list[StudySettings], *ways: tuple[int, str]) ->
     return [Timings(*way) for way in costs]
 
 
-def _call_seconds() -> tuple[float, float]:
-    """An empty task and an empty actor call."""
-    import ray
-
-    class Idle:
-        def call(self) -> None:
-            pass
-
-    task, actor = ray.remote(lambda: None), ray.remote(Idle).remote()
-    ray.get([task.remote(), actor.call.remote()])
-    return (
-        timed(lambda: ray.get(task.remote()), 300)[0],
-        timed(lambda: ray.get(actor.call.remote()), 300)[0],
-    )
-
-
-def sweep_section() -> None:
+def _two_cores(pool: "Pool") -> None:
     both = [(2, mode) for mode in _MODES]
-    with start_cluster(ClusterSettings(cpus=2, fan_out="always")) as pool:
-        with tempfile.TemporaryDirectory() as folder:  # Starts the workers, and loads their code.
-            run_studies(pool, [replace(_GRID, samples=20_000, iterations=2), _SWEEP[0]], folder)
-        heavy_alone, *heavy = _compare(pool, _HEAVY, (1, "auto"), *both)
-        light = _compare(pool, _LIGHT, *both)
-        sweep_alone, sweep = _compare(pool, _SWEEP, (1, "auto"), (2, "auto"))
-        (paper,) = _compare(pool, _PAPER, (2, "auto"))
-        task, actor = _call_seconds()
-
+    # Starts the workers, and loads their code.
+    _compare(pool, f"{_GRID} samples=50000 iterations=3", (2, "always"), rounds=1)
+    *heavy, heavy_alone = _compare(pool, _HEAVY, *both, (1, "auto"))
+    light = _compare(pool, _LIGHT, *both)
+    sweep_alone, sweep = _compare(pool, _SWEEP, (1, "auto"), (2, "auto"))
     rows = [
         [
             name,
@@ -122,27 +126,78 @@ def sweep_section() -> None:
     table("Two cores against one, after Ray's start", header, rows)
     rows = []
     for name, (auto, *others) in [
-        ("m = 100, 400 iterations", light),
+        ("m = 100, 100 iterations", light),
         ("m = 100,000, 10 iterations", heavy),
     ]:
         ratio = max(float(np.median(auto.seconds / other.seconds)) for other in others)
         rows.append([name, auto, *others, against(ratio, 1.1, at_most=True)])
     table("`cluster.fan_out` on the grid", ["Study", *_MODES, "auto over the better"], rows)
-    print(f"\nThe paper's 30-dimensional conditional study: {paper}.")
-    print(f"An empty task takes {duration(task)}, and an actor call {duration(actor)}.")
-    _scaling_estimate(sweep_alone)
 
 
-def _scaling_estimate(sweep: Timings) -> None:
-    """One driver plans and stores every study, so its time for each bounds the whole cluster."""
-    driver = float(np.median(sweep.driver_seconds)) / len(_SWEEP)
-    study = float(np.median(sweep.seconds - sweep.driver_seconds)) / len(_SWEEP)
-    print(f"A small study takes {duration(study)} of an actor, {duration(driver)} of the driver.")
+def _slow_simulator(pool: "Pool") -> None:
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        Path("sleepy.py").write_text(_SLEEPER.format(log=f"{folder}/calls"))
+        _compare(pool, _SLEEPY, (2, "auto"), rounds=1)
+        starts, ends = np.loadtxt("calls").T
+    busy = (ends - starts).sum() / (ends.max() - starts.min()) / 2
+    print(
+        f"\nOne study of {len(starts)} calls that each sleep 100 ms keeps both cores {busy:.0%} "
+        f"busy from its first call to its last{'' if busy >= 0.9 else ' (misses 90%)'}."
+    )
+
+
+def _drivers_cost(pool: "Pool") -> None:
+    """One driver hands out and stores every study, so its time for each bounds the cluster."""
+    count = 2000
+    (tiny,) = _compare(pool, _TINY.format(count), (2, "auto"), rounds=1)
+    loop, driver = tiny.loop_seconds[0] / count, tiny.driver_seconds[0] / count
+    (long,) = _compare(pool, f"{_GRID} iterations=600 seed=0,1", (2, "never"), rounds=1)
+    second = long.driver_seconds[0] / (2 * long.seconds[0])
+    print(
+        f"\nA tiny study takes {duration(loop)} of the driver's loop"
+        f"{'' if loop < 1e-3 else ' (misses 1 ms)'}, and {duration(driver)} with its writer and "
+        f"Ray's threads. A long study takes {duration(second)} of the driver for each second."
+    )
     rows = []
-    # A long study reports once a second, and each report costs at most what a whole study does.
-    for label, between_reports in ("Small studies", study), ("Studies of a second or more", 1.0):
-        most = between_reports / driver
+    for label, most in [
+        *[(f"Studies of {duration(seconds)}", seconds / driver) for seconds in (0.01, 0.1)],
+        ("Studies of a second or more", 1 / second),
+    ]:
         busy = [f"{min(1, most / (16 * nodes)):.1%}" for nodes in (1, 10, 100, 1000)]
         rows.append([label, f"{most:.0f}", *busy])
     header = ["Work", "Cores one driver feeds", "1 node", "10 nodes", "100 nodes", "1,000 nodes"]
     table("An estimate of the share of cores kept busy, at 16 cores a node", header, rows)
+
+
+def _whole_command(count: int) -> tuple[float, float]:
+    """The seconds, and the driver's largest memory in MB."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["run", "-m", *_TINY.format(count).split(), "cluster.executor=ray"]
+        started, most = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", "rayconvex", *words, f"output={folder}"],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        while process.poll() is None:
+            most = max(most, process.memory_info().rss)
+            time.sleep(0.05)
+        seconds = time.perf_counter() - started
+        assert len(rc.load(folder, last=True)) == count
+    return seconds, most / 1e6
+
+
+def _many_studies() -> None:
+    costs = {count: _whole_command(count) for count in (1, 1000, 10_000)}
+    rows = [[f"{count:,}", duration(s), f"{mb:.0f} MB"] for count, (s, mb) in costs.items()]
+    table("Tiny studies on Ray, with its start", ["Studies", "Time", "The driver's memory"], rows)
+    ratio = against(costs[10_000][0] / costs[1000][0], 12, at_most=True)
+    print(f"\n10,000 studies take {ratio} as long as 1,000.")
+
+
+def sweep_section() -> None:
+    with start_cluster(ClusterSettings(cpus=2), print) as pool:
+        _two_cores(pool)
+        _slow_simulator(pool)
+        _drivers_cost(pool)
+    _many_studies()

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import psutil
 import pytest
-from rayconvex.executors.ray.listener import Listener
 
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
