@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import ray
 
@@ -33,7 +34,8 @@ def read_demand() -> Demand | None:
     try:
         from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
-        state = get_cluster_resource_state(ray._private.worker.global_worker.gcs_client)
+        worker: Any = ray._private.worker.global_worker
+        state = get_cluster_resource_state(worker.gcs_client)
         waiting = [(entry.request, entry.count) for entry in state.pending_resource_requests]
         # A placement group asks for its parts all at once.
         waiting += [(r, 1) for gang in state.pending_gang_resource_requests for r in gang.requests]

@@ -40,7 +40,7 @@ class Nodes:
             return True
         if node not in self._checks:
             there = NodeAffinitySchedulingStrategy(node, soft=False)
-            check = ray.remote(num_cpus=0, scheduling_strategy=there)(_version_reader())
+            check = ray.remote(_version_reader()).options(num_cpus=0, scheduling_strategy=there)
             self._checks[node] = check.remote()
         if not ray.wait([self._checks[node]], timeout=0)[0]:
             return False

@@ -17,7 +17,7 @@ from rayconvex.executors.ray.needs import Needs
 from rayconvex.executors.ray.nodes import Nodes
 from rayconvex.executors.settings import ClusterSettings
 
-_Actor: Any = ray.remote(max_concurrency=2)(StudyActor)
+_Actor: Any = ray.remote(StudyActor)
 # Beyond the cluster's size, as many actors again are asked for, and at least this many.
 _LEAST_DEMAND = 16
 _MOST_FAILED_STARTS = 10
@@ -78,7 +78,7 @@ class Pool:
     def ask_for(self, count: int) -> None:
         """Have `count` actors on their way, no more and no fewer."""
         while len(self.asked) < count:
-            actor = _Actor.options(**self.needs.options).remote(self.needs)
+            actor = _Actor.options(max_concurrency=2, **self.needs.options).remote(self.needs)
             self.asked[actor.node.remote()] = Seat(actor)
         while len(self.asked) > max(count, 0):
             ray.kill(self.asked.popitem()[1].actor)
