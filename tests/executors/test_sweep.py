@@ -121,7 +121,7 @@ def test_lp_blocks_run_in_tasks_or_else_are_taken_back(cluster, trouble):
 
 def test_more_studies_than_cpus_share_two_actors(sweep, probe, tmp_path):
     records = sweep(f"{TARGET} seed=range(30) iterations=2", tmp_path, fan_out="never")
-    assert {record.status for record in records} == {"finished"}
+    assert {(record.status, record.error) for record in records} == {("finished", None)}
     assert len({process for _, process, _ in probe.calls()}) <= 2
 
 
@@ -232,7 +232,7 @@ def test_a_problems_files_are_not_sent_with_each_study(sweep, probe, tmp_path, m
         monkeypatch.setattr(module, "packed", packed)
     (probe.work / "data").write_bytes(os.urandom(10**6))
     records = sweep(f"{TARGET} problem.files=[data] seed=range(8) iterations=1", tmp_path)
-    assert {record.status for record in records} == {"finished"}
+    assert {(record.status, record.error) for record in records} == {("finished", None)}
     assert len(sizes) > 2
     assert 10**6 < sum(sizes) < 1.2 * 10**6
 

@@ -43,17 +43,16 @@ def import_ray() -> Any:
 def attached(address: str, token: Mapping[str, str], loopback: bool) -> Iterator[None]:
     """Be a driver of the cluster at `address` for the length of the block."""
     ray = import_ray()
-    constants = sys.modules.get("ray._private.ray_constants")
-    changes = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    if loopback:
-        if not hasattr(constants, "ENABLE_RAY_CLUSTER"):
-            raise unsafe_version(ray.__version__)
-        changes["ENABLE_RAY_CLUSTER"] = False
+    constants, worker = (sys.modules.get(f"ray._private.{n}") for n in ("ray_constants", "worker"))
+    if loopback and not hasattr(constants, "ENABLE_RAY_CLUSTER"):
+        raise unsafe_version(ray.__version__)
     with ExitStack() as stack:
         # Ray read its variables on import, which the caller may have done long ago.
-        for name in changes.keys() & vars(constants).keys():
-            stack.callback(setattr, constants, name, getattr(constants, name))
-            setattr(constants, name, changes[name])
+        stack.enter_context(_replaced(constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
+        if loopback:
+            stack.enter_context(_replaced(constants, "ENABLE_RAY_CLUSTER", False))
+        # Ray prints its own troubles to standard output. Those that matter reach us as errors.
+        stack.enter_context(_replaced(worker, "print_to_stdstream", lambda *_, **__: None))
         limit = resource.RLIMIT_NOFILE
         stack.callback(resource.setrlimit, limit, resource.getrlimit(limit))
         stack.enter_context(_silenced(logging.getLogger("ray")))
@@ -79,6 +78,15 @@ def _read_token_afresh(ray: Any) -> None:
     with suppress(AttributeError):  # Ray has tokens from 2.52 on.
         ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
         ray._raylet.Config.initialize("")
+
+
+@contextmanager
+def _replaced(module: object, name: str, value: object) -> Iterator[None]:
+    with ExitStack() as stack:
+        if hasattr(module, name):
+            stack.callback(setattr, module, name, getattr(module, name))
+            setattr(module, name, value)
+        yield
 
 
 @contextmanager
