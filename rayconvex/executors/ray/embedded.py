@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from rayconvex.errors import RunError
-from rayconvex.executors.ray import keeper
+from rayconvex.executors.ray import janitor
 from rayconvex.executors.ray.guest import OFF_THE_NETWORK, attached, import_ray, unsafe_version
 
 # Beyond this, the paths of Ray's sockets are too long (on macOS; Linux allows four more).
@@ -67,7 +67,7 @@ def _kept(options: dict[str, object], token: dict[str, str]) -> Iterator["subpro
                 tempfile.TemporaryDirectory(None, _PREFIX, _short_root(), True)
             )
             process = subprocess.Popen(
-                [sys.executable, "-P", keeper.__file__, json.dumps({"folder": folder, **options})],
+                [sys.executable, "-P", janitor.__file__, json.dumps({"folder": folder, **options})],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -85,7 +85,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
     """Ray holds nothing that is worth an orderly shutdown, which takes over a second."""
     if process.returncode is None:  # Otherwise its number may be another process's by now.
         with suppress(psutil.Error, OSError):
-            keeper.end_descendants(psutil.Process(process.pid))
+            janitor.end_descendants(psutil.Process(process.pid))
             os.killpg(process.pid, signal.SIGKILL)
 
 

@@ -10,9 +10,9 @@ import ray
 
 from rayconvex.errors import RunError
 from rayconvex.executors.ray.demand import Demand, read_demand
+from rayconvex.executors.ray.fairness import Turns
 from rayconvex.executors.ray.pool import Pool, Seat
 from rayconvex.executors.ray.process import Shared, packed
-from rayconvex.executors.ray.turns import Turns
 from rayconvex.executors.ray.waiting import Waiting
 from rayconvex.runner.sweep import Sweep
 from rayconvex.runner.worker import Assignment, Step

@@ -2,8 +2,8 @@
 
 import pytest
 
+from rayconvex.executors.ray.fairness import Turns
 from rayconvex.executors.ray.needs import Needs
-from rayconvex.executors.ray.turns import Turns
 from rayconvex.executors.settings import ClusterSettings
 
 
