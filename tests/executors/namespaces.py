@@ -28,6 +28,7 @@ _AS_ROOT = ["--user", "--map-root-user"] if os.geteuid() else []
 _SETTINGS = {
     **OFF_THE_NETWORK,
     "RAY_AUTH_MODE": "token",
+    "RAY_worker_niceness": "0",
     "RAY_health_check_initial_delay_ms": "0",
     "RAY_health_check_period_ms": "500",
     "RAY_health_check_timeout_ms": "3000",

@@ -29,6 +29,8 @@ _PATIENCE = {
     "RAY_worker_register_timeout_seconds": "600",
     "RAY_agent_register_timeout_ms": "600000",
     "RAY_health_check_failure_threshold": "1000",
+    # Ray's workers would get a thirtieth of the time that any other busy process does.
+    "RAY_worker_niceness": "0",
 }
 # They would have the new Ray use another one's parts.
 _NOT_PASSED_ON = ("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR")
