@@ -80,7 +80,9 @@ def test_noise_that_cannot_matter_gives_exactly_0_or_1(estimator, points, noise,
     covariance = np.ones((count, count)) if noise == "known" else None
     linear = 1e6 + points.sum(axis=1) / 3
     for truth, convex in (bowl(points), True), (linear, True), (linear - bowl(points) / 1e3, False):
-        study = rc.Study(points, covariance, estimator, noise=noise, fresh_iterations=0)
+        study = rc.Study(
+            points, covariance, estimator, noise=noise, fresh_iterations=0, assume="normal"
+        )
         for rows in np.split(truth + levels, [count + 1, count + 2]):
             study.observe(rows)
             assert study.estimate().probability == convex
