@@ -1,8 +1,10 @@
 """What a results folder holds, for its reader and its writer alike."""
 
+import gc
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import unquote
 
@@ -34,6 +36,18 @@ def open_folder(location: Location) -> Folder:
     return DiskFolder(location)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Looking for cycles among thousands of new records would take a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class Contents:
     """A folder's marker, records and four tables. A table is empty until it is scanned."""
 
@@ -50,11 +64,12 @@ class Contents:
         with reading(self.folder, layout.MARKER):
             return parse_json(self.folder, layout.MARKER, self.folder.read(layout.MARKER))
 
-    def records(self) -> Iterator[tuple[str, StudyRecord | DamagedFile]]:
+    def records(self) -> list[tuple[str, StudyRecord | DamagedFile]]:
         """Each study's id in order, with its record or what is wrong with it."""
-        with reading(self.folder, layout.STUDIES):
-            for study, content in self.folder.read_records():
-                yield study, self._record(study, content)
+        with reading(self.folder, layout.STUDIES), _collector_paused():
+            return [
+                (id_, self._record(id_, content)) for id_, content in self.folder.read_records()
+            ]
 
     def log(self, log: str) -> StoredLog:
         points = table_points(self.points.read(log)) if self.points.count(log) else None

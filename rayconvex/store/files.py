@@ -86,7 +86,7 @@ def set_aside(folder: Folder, damage: DamagedFile, warn: Warn) -> None:
 
 
 def parse_json(folder: Folder, name: str, content: bytes) -> dict[str, Any]:
-    data: dict[str, Any] = json.loads(content)
+    data: dict[str, Any] = json.loads(content.decode())
     refuse_newer(folder, name, data["format"])
     return data
 

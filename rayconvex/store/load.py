@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ def load_studies(
 ) -> pd.DataFrame:
     """`load`, for records that are already read."""
     wanted = {key: _choices(value) for key, value in (where or {}).items()}
-    settings = dict.fromkeys(key for record in records for key in record.settings)
+    settings = chain.from_iterable(dict.fromkeys(tuple(record.settings) for record in records))
     known = [*dict.fromkeys([*_OF_A_ROW, "experiment", "status", *settings])]
     if columns is None:
         columns = _usual_columns(records)
@@ -102,8 +103,9 @@ def load_studies(
         for key in list(wanted)
         if key in _OF_A_ROW and key not in ("study", *COMMON_SETTINGS)
     }
-    chosen = [r for r in records if all(_matches(r, key, wanted[key]) for key in wanted)]
-    chosen = in_sweep_order(chosen)
+    for key, values in wanted.items():
+        records = [record for record in records if _matches(record, key, values)]
+    chosen = in_sweep_order(records)
 
     needed = {"study", "iteration", *columns, *by_row}
     table = results.estimates(chosen, [name for name in SCHEMA.names if name in needed], last)

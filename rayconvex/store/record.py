@@ -16,6 +16,7 @@ from rayconvex.version import __version__
 STATUSES = ("finished", "running", "failed", "waiting")
 #: The settings that every study has. Each is a column of its rows.
 COMMON_SETTINGS = ("problem", "dim", "design", "estimator", "seed", "samples")
+_NUMBERS = (int, float)
 
 
 @dataclass(frozen=True)
@@ -97,12 +98,16 @@ class StudyRecord:
 
 def swept_settings(records: Iterable[StudyRecord]) -> list[str]:
     """The keys that take more than one value among the studies that have them."""
+    # Studies with the same keys are compared a key at a time, which is far quicker.
+    by_keys: dict[tuple[str, ...], list[Iterable[Any]]] = {}
+    for record in records:
+        by_keys.setdefault(tuple(record.settings), []).append(record.settings.values())
     first: dict[str, Any] = {}
     swept = set()
-    for record in records:
-        for key, value in record.settings.items():
-            other = first.setdefault(key, value)
-            if value != other or type(value) is not type(other):
+    for keys, rows in by_keys.items():
+        for key, values in zip(keys, zip(*rows, strict=True), strict=True):
+            one = first.setdefault(key, values[0])
+            if values.count(one) < len(values) or {*map(type, values)} != {type(one)}:
                 swept.add(key)
     return [key for key in first if key in swept]
 
@@ -112,7 +117,7 @@ def in_sweep_order(records: Sequence[StudyRecord]) -> list[StudyRecord]:
     keys = sorted(swept_settings(records), key=lambda key: key == "seed")
 
     def rank(value: Any) -> tuple[float, str]:
-        return (value, "") if isinstance(value, int | float) else (math.inf, str(value))
+        return (value, "") if isinstance(value, _NUMBERS) else (math.inf, str(value))
 
     return sorted(
         records, key=lambda r: (r.experiments, [rank(r.settings.get(key)) for key in keys], r.id)

@@ -99,11 +99,17 @@ class Keys:
         return data
 
     def read(self, data: dict[str, Any]) -> Any:
-        values = {name: data[name] for name in self.names if name in data}
+        complete = tuple(data) == self.names
+        values = data if complete else {name: data[name] for name in self.names if name in data}
         for name, read in self._readers.items():
             if values.get(name) is not None:
                 values[name] = read(values[name])
-        return self.kind(**values)
+        if not complete:
+            return self.kind(**values)
+        # A frozen dataclass is slow to make, and a large folder has a hundred thousand.
+        made = object.__new__(self.kind)
+        vars(made).update(values)
+        return made
 
     def _write_all(self, values: tuple[Any, ...]) -> list[dict[str, Any]]:
         return [self.write(value) for value in values]
@@ -216,6 +222,7 @@ RECORD = Keys(
     own_log=None,
 )
 
+_COMMON = frozenset(COMMON_SETTINGS)
 # NumPy's scalars become Python's.
 _ENCODER = json.JSONEncoder(check_circular=False, default=lambda value: value.tolist())
 
@@ -227,6 +234,7 @@ def encode_record(record: StudyRecord) -> bytes:
 
 def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
     """Read the record of `study`, in either format. Wrong content raises a built-in error."""
+    data.pop("log", None)
     record: StudyRecord = RECORD.read(data)
     counts = record.iterations, record.iteration, record.replications, record.rows, record.logged
     stamps = record.estimated, record.memory or 0, record.means_at or 0
@@ -234,8 +242,9 @@ def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
         record.id == study
         and record.status in STATUSES
         and "rows" in data
-        and all(key in record.settings for key in COMMON_SETTINGS)
-        and all(isinstance(n, int) and n >= 0 for n in (*counts, *stamps))
+        and record.settings.keys() >= _COMMON
+        and {*map(type, counts + stamps)} == {int}
+        and min(counts + stamps) >= 0
     ):
         raise ValueError("not a record of this study")
     if record.format == FORMAT:
