@@ -13,9 +13,10 @@ from rayconvex.store.record import COMMON_SETTINGS, StudyRecord
 from rayconvex.store.schema import ESTIMATE_COLUMNS
 
 SCHEMA = arrow_schema(ESTIMATE_COLUMNS)
+_OF_THE_STUDY = [name for name in COMMON_SETTINGS if name != "samples"]
 _OF_THE_ROW = ("iteration", "verdict", "assumes")
 _OF_THE_ESTIMATE = [
-    name for name in ESTIMATE_COLUMNS if name not in ("study", *COMMON_SETTINGS, *_OF_THE_ROW)
+    name for name in ESTIMATE_COLUMNS if name not in ("study", *_OF_THE_STUDY, *_OF_THE_ROW)
 ]
 
 
@@ -24,7 +25,7 @@ def rows_table(studies: Sequence[tuple[StudyRecord, Sequence[Row]]]) -> Any:
     counts = [len(rows) for _, rows in studies]
     rows = [row for _, some in studies for row in some]
     columns = {"study": texts([record.id for record, _ in studies], counts)}
-    for name in COMMON_SETTINGS:
+    for name in _OF_THE_STUDY:
         columns[name] = _column(name, [record.settings[name] for record, _ in studies], counts)
     for name in _OF_THE_ROW:
         columns[name] = _column(name, list(map(attrgetter(name), rows)))

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import threading
 
 import duckdb
 import pandas as pd
@@ -10,7 +9,9 @@ import pytest
 import rayconvex as rc
 from rayconvex.store.labels import label_keys
 from rayconvex.store.reader import Results
-from tests.runner.sweeps import cut_in_half, plans_of, run_here
+from rayconvex.store.writer import ResultsWriter
+from tests.runner.sweeps import cut_in_half, run_here
+from tests.store import made
 
 SWEEP = "problem=convex problem.dim=10,2 estimator=vanilla,conditional seed=0,1 iterations=3"
 
@@ -44,8 +45,9 @@ def test_filters_and_columns(folder):
 
 @pytest.mark.filterwarnings("error")
 def test_a_filter_opens_no_other_studys_rows(tmp_path):
-    first, _ = run_here("seed=0,1 iterations=2", tmp_path)
-    cut_in_half(tmp_path / f"estimates/{first.id}.parquet")
+    for seed in (0, 1):
+        run_here(f"seed={seed} iterations=2", tmp_path)
+    cut_in_half(min((tmp_path / "estimates").iterdir()))
     assert rc.load(tmp_path, seed=1).iteration.tolist() == [1, 2]
 
 
@@ -72,7 +74,7 @@ def test_a_study_of_two_experiments_is_stored_once_and_found_by_both(tmp_path):
     for name, seeds in ("a", "0,1"), ("b", "1,2"):
         text = f"# @package _global_\nhydra:\n  sweeper:\n    params:\n      seed: {seeds}\n"
         (tmp_path / f"experiment/{name}.yaml").write_text(text)
-        run_here(plans_of(f"experiment={name} iterations=1", config_dir=tmp_path), tmp_path / "out")
+        rc.run({"experiment": name, "iterations": 1}, output=tmp_path / "out", config_dir=tmp_path)
     frame = rc.load(tmp_path / "out")
     assert dict(zip(frame.seed, frame.experiment, strict=True)) == {0: "a", 1: "a,b", 2: "b"}
     assert rc.load(tmp_path / "out", experiment="b").seed.tolist() == [1, 2]
@@ -90,21 +92,30 @@ def test_one_schema_although_a_study_never_has_an_efficiency(tmp_path):
     assert duckdb.sql(query).fetchall() == [(8, 4)]
 
 
-def test_plain_pandas_sees_whole_rows_once_while_they_are_written(tmp_path):
-    plans = plans_of("seed=0,1 iterations=50 estimator=vanilla")
-    run_here(plans, tmp_path, steps=1)
-    writer = threading.Thread(target=run_here, args=(plans, tmp_path, 999))
-    writer.start()
-    lengths = set()
-    try:
-        while writer.is_alive():
-            frame = pd.read_parquet(tmp_path / "estimates")
-            for _, study in frame.groupby("study"):
-                assert study.iteration.tolist() == list(range(1, len(study) + 1))
-            lengths.add(len(frame))
-    finally:
-        writer.join()
-    assert len(lengths) > 2
+def test_a_study_is_found_by_the_start_of_its_id(folder, tmp_path):
+    ids = rc.load(folder, last=True).study.tolist()
+    assert rc.load(folder, study=ids[3][:8]).study.tolist() == [ids[3]] * 3
+    assert rc.load(folder, study=[ids[0][:8], ids[1]], last=True).study.tolist() == ids[:2]
+    with ResultsWriter(tmp_path) as writer:
+        made.store(writer, [made.asked(0), made.asked(1)])
+    with pytest.raises(rc.InputError, match="2 studies have an id that starts with '0000'"):
+        rc.load(tmp_path, study="0000")
+
+
+def test_the_witness_and_a_searchs_figures_are_in_the_last_row(tmp_path):
+    (study,) = run_here("problem=concave iterations=3", tmp_path)
+    frame = rc.load(tmp_path)
+    assert frame.witness.isna().tolist() == [True, True, False]
+    assert frame.witness[2] == study.verdict.witness.text
+    assert "calls" not in frame
+    assert rc.load(tmp_path, iteration=2).witness.isna().all()
+
+    (search,) = run_here("problem=convex design=search budget=1500", tmp_path)
+    frame = rc.load(tmp_path, study=search.id)
+    last, finding = frame.iloc[-1], search.finding
+    assert (last.calls, last.bound, last.share) == (finding.calls, finding.bound, finding.share)
+    assert (last.verdict, frame.bound.count(), frame.probability.count()) == (finding.label, 1, 0)
+    assert rc.load(tmp_path, study=study.id).calls.isna().all()
 
 
 def test_load_imports_neither_ray_nor_hydra(folder):

@@ -7,104 +7,125 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import rayconvex as rc
 from rayconvex.errors import InputError, RunError
+from rayconvex.store import shelf
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
 from tests.runner.probe import TARGET, Probe
-from tests.runner.sweeps import assert_same_rows, cut_in_half, plans_of, rows, run_here
+from tests.runner.sweeps import assert_same_rows, cut_in_half, rows, run_here
+from tests.store import made
+from tests.store.faults import Killed, contents, kill_at
 
 STUDY = "problem=linear design.segments=1 estimator=acceptance_rejection fresh_iterations=1"
-FILES = ["estimates/*", "*/*/study.json", "*/*/points*", "*/*/means*", "*/*/obs*", "*/*/memory*"]
+FILES = ["estimates/*", "*/*/study.json", "points/*", "means/*", "observations/*", "*/*/memory*"]
 
 
-class Killed(BaseException):
-    pass
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    """One study after 5 and after 9 iterations, each from an unbroken run."""
+    folder = tmp_path_factory.mktemp("reference")
+    for iterations in (5, 9):
+        run_here(f"{STUDY} iterations={iterations}", folder / str(iterations))
+    return folder
 
 
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
+@pytest.fixture
+def out(reference, tmp_path):
+    return shutil.copytree(reference / "5", tmp_path / "out")
 
 
-def kill_at(moment, patch):
-    changes = itertools.count()
-    for name in ("replace", "unlink"):
-
-        def change(*arguments, real=getattr(Path, name)):  # noqa: B008
-            if next(changes) >= moment:
-                raise Killed
-            return real(*arguments)
-
-        patch.setattr(Path, name, change)
-
-
-def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(tmp_path, monkeypatch):
-    short, long = (plans_of(f"{STUDY} estimate_every=2 iterations={n}") for n in (3, 6))
+@pytest.mark.parametrize("stride", [17, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(
+    stride, tmp_path, monkeypatch
+):
+    short, long = (f"{STUDY} estimate_every=2 iterations={n}" for n in (3, 6))
     run_here(long, tmp_path / "whole")
 
-    for moment in itertools.count():
+    def save_at_once(writer, *arguments, save=ResultsWriter.save):
+        record = save(writer, *arguments)
+        writer.flush()
+        return record
+
+    for moment in itertools.count(0, stride):
         folder = tmp_path / str(moment)
         with monkeypatch.context() as patch:
             kill_at(moment, patch)
+            patch.setattr(ResultsWriter, "save", save_at_once)
+            patch.setattr(shelf, "_FEWEST_TO_MERGE", 3)
             try:
                 run_here(short, folder, steps=99)
                 run_here(long, folder, steps=99)
                 break
             except Killed:
                 pass
-        if any((folder / "estimates").iterdir()):
+        if any(folder.glob("estimates/*")):
             assert not rows(folder).duplicated("iteration").any()
+            assert not rc.load(folder).duplicated("iteration").any()
         run_here(long, folder)
         assert_same_rows(folder, tmp_path / "whole")
-        (part,) = folder.glob("studies/*/observations-*")
-        assert len(pd.read_parquet(part)) == 3 * 10
+        assert len(pd.read_parquet(folder / "observations")) == 3 * 10
     assert moment > 40
 
 
+def flip_a_byte(path):
+    content = bytearray(path.read_bytes())
+    place = len(content) // 2
+    if path.suffix == ".parquet":  # The last byte of the first column.
+        column = pq.read_metadata(path).row_group(0).column(0)
+        place = column.dictionary_page_offset + column.total_compressed_size - 1
+    content[place] ^= 0xFF
+    path.write_bytes(content)
+
+
 @pytest.mark.parametrize("pattern", FILES)
-@pytest.mark.parametrize("damage", ["cut", "empty", "foreign", "deleted"])
-def test_a_damaged_file_is_named_and_made_again(tmp_path, pattern, damage):
-    run_here(f"{STUDY} iterations=9", tmp_path / "whole")
-    run_here(f"{STUDY} iterations=5", tmp_path / "out")
-    (path,) = (tmp_path / "out").glob(pattern)
+@pytest.mark.parametrize("damage", ["cut", "empty", "foreign", "deleted", "flipped"])
+def test_a_damaged_file_is_named_and_made_again(reference, out, pattern, damage):
+    path = max(out.glob(pattern))
     {
         "cut": lambda: cut_in_half(path),
         "empty": lambda: path.write_bytes(b""),
         "foreign": lambda: pd.DataFrame({"mine": [1]}).to_parquet(path),
         "deleted": path.unlink,
+        "flipped": lambda: flip_a_byte(path),
     }[damage]()
     left = None if damage == "deleted" else path.read_bytes()
     warnings = []
-    run_here(f"{STUDY} iterations=9", tmp_path / "out", warn=warnings.append)
-    assert_same_rows(tmp_path / "out", tmp_path / "whole")
+    run_here(f"{STUDY} iterations=9", out, warn=warnings.append)
+    assert_same_rows(out, reference / "9")
     if left is not None:
         (warning,) = warnings
         assert str(path) in warning
-        assert [p.read_bytes() for p in (tmp_path / "out/damaged").iterdir()] == [left]
+        assert [p.read_bytes() for p in (out / "damaged").iterdir()] == [left]
+    elif path.name != "study.json":
+        assert str(path.parent) in warnings[0]
 
 
-@pytest.mark.parametrize("pattern", FILES[:4])
-def test_a_finished_study_is_mended_without_simulating(tmp_path, monkeypatch, pattern):
+def test_a_finished_study_is_mended_without_simulating(tmp_path, monkeypatch):
     probe = Probe(tmp_path / "work", tmp_path / "probe")
     monkeypatch.chdir(probe.work)
     monkeypatch.setenv("PROBE_FOLDER", str(probe.folder))
     run_here(f"{TARGET} iterations=4", tmp_path / "whole")
-    shutil.copytree(tmp_path / "whole", tmp_path / "out")
-    cut_in_half(path := next((tmp_path / "out").glob(pattern)))
+    out = shutil.copytree(tmp_path / "whole", tmp_path / "out")
     probe.forget()
-    warnings = []
-    run_here(f"{TARGET} iterations=4", tmp_path / "out", warn=warnings.append)
-    assert str(path) in warnings[0]
-    assert probe.calls() == []
-    assert_same_rows(tmp_path / "out", tmp_path / "whole")
+    for pattern in FILES[:4]:
+        cut_in_half(path := max(out.glob(pattern)))
+        warnings = []
+        (record,) = run_here(f"{TARGET} iterations=4", out, warn=warnings.append)
+        assert str(path) in warnings[0]
+        assert probe.calls() == []
+        assert_same_rows(out, tmp_path / "whole")
+        assert len(Results(out).points(record)) == len(Results(out).means(record)[0])
 
 
-def test_another_studys_rows_under_our_name_are_not_believed(tmp_path):
-    run_here("seed=0,1 iterations=3", tmp_path / "whole")
+def test_another_segment_under_our_name_is_not_believed(tmp_path):
+    for seed in (0, 1):
+        run_here(f"seed={seed} iterations=3", tmp_path / "whole")
     shutil.copytree(tmp_path / "whole", tmp_path / "out")
-    first, second = (tmp_path / "out/estimates").iterdir()
+    first, *_, second = sorted((tmp_path / "out/estimates").iterdir())
     shutil.copy(first, second)
     warnings = []
     run_here("seed=0,1 iterations=3", tmp_path / "out", warn=warnings.append)
@@ -131,36 +152,42 @@ def test_a_pickle_among_the_stored_state_is_never_run(tmp_path):
         assert not (tmp_path / "sprung").exists()
 
 
-def test_files_that_this_run_does_not_own_are_named_and_left(tmp_path):
-    run_here("seed=0 iterations=2", tmp_path)
-    cut_in_half(cut := next((tmp_path / "estimates").iterdir()))
+def test_a_stray_file_is_left_and_rows_that_this_run_cannot_make_are_named(tmp_path):
+    (lost,) = run_here("seed=0 iterations=2", tmp_path)
+    cut_in_half(cut := max((tmp_path / "estimates").iterdir()))
     (stray := tmp_path / "estimates/notes.txt").write_text("mine")
-    before = contents(tmp_path)
+    with pytest.warns(UserWarning, match=f"{cut.name}|notes.txt") as caught:
+        rc.load(tmp_path)
+    assert len(caught) == 2
     warnings = []
     run_here("seed=1 iterations=2", tmp_path, warn=warnings.append)
-    assert [str(stray) in warnings[0], str(cut) in warnings[1]] == [True, True]
-    assert before.items() <= contents(tmp_path).items()
-    with pytest.warns(UserWarning, match=f"{cut.name}|notes.txt") as caught:
+    assert [str(cut) in warnings[0], str(stray) in warnings[1]] == [True, True]
+    assert stray.read_text() == "mine"
+    stray.unlink()
+    with pytest.warns(UserWarning, match=f"lacks rows of study {lost.id}"):
         assert rc.load(tmp_path).seed.tolist() == [1, 1]
-    assert len(caught) == 2
 
 
 def test_a_disk_that_takes_no_more_damages_nothing(tmp_path):
-    command = f"{STUDY} iterations=400"
-    run_here(command, tmp_path / "whole")
-    run_here(command, tmp_path / "out", steps=20)
+    def finish(folder):
+        with ResultsWriter(folder) as writer:
+            made.store(writer, [made.asked(0, 2000)])
+
+    finish(tmp_path / "whole")
+    with ResultsWriter(tmp_path / "out") as writer:
+        (record,) = writer.register([made.asked(0, 2000)])
+        writer.save(record, made.step(record, 20))
     before = rows(tmp_path / "out")
-    plans = plans_of(command)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (15_000, limits[1]))
     try:
-        with pytest.raises(RunError, match=r"Cannot write .*estimates.*intact"):
-            run_here(plans, tmp_path / "out")
+        with pytest.raises(RunError, match=r"Cannot write .*parquet.*intact"):
+            finish(tmp_path / "out")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     pd.testing.assert_frame_equal(rows(tmp_path / "out"), before)
     assert not (tmp_path / "out/.partial").exists()
-    run_here(command, tmp_path / "out")
+    finish(tmp_path / "out")
     assert_same_rows(tmp_path / "out", tmp_path / "whole")
 
 
@@ -169,6 +196,7 @@ def test_a_second_writer_is_refused_and_status_knows_whether_a_run_lives(tmp_pat
     assert Results(tmp_path).studies()[0].status == "waiting"
     with ResultsWriter(tmp_path) as writer:
         writer.resume(record)
+        writer.flush()
         before = contents(tmp_path)
         assert Results(tmp_path).studies()[0].status == "running"
         with pytest.raises(InputError, match="Another run is writing"):
@@ -197,7 +225,7 @@ def test_someone_elses_folder_is_refused_untouched(tmp_path):
 
 def test_a_newer_format_is_refused_untouched(tmp_path):
     run_here("iterations=1", tmp_path)
-    (tmp_path / "rayconvex.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "rayconvex.json").write_text(json.dumps({"format": 3}))
     before = contents(tmp_path)
     for use in (lambda: run_here("iterations=2", tmp_path), lambda: rc.load(tmp_path)):
         with pytest.raises(InputError, match="Upgrade rayconvex"):

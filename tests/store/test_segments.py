@@ -123,7 +123,7 @@ def test_every_reader_sees_whole_rows_once_while_they_are_written(tmp_path):
 
     readers = [
         lambda: pd.read_parquet(tmp_path / "estimates").iteration.tolist(),
-        lambda: duckdb.connect().sql(query).fetchone()[0] or [],
+        lambda: duckdb.connect().sql(query).fetchall()[0][0] or [],
         lambda: rc.load(tmp_path).iteration.tolist(),
         observed,
     ]
