@@ -56,10 +56,11 @@ def test_reading_changes_nothing(folder):
     assert (contents(folder), sorted(folder.rglob("*"))) == before
 
 
-def test_a_migration_that_is_killed_anywhere_loses_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stride", [5, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_migration_that_is_killed_anywhere_loses_nothing(stride, tmp_path, monkeypatch):
     expected, plain = everything(FORMAT_1), pd.read_parquet(FORMAT_1 / "estimates")
     database = duckdb.connect()
-    for moment in itertools.count():
+    for moment in itertools.count(0, stride):
         folder = shutil.copytree(FORMAT_1, tmp_path / str(moment))
         with monkeypatch.context() as patch:
             kill_at(moment, patch)

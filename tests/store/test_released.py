@@ -67,7 +67,9 @@ def test_format_1_is_resumed_and_extended(folder, study):
     assert (after.id, after.status, len(results.studies())) == (study, "finished", 4)
     extended, step = rc.load(folder, study=study), before.settings["estimate_every"]
     assert extended.iteration.tolist() == list(range(step, 9, step))
-    pd.testing.assert_frame_equal(extended[: len(rows)], rows, check_exact=True)
+    # The witness moves on to the new last row.
+    first = extended[: len(rows)].assign(witness=rows.witness)
+    pd.testing.assert_frame_equal(first, rows, check_exact=True)
     np.testing.assert_array_equal(results.observations(after)[: len(values)], values)
     if before.settings["estimator"] == "change_of_measure":  # It reuses all the stored samples.
         assert extended.reused_share[len(rows)] == 1
