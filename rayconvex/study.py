@@ -255,8 +255,6 @@ class Study:
         self._sample.summarised = True
         self._count_update()
 
-    _observe_cells = observe_cells
-
     def _count_update(self) -> None:
         self._estimate, self._decisions = None, {}
         if self.ready or self._model.shortfall() is None:
@@ -322,7 +320,9 @@ class Study:
         >>> Study([0, 1, 2]).label()
         'undecided'
         """
-        return self._decision().label if self.ready else "undecided"
+        if not self.ready or self._judge.too_early(self.deterministic):
+            return "undecided"
+        return self._decision().label
 
     def _decision(self) -> Decision:
         exact = bool(self.deterministic)

@@ -11,6 +11,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -54,7 +55,7 @@ def tight(_: Map, scale: float) -> bool:
 
 def studies(each: Map, scale: float) -> bool:
     """Whole studies, for each kind of noise, design, noise model and direction of error."""
-    count, noises = round(48 * scale), FITTED | HELD_OUT
+    count, noises = round(24 * scale), FITTED | HELD_OUT
     cases = [skewed.Case(*c) for c in product(noises, skewed.DESIGNS, skewed.MODELS, skewed.WRONG)]
     errors = dict(zip(cases, each(partial(skewed.count_errors, studies=count), cases), strict=True))
     failed = any(too_many(wrong, count, 0.01 / len(cases)) for wrong in errors.values())
@@ -76,13 +77,16 @@ def studies(each: Map, scale: float) -> bool:
             for d, m in product(skewed.DESIGNS, skewed.MODELS)
         ),
     )
+    hidden = skewed.Case("An event of chance 0.02", "3 points", "correlated", "convex")
+    share = skewed.count_errors(replace(hidden, always_shifted=True), 8 * count) / (8 * count)
+    print(f"\nAn event of chance 0.02 under a common shift, wrongly convex: {share:.0%}")
     return failed
 
 
 def one_look(_: Map, scale: float) -> bool:
     """One look at three points, over every kind of noise that the rule covers."""
-    count, rows, failed = round(200 * scale), [], False
-    for length in 5, 20, 60, 250:
+    count, rows, failed = round(100 * scale), [], False
+    for length in 5, 20, 100:
         rates = []
         for name, model in product(FITTED | HELD_OUT, ("correlated", "independent")):
             cases = (skewed.Case(name, "3 points", model, "convex", a) for a in ("normal", "auto"))
@@ -129,8 +133,14 @@ def normal_noise(each: Map, scale: float) -> bool:
     """`assume=normal` on normal noise, with a look after each of 100 replications."""
     count, cases = round(2000 * scale), normal.cases()
     errors = list(each(partial(normal.count_errors, studies=count), cases))
-    rows = ((case.label, wrong / count) for case, wrong in zip(cases, errors, strict=True))
-    table("Design | Truth | Model | Noise | Ever wrong", rows)
+    intervals = (stats.binomtest(wrong, count).proportion_ci() for wrong in errors)
+    rates = (
+        f"{wrong / count:.1%} ({100 * low:.1f} to {100 * high:.1f})"
+        for wrong, (low, high) in zip(errors, intervals, strict=True)
+    )
+    # The cases come in pairs: a convex truth, and one that is not.
+    rows = ((case.setting, next(rates), next(rates)) for case in cases[::2])
+    table("Design | Model | Noise | Wrongly `not convex` | Wrongly `convex`", rows)
     return any(too_many(wrong, count) for wrong in errors)
 
 

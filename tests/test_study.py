@@ -22,10 +22,12 @@ def test_docstring_examples(module):
     assert (failed, attempted > 0) == (0, True)
 
 
-def test_the_library_imports_neither_ray_nor_hydra():
+def test_a_small_study_imports_nothing_heavy():
+    heavy = {"ray", "hydra", "pandas", "scipy.stats", "scipy.sparse", "scipy.optimize"}
     code = (
-        "import sys, rayconvex as rc; [getattr(rc, name) for name in rc.__all__];"
-        "rc.estimate([0, 1, 2], [1, 0, 1], 1.0); print({'ray', 'hydra'} & set(sys.modules))"
+        "import sys, rayconvex as rc; study = rc.Study([0, 1, 2], noise='pooled');"
+        "study.observe([[1, 0, k] for k in range(20)]); study.estimate(), study.verdict();"
+        f"print({heavy} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -1,4 +1,8 @@
-"""The one form that every posterior takes."""
+"""The one form that every posterior takes.
+
+A *belief* is a posterior distribution of the true values at the design points. Its *blur* is how
+far rounding may have moved its numbers: differences smaller than that count as ties.
+"""
 
 from dataclasses import dataclass
 

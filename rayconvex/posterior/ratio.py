@@ -19,29 +19,32 @@ class Ratio:
     shift: Floats
     shape: Floats
     log_volume: float
+    standardise_old: "_Standardiser"
 
     @classmethod
     def between(cls, old: Belief, new: Belief) -> "Ratio | None":
         """None if the two live on different spans, so that neither has a density for the other."""
         if old.factor.shape != new.factor.shape:
             return None
-        jump = new.location - old.location
+        jump, standardise = new.location - old.location, _Standardiser(old)
         if old.factor.ndim == 1:
             noisy = old.factor > 0
             if (noisy != (new.factor > 0)).any() or (np.abs(jump[~noisy]) > new.blur).any():
                 return None
             shape = new.factor[noisy] / old.factor[noisy]
-            return cls(old, new, _standardise(old, jump), shape, float(np.log(shape).sum()))
+            return cls(old, new, standardise(jump), shape, float(np.log(shape).sum()), standardise)
         moves = np.vstack([jump, new.factor.T])
-        standard = _standardise(old, moves)
+        standard = standardise(moves)
         if old.width < len(jump):
             allowed = 1e-6 * old.scales + 4 * new.blur
             if (np.abs(old.deviations(standard) - moves) > allowed).any():
                 return None
-        return cls(old, new, standard[0], standard[1:].T, np.linalg.slogdet(standard[1:])[1])
+        log_volume = np.linalg.slogdet(standard[1:])[1]
+        return cls(old, new, standard[0], standard[1:].T, log_volume, standardise)
 
     def log(self, values: Floats) -> Floats:
-        return _log_density(self.new, values) - _log_density(self.old, values) - self.log_volume
+        new = _log_density(_Standardiser(self.new), values)
+        return new - _log_density(self.standardise_old, values) - self.log_volume
 
     def log_bound(self) -> float:
         """The log of the paper's c: never below the supremum, and equal to it after one step."""
@@ -62,25 +65,33 @@ class Ratio:
         return float((shift**2 / (1 - spreads**2)).sum() / 2 - self.log_volume)
 
 
-def _standardise(belief: Belief, deviations: Floats) -> Floats:
-    """Undo `belief.deviations`, leaving out points that have no noise."""
-    scales = belief.scales
-    noisy = scales > 0
-    unit: Floats = deviations[..., noisy] / scales[noisy]
-    if belief.factor.ndim == 1:
-        return unit
-    turn, triangle = np.linalg.qr(belief.factor[noisy] / scales[noisy, None])
-    standard: Floats = scipy.linalg.solve_triangular(triangle, (unit @ turn).T).T
-    return standard
+class _Standardiser:
+    """Undoes a belief's `deviations`, leaving out points that have no noise."""
+
+    def __init__(self, belief: Belief) -> None:
+        self.belief, scales = belief, belief.scales
+        self._noisy = scales > 0
+        self._scales = scales[self._noisy]
+        if belief.factor.ndim == 2:
+            self._qr = np.linalg.qr(belief.factor[self._noisy] / self._scales[:, None])
+
+    def __call__(self, deviations: Floats) -> Floats:
+        unit: Floats = deviations[..., self._noisy] / self._scales
+        if self.belief.factor.ndim == 1:
+            return unit
+        turn, triangle = self._qr
+        standard: Floats = scipy.linalg.solve_triangular(triangle, (unit @ turn).T).T
+        return standard
 
 
 def _dof(belief: Belief) -> Floats:
     return np.asarray(belief.dof)[belief.factor > 0]
 
 
-def _log_density(belief: Belief, values: Floats) -> Floats:
+def _log_density(standardise: _Standardiser, values: Floats) -> Floats:
     """In standard coordinates, and without the constant that all normals share."""
-    squares = _standardise(belief, values - belief.location) ** 2
+    belief = standardise.belief
+    squares = standardise(values - belief.location) ** 2
     density: Floats
     if not belief.elliptical:
         density = _log_t(squares, _dof(belief), 1).sum(axis=1)

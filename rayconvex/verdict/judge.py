@@ -8,6 +8,7 @@ from rayconvex.posterior.model import NoiseModel
 from rayconvex.verdict.bounded import PairedBets, PointBets
 from rayconvex.verdict.cautions import cautions
 from rayconvex.verdict.decision import Decision
+from rayconvex.verdict.guard import SHORT_WAIT
 from rayconvex.verdict.guarded import CorrelatedGuard, PairedGuard, PointGuard, SummaryGuard
 from rayconvex.verdict.margins import ExactMargins, Margins
 from rayconvex.verdict.result import Verdict
@@ -33,6 +34,12 @@ class Judge:
     lenient: bool
     #: The declared range, of the values as the model holds them.
     limits: tuple[float, float] | None
+
+    def too_early(self, deterministic: bool) -> bool:
+        """Whether the sequential decision must wait, whatever the values are."""
+        return (
+            self.assumes == "skewed" and not deterministic and self.model.replications < SHORT_WAIT
+        )
 
     def decision(self, deterministic: bool) -> Decision:
         """The sequential decision, whose label costs little."""

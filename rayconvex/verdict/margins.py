@@ -38,11 +38,12 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def once(method: Method) -> Method:
-    """Remember a method's answer for the fixed inequalities or a single one: a look asks often."""
+    """Remember a method's answer for some inequalities, as one look asks for it several times."""
 
     @wraps(method)
     def remembering(self: "Margins", inequalities: Inequalities, *rest: object) -> Any:
-        if len(inequalities) > 1 and inequalities is not self.cone.fixed:
+        # Not the certificate's contrasts on a large face, which would fill the memory.
+        if len(inequalities) > 32 and inequalities is not self.cone.fixed:
             return method(self, inequalities, *rest)
         key = method.__qualname__, id(inequalities), rest
         known = self.answers.get(key)

@@ -96,6 +96,10 @@ class Verdict:
     def __str__(self) -> str:
         return "\n".join([*self.sentences(), *(f"Warning: {text}" for text in self.warnings)])
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """What a notebook shows."""
+        printer.text(str(self))
+
     def sentences(self) -> list[str]:
         """Put the verdict into words.
 

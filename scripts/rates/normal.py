@@ -43,8 +43,13 @@ class Case:
 
     @property
     def label(self) -> str:
+        return f"{self.setting} | {self.truth}"
+
+    @property
+    def setting(self) -> str:
         noise = self.noise.__name__.replace("_", " ") + (", gaps" if self.missing else "")
-        return f"{self.design} | {self.truth} | {self.model} | {noise}"
+        within = f", ε = {self.indifference:g}" if self.indifference else ""
+        return f"{self.design}{within} | {self.model} | {noise}"
 
 
 def truths(design: str, points: Floats, raised: int, indifference: float = 0.0) -> Iterator[Case]:

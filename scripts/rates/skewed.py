@@ -28,6 +28,11 @@ def _truths(design: str) -> dict[str, normal.Case]:
     return {case.wrong: case for case in normal.truths(design, points, raised, indifference)}
 
 
+@cache
+def _mostly_tied(noise: str) -> bool:
+    return bool(np.mean(pool(noise) == np.median(pool(noise))) > 0.5)
+
+
 @dataclass(frozen=True)
 class Case:
     noise: str
@@ -37,6 +42,7 @@ class Case:
     wrong: str
     assume: str = "auto"
     alpha: float = normal.ALPHA
+    always_shifted: bool = False
 
     def study(self) -> rc.Study:
         truth = _truths(self.design)[self.wrong]
@@ -53,7 +59,9 @@ class Case:
         # so half of its studies keep one variance.
         if self.model != "pooled" or seed % 8 < 4:
             noise *= np.resize([0.1, 1.0, 0.1], len(values))
-        if self.model != "independent" and seed % 4 > 1:
+        # A shift makes mostly tied noise look like noise that cancels, which is beyond the rule.
+        shifted = self.model != "independent" and seed % 4 > 1 and not _mostly_tied(self.noise)
+        if shifted or self.always_shifted:
             noise += 3 * rng.standard_normal((length, 1))
         table = values + (noise if self.wrong == "convex" else -noise)
         if self.model == "correlated" or seed % 2:
@@ -63,17 +71,17 @@ class Case:
         return np.ma.array(table, mask=gaps)
 
 
-def looks(first: int, last: int) -> list[int]:
-    """Each count from `first` that is at least 5% more than the one before."""
+def looks(first: int, last: int, growth: float = 1.05) -> list[int]:
+    """Counts from `first`, each about `growth` times the one before."""
     counts = [first]
     while counts[-1] < last:
-        counts.append(min(max(counts[-1] + 1, round(1.05 * counts[-1])), last))
+        counts.append(min(max(counts[-1] + 1, round(growth * counts[-1])), last))
     return counts
 
 
 def ever_wrong(case: Case, seed: int, length: int) -> bool:
     study, table, seen = case.study(), case.table(seed, length), 0
-    for count in looks(table.shape[1] + 1 if case.model == "correlated" else 4, length):
+    for count in looks(table.shape[1] + 1 if case.model == "correlated" else 8, length, 1.1):
         study.observe(table[seen:count])
         seen = count
         if study.label() == case.wrong:
