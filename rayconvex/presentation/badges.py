@@ -60,7 +60,7 @@ def sentences_of(record: StudyRecord) -> list[str]:
 
 def badge_of(answer: Verdict | Finding | None) -> Badge:
     if answer is None:
-        return Badge("none", "no answer yet")
+        return Badge("none", "no answer")
     if answer.label == f"not {answer.shape}":
         return Badge("refuted", answer.label, "", answer.assumes)
     if isinstance(answer, Finding):

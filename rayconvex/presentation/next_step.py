@@ -94,10 +94,10 @@ def _step(kind: str, records: list[StudyRecord], search_command: str | None) -> 
         ]
     answer = answer_of(first)
     assert answer is not None
-    how = "add" if finding else "give `rayconvex search`"
+    how = "add" if finding else "run `rayconvex search` with"
     return [
         f"a local optimum may not be the best one, so start an optimiser from several points. To "
-        f"see how far it is {answer.shape} about one, {how} `around=[...]` with that point."
+        f"see how far it is {answer.shape} about one, {how} `around=[...]` set to that point."
     ]
 
 

@@ -13,8 +13,8 @@ from rayconvex.presentation.displays import Lines, fitting_display
 from rayconvex.presentation.plaintext import printable, printable_lines
 from rayconvex.store.record import STATUSES, StudyRecord
 
-# Rates are taken over about this long, so that they follow a change of pace.
-_WINDOW_SECONDS = 30
+# Rates are taken over about this many seconds, so that they follow a change of pace.
+_WINDOW = 30
 
 
 def status_counts(counts: Mapping[str, int]) -> str:
@@ -91,12 +91,7 @@ class SweepProgress:
     def state(self, now: float) -> tuple[float, str]:
         """The share that is done at the monotonic time `now`, and the progress in words."""
         calls, steps = self._calls, self._steps_done
-        self._forget(now, (calls, steps))
-        then, (calls_then, steps_then) = self._history[0]
-        self._history.append((now, (calls, steps)))
-        seconds = max(now - then, 1e-9)
-        call_rate, step_rate = (calls - calls_then) / seconds, (steps - steps_then) / seconds
-
+        call_rate, step_rate = self._rates(now, (calls, steps))
         expected = self._calls_at_most * (1 - self._forgone / max(self._asked, 1))
         calls_left = max(expected - calls, 0)
         shares = [steps / max(steps + self._steps_left, 1)]
@@ -117,14 +112,17 @@ class SweepProgress:
             parts.append("starting")
         return sum(shares) / len(shares), "; ".join(filter(None, [", ".join(parts), self._where()]))
 
-    def _forget(self, now: float, done: tuple[int, int]) -> None:
-        """Drop old samples, and those from before work began, while a rate can still be had."""
+    def _rates(self, now: float, done: tuple[int, int]) -> list[float]:
+        """Calls and steps a second, between moments at which they were seen to have grown."""
         history = self._history
-        if history[0][1] == (0, 0) and history[-1][1] not in ((0, 0), done):
-            while history[0][1] == (0, 0):
-                history.popleft()
-        while len(history) > 1 and now - history[1][0] >= _WINDOW_SECONDS and history[1][1] != done:
+        if done != history[-1][1]:
+            history.append((now, done))
+        # The time until the first result is mostly spent on starting.
+        while len(history) > 2 and (history[0][1] == (0, 0) or now - history[1][0] > _WINDOW):
             history.popleft()
+        (first, before), (last, _) = history[0], history[-1]
+        seconds = max(last - first, now - last, 1e-9)  # A stall shows as a falling rate.
+        return [(count - earlier) / seconds for count, earlier in zip(done, before, strict=True)]
 
     def _where(self) -> str:
         if len(self._seen) != 1:

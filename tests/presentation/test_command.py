@@ -81,7 +81,7 @@ def test_an_unfinished_sweep_shows_what_it_has(folder, records):
     failed = replace(records[0], status="failed", error="It broke.\n  <paste>", iterations=900)
     waiting = replace(records[1], status="waiting", estimate=None, verdict=None, rows=0)
     text = Page(Results(folder), {}).render([failed, waiting], "results")
-    for part in ("1 failed", "It broke.\n  &lt;paste&gt;", "iteration 200 of 900", "no answer yet"):
+    for part in ("1 failed", "It broke.\n  &lt;paste&gt;", "iteration 200 of 900", ">no answer<"):
         assert part in text
     assert "No answer is stored yet." in Page(Results(folder), {}).render([waiting], "results")
 
