@@ -70,7 +70,8 @@ class Answer(Estimate):
         decision, *evidence = verdict.sentences()
         lines = [decision, *evidence, *self._probability(), *self._data(), *self._ending(True)]
         return (
-            f"<div><p><b>{markup.escaped(self._question())}</b> "
+            '<div class="tex2jax_ignore mathjax_ignore">'  # A user's "$" is no formula.
+            f"<p><b>{markup.escaped(self._question())}</b> "
             f"{markup.badge_html(badge_of(verdict))}</p>"
             f"{markup.sentences_html(lines, [verdict.witness, *verdict.doubts])}</div>"
         )

@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # `check` words its answer without loading the store.
 
 # A search's bound falls with the root of its calls, so this many times as many halve it.
 _BUDGET_GROWTH = 4
+_SEVERAL_STARTS = "start an optimiser from several points, as a local optimum may not be the best."
 _WHERE = {
     "holds": "where the design showed no violation",
     "undecided": "where it is undecided",
@@ -60,7 +61,7 @@ def after_check(*verdicts: Verdict) -> list[str]:
 
 
 def _lead(kind: str, for_all: bool) -> str:
-    return "Next: " if for_all else f"Next, {_WHERE[kind]}: "
+    return "Next: " if for_all else f"Next, {_WHERE[kind]}, "
 
 
 def _step(kind: str, records: list[StudyRecord], search_command: str | None) -> list[str]:
@@ -83,7 +84,7 @@ def _step(kind: str, records: list[StudyRecord], search_command: str | None) -> 
                 "nothing here."
             ]
         budget = _BUDGET_GROWTH * max(record.iterations for record in records)
-        return [f"to look closer, repeat the command with `budget={budget}`. Its calls are reused."]
+        return [f"repeat the command with `budget={budget}` to look closer. Its calls are reused."]
     finding = first.finding
     if finding and finding.around is not None:
         if finding.basin is None:
@@ -96,8 +97,8 @@ def _step(kind: str, records: list[StudyRecord], search_command: str | None) -> 
     assert answer is not None
     how = "add" if finding else "run `rayconvex search` with"
     return [
-        f"a local optimum may not be the best one, so start an optimiser from several points. To "
-        f"see how far it is {answer.shape} about one, {how} `around=[...]` set to that point."
+        f"{_SEVERAL_STARTS} To see how far it is {answer.shape} about one point, "
+        f"{how} `around=[...]`."
     ]
 
 
@@ -126,7 +127,7 @@ def _for_a_table(verdict: Verdict) -> str:
         count = counted(verdict.replications_for_skew, "replication")
         return f"unless you know that the noise is normal, check again with about {count} in all."
     if verdict.witness:
-        return "a local optimum may not be the best one, so start an optimiser from several points."
+        return _SEVERAL_STARTS
     return (
         "test other points too. `rayconvex search` chooses them if you have a simulator, and "
         "`rayconvex design` lists some to measure."

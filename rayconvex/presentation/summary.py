@@ -79,7 +79,8 @@ def _section(sweep: Sweep, heading: str, alone: bool) -> list[str]:
     rows = [
         [
             *map(short, row.values),
-            tally_text(row.badges, scoped=True) + f" ({row.unfinished})" * bool(row.unfinished),
+            tally_text(row.badges, scoped=not answers.by_seed)
+            + f" ({row.unfinished})" * bool(row.unfinished),
             *(row.assumes, *row.numbers, row.study),
         ]
         for row in answers.rows

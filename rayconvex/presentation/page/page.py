@@ -113,7 +113,7 @@ class Page:
         exact = []
         if witness and points is not None and len(witness.others) == 2:
             rows = points[[witness.others[0], witness.point, witness.others[1]]].T.tolist()
-            exact = [["", "A", "P", "B"]]
+            exact = [["", "end A", "witness P", "end B"]]
             exact += [[input_name(record, i), *map(value_text, row)] for i, row in enumerate(rows)]
         keys = [*sweep.keys, "seed"]
         return {

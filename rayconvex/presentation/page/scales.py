@@ -21,9 +21,10 @@ def log_axis(label: str, logs: Floats) -> Axis:
         return Axis(label)
     middle = (logs.min() + logs.max()) / 2
     low, high = min(logs.min() - 0.08, middle - 0.48), max(logs.max() + 0.08, middle + 0.48)
-    if high - low < 1.7:
+    if high - low < 2.7:
+        factors = (1, 2, 5) if high - low < 1.7 else (1, 3)
         powers = range(math.floor(low), math.ceil(high))
-        values = [factor * 10.0**power for power in powers for factor in (1, 2, 5)]
+        values = [factor * 10.0**power for power in powers for factor in factors]
     else:
         values = [10.0**power for power in round_ticks(low, high, 6, whole=True)]
     return Axis(label, (low, high), {math.log10(value): f"{value:g}" for value in values})
