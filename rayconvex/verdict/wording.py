@@ -95,8 +95,8 @@ class Wording:
             letters.append(counted(hidden, "lighter corner"))
 
         notes = []
-        if hidden := len(moving) - len(shown):
-            notes.append(f"They differ less in {counted(hidden, 'more input')}.")
+        if len(moving) > len(shown):
+            notes.append(f"Of the {len(moving):,} inputs that differ, these differ most.")
         fixed = np.flatnonzero(spans == 0)
         if len(fixed) > _MOST_INPUTS:
             notes.append(f"They agree in the other {len(fixed):,} inputs.")

@@ -79,4 +79,4 @@ def test_close_points_in_many_dimensions_are_told_apart():
     found = Wording(points + 5, None, "cost", "convex").between(1, [0, 2], [0.5, 0.5], 1, 0.5, 2)
     assert [row[0] for row in found.table[1:]] == [f"x{axis}" for axis in range(11, 21)]
     assert all(len(set(row)) == 4 for row in found.table)
-    assert found.footnote.startswith("They differ less in 10 more inputs. At all of them, x21 = 5")
+    assert found.footnote.startswith("Of the 20 inputs that differ, these differ most. At all of")

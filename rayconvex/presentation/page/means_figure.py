@@ -23,6 +23,7 @@ from rayconvex.presentation.page.chart import (
 from rayconvex.presentation.page.lines import design_lines, positions
 from rayconvex.presentation.page.profiles import MEANS, Chord, profile_panel
 from rayconvex.verdict.comparison import Comparison
+from rayconvex.verdict.numerals import told_apart
 
 _HEIGHT_COLOURS = ("#3b1c63", "#35608d", "#21958b", "#6bcb5a", "#f6e335")
 _ERROR_COLOURS = ("#f4f8fd", "#6fadd6", "#0b3570")
@@ -88,9 +89,10 @@ def plane_figure(beliefs: Beliefs) -> Drawing | None:
             Dots(x[each.point], y[each.point], colour, name=name, shape="ring", radius=11),
             Dots(x[corners], y[corners], colour, name=against, shape="frame", radius=9),
         ]
+    largest = float(beliefs.errors[np.isfinite(beliefs.errors)].max(initial=0))
     layers = [
-        (beliefs.means, beliefs.response, _HEIGHT_COLOURS, []),
-        (beliefs.errors, "its standard error", _ERROR_COLOURS, [np.zeros(1)]),
+        (beliefs.means, beliefs.response, _HEIGHT_COLOURS, None),
+        (beliefs.errors, "its standard error", _ERROR_COLOURS, (0, largest or 1)),
     ]
     panels = [
         Panel(
@@ -99,9 +101,9 @@ def plane_figure(beliefs: Beliefs) -> Drawing | None:
             [*marked, Dots(x, y, BLUE, radius=radius, shades=values)],
             title,
             grid=False,
-            shading=Shading(Axis(margin=0).fitted([values, *origin], 6), colours),
+            shading=Shading(Axis(limits=limits, margin=0).fitted([values], 6), colours),
         )
-        for values, title, colours, origin in layers
+        for values, title, colours, limits in layers
     ]
     caption = "The mean at each design point. Nothing is known about the places between them."
     return Drawing("plane", "Means over the plane", caption, panels, 2, 320)
@@ -179,7 +181,7 @@ def _along(beliefs: Beliefs, points: Floats) -> tuple[Floats, str, str]:
     spans = np.ptp(beliefs.points, axis=0)
     moving = np.flatnonzero(np.ptp(points, axis=0))
     if len(moving) > 1:
-        return positions(points), "share of the way", " to ".join(map(_corner, points[[0, -1]]))
+        return positions(points), "share of the way", _ends(points[[0, -1]])
     fixed = [axis for axis in np.flatnonzero(spans) if axis != moving[0]]
     title = ", ".join(
         f"{beliefs.name(axis)} = {_level(points[0, axis], spans[axis])}" for axis in fixed
@@ -192,6 +194,7 @@ def _level(value: float, span: float) -> str:
     return f"{round(value, 3 - math.floor(math.log10(span))) + 0.0:.15g}"
 
 
-def _corner(point: Floats) -> str:
-    shown = [f"{value:.3g}" for value in point[: 3 if len(point) <= 3 else 2]]
-    return "(" + ",\xa0".join(shown + ["…"] * (len(point) > 3)) + ")"
+def _ends(ends: Floats) -> str:
+    many = ends.shape[1] > 3
+    columns = [told_apart(pair) for pair in ends.T[: 3 - many].tolist()] + [["…", "…"]] * many
+    return " to ".join("(" + ",\xa0".join(end) + ")" for end in zip(*columns, strict=True))

@@ -41,7 +41,7 @@ def progress_figure(traces: Traces, sweep: Sweep) -> Drawing | None:
                 rows.setdefault(estimator, {})[colours[values]] = over_seeds(found)
                 most_seeds = max(most_seeds, len(found))
                 # Verdicts do not depend on the estimator, so any one's will do.
-                verdicts[values] = tally_text(tally(records))
+                verdicts[values] = tally_text(tally(records), scoped=True)
     if not rows:
         return None
     panels = [

@@ -265,7 +265,7 @@ def _ranges(search: Searched, inputs: Ints) -> tuple[Panel, Floats]:
         marks.append(Note(0, height, FAINT, text=low, offset=(-7, 0), anchor="end"))
         marks.append(Note(1, height, FAINT, text=high, offset=(7, 0), anchor="start"))
     room = 0.06 + 0.036 * max(len(text) for pair in ends for text in pair)
-    across = Axis("each input's range", (-room, 1 + room), {})
+    across = Axis("from the lower bound to the upper", (-room, 1 + room), {})
     up = Axis("", (y[-1] - 0.6, 0.6), dict(zip(y.tolist(), names, strict=True)))
     return Panel(across, up, marks, grid=False), y
 
