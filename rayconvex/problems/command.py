@@ -49,9 +49,8 @@ class Command(UserProblem):
         self._files = packed.placed(meeting.path) if packed else self._original
         self._moved = self._files.moved(self._original)
         self._noted: set[Path] = set()
-        self._crew = Crew(
-            self.name, self._files.folder, self._files.program.digest, self._texts(), python=False
-        )
+        code = tuple(self._files.digests.items())
+        self._crew = Crew(self.name, self._files.folder, code, self._texts(), python=False)
         self.resources.callback(self._crew.close)
 
     def identity(self) -> dict[str, Any]:

@@ -131,7 +131,7 @@ def test_chatter_is_cut_to_size(script, simulator, kind, size):
     done = run_at(problem, [0])
     assert (done.values.tolist(), done.failure) == ([[7]], None)
     assert done.printed.startswith("first\n")
-    assert "bytes left out" in done.printed
+    assert "output left out" in done.printed
     assert len(done.printed) < 70_000
     assert psutil.Process().memory_info().rss < memory + 50e6
 

@@ -97,10 +97,13 @@ def test_data_is_read_in_place_and_results_are_handed_over(script, write, folder
         cat big.csv sub/big.csv ../big.csv > /dev/null || exit 1
         [ big.csv -ef {folder}/big.csv ] && [ sub/big.csv -ef {folder}/sub/big.csv ] || exit 2
         echo $1 > trace_$1.txt
+        [ ${{1%.*}} -lt 3 ] || echo $1 >> late.log
     """
     with script(source + through("sub/model.in")) as problem:
         np.testing.assert_array_equal(side_by_side(problem)[0], POINTS)
     assert len(list(folder.glob("trace_*.txt"))) == len(POINTS)
+    logged = [float(x) for path in folder.glob("late.log*") for x in path.read_text().split()]
+    assert sorted(logged) == POINTS[POINTS >= 3].tolist()
     assert not list((folder.parent / "tmp").iterdir())
 
 

@@ -90,6 +90,18 @@ def test_an_equality_holds_within_the_users_bounds():
     assert 0.05 <= points.min() < points.max() <= 0.2
 
 
+@pytest.mark.parametrize("kind", ["midpoints", "lines"])
+def test_the_users_constraints_are_added_to_its_own(kind):
+    first, second = simopt("NETWORK-1").names[:2]
+    problem = simopt("NETWORK-1", constraints=[f"{first} <= {second}"])
+    points = design(problem, kind, 0)
+    np.testing.assert_allclose(points.sum(axis=1), 1)
+    assert (points[:, 0] <= points[:, 1]).all()
+    assert problem.identity() != simopt("NETWORK-1").identity()
+    with pytest.raises(InputError, match="breaks the constraint"):
+        problem.check_points(points[:, [1, 0, *range(2, 10)]])
+
+
 def test_a_mixed_problem_has_its_integer_variable():
     problem = simopt("IRONORE-1")
     assert np.array(problem.names)[problem.domain.integer].tolist() == ["inven_stop"]

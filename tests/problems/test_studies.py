@@ -10,6 +10,7 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.cli.main import main
+from rayconvex.store.reader import Results
 from tests.problems.helpers import paste, processes_in
 
 slow = pytest.mark.slow
@@ -30,6 +31,11 @@ def study(problem, executor="local", cpus=2, output="results", sweep=None, **set
 
 def numbers(rows):
     return rows[["study", "iteration", "replications", "probability", "verdict"]]
+
+
+def observed(output):
+    results = Results(output, pytest.fail)
+    return {record.id: np.asarray(results.observations(record)) for record in results.studies()}
 
 
 @pytest.fixture
@@ -91,7 +97,7 @@ def test_the_scratch_file_gives_the_same_rows_on_one_cpu_and_on_two(folder, exec
     assert (folder / "model.in").exists()
     together = study(problem, executor, 2, "two", sweep)
     pd.testing.assert_frame_equal(numbers(together), numbers(alone))
-    pd.testing.assert_frame_equal(*(rc.load(name, "observations") for name in ("one", "two")))
+    np.testing.assert_equal(observed("two"), observed("one"))
     assert not processes_in(folder)
 
 

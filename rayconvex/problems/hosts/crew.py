@@ -195,7 +195,7 @@ class Crew:
             idle[:] = sorted((s for s in idle if s not in unfit), key=lambda s: s.loaded is load)
             seat = idle.pop() if idle else None
             if seat is None:  # A sweep over many simulators must not keep hosts for all of them.
-                others = [(team, spare) for team in _teams.values() for spare in team.idle]
+                others = [(team, spare) for team in [*_teams.values()] for spare in team.idle]
                 for team, spare in others[:-_SPARE_HOSTS]:
                     team.idle.remove(spare)
                     unfit.append(spare)

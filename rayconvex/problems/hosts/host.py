@@ -172,7 +172,7 @@ class Host:
         with suppress(OSError, ValueError):
             if hangs:
                 self._lifeline.send(b"?")
-                for _ in range(20):
+                for _ in range(100):
                     written = os.fstat(self._stack).st_size
                     time.sleep(0.005)
                     if written:

@@ -7,7 +7,7 @@ class Printed:
     def __init__(self, head: int = 32_768, tail: int = 32_768) -> None:
         self._head_size, self._tail_size = head, tail
         self._head, self._tail = bytearray(), bytearray()
-        self.left_out = 0
+        self._is_cut = False
 
     def add(self, chunk: bytes) -> None:
         room = self._head_size - len(self._head)
@@ -15,11 +15,10 @@ class Printed:
         self._tail += chunk[room:]
         if (extra := len(self._tail) - self._tail_size) > 0:
             del self._tail[:extra]
-            self.left_out += extra
+            self._is_cut = True
 
     def content(self) -> bytes:
-        gap = f"\n[{self.left_out:,} bytes left out]\n".encode() if self.left_out else b""
-        return bytes(self._head + gap + self._tail)
+        return bytes(self._head + b"\n[output left out]\n" * self._is_cut + self._tail)
 
     def text(self) -> str:
         return self.content().decode(errors="replace")

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Collection
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, count, islice
 from pathlib import Path
 
 _MOST_NEIGHBOURS = 2_000
@@ -48,10 +48,19 @@ class Mirror:
             relative = Path(place).relative_to(self.folder)
             for name in (*folders, *files):
                 ours, real = Path(place, name), self._real / relative / name
-                with suppress(OSError):
-                    if not (ours.is_symlink() or os.path.lexists(real)):
+                if ours.is_symlink():
+                    continue
+                # Another host may have handed over a log of the same name.
+                if name in files and not self._is_scratch(relative / name):
+                    others = (real.with_name(f"{name}.{number}") for number in count(2))
+                    real = next(path for path in chain([real], others) if not os.path.lexists(path))
+                if not os.path.lexists(real):
+                    with suppress(OSError):
                         shutil.move(ours, real)
         shutil.rmtree(self._top, ignore_errors=True)
+
+    def _is_scratch(self, path: Path) -> bool:
+        return any(family(str(part)) in self._families for part in (path, *path.parents))
 
     def _fill(self, relative: Path) -> None:
         for real in (self._real / relative).iterdir():
@@ -60,7 +69,7 @@ class Mirror:
                 continue
             self._seen.add(path)
             ours, name = self.folder / path, family(str(path))
-            scratch = name in self._families or family(str(relative)) in self._families
+            scratch = self._is_scratch(path)
             with suppress(FileNotFoundError, FileExistsError):
                 if real.is_dir() and (scratch or name in self._ways):
                     ours.mkdir()

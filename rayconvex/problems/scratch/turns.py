@@ -22,6 +22,16 @@ def locked(path: Path, stop: threading.Event) -> Iterator[None]:
 
 
 @contextmanager
+def sharing(path: Path) -> Iterator[None]:
+    """Use a file together with other processes. The first of them finds it removed."""
+    with _opened(path.with_suffix(".users")) as descriptor:
+        if _try(descriptor, fcntl.LOCK_EX):
+            path.unlink(missing_ok=True)
+        fcntl.flock(descriptor, fcntl.LOCK_SH)
+        yield
+
+
+@contextmanager
 def turn_in(room: Path, exclusive: bool, stop: threading.Event) -> Iterator[Callable[[], bool]]:
     """Enter, and give a function that says whether nobody else has been in the room since."""
     with ExitStack() as stack:

@@ -19,7 +19,7 @@ import psutil
 from rayconvex.problems.scratch.lessons import Lessons
 from rayconvex.problems.scratch.mirror import family
 from rayconvex.problems.scratch.places import Places
-from rayconvex.problems.scratch.turns import locked, room_for, turn_in
+from rayconvex.problems.scratch.turns import locked, room_for, sharing, turn_in
 from rayconvex.problems.scratch.watch import Watch, Window
 
 
@@ -50,6 +50,8 @@ class Workspace:
         depth = os.environ.get("RAYCONVEX_DEPTH", "0")
         self._room = room_for(folder, meeting / f"{_hash(folder, depth)}.room")
         self._lessons = meeting / f"{_hash(folder, depth, simulator)}.json"
+        self._open = ExitStack()
+        self._open.enter_context(sharing(self._lessons))
         self._places = Places(folder)
         self._lock = threading.Lock()
         self._watch: Watch | None = None
@@ -90,6 +92,7 @@ class Workspace:
     def close(self) -> None:
         if self._watch is not None:
             self._watch.close()
+        self._open.close()
 
     def _ready_watch(self) -> Watch:
         with self._lock:
