@@ -113,12 +113,13 @@ def violations(seeds: int, baselines: bool, only: str) -> None:
     table("Violations: the whole suite", header, [row("**All**", everything, 0.95, 500)])
 
 
-def false_alarms(seeds: int) -> None:
+def false_alarms(seeds: int, only: str) -> None:
     noises = ["normal", "lognormal", "rare event"]
     totals = np.zeros(len(noises), int)
 
     def rows() -> Iterator[list[object]]:
-        for name, (make, dim) in CONTROLS.items():
+        controls = {name: control for name, control in CONTROLS.items() if only in name}
+        for name, (make, dim) in controls.items():
             alarms = np.zeros(len(noises), int)
             for seed in range(seeds):
                 for column, noise in enumerate(noises):
@@ -128,7 +129,7 @@ def false_alarms(seeds: int) -> None:
                     alarms[column] += found.witness is not None
             totals[:] += alarms
             yield [name, *(f"{count} of {seeds}" for count in alarms)]
-        runs = seeds * len(CONTROLS)
+        runs = seeds * len(controls)
         yield ["**All**", *(marked(f"{n} of {runs}", n <= ALPHA * runs) for n in totals)]
 
     table("False alarms on convex functions", ["Function", *noises], rows())
@@ -205,7 +206,7 @@ def own_time() -> None:
 def main() -> None:
     sections = {
         "violations": lambda: violations(options.seeds, not options.no_baselines, options.only),
-        "alarms": lambda: false_alarms(options.seeds),
+        "alarms": lambda: false_alarms(options.seeds, options.only),
         "network": lambda: network(options.seeds),
         "bound": lambda: bound(options.seeds),
         "basins": lambda: basins(options.seeds),
@@ -214,7 +215,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--only", default="", help="the violations whose names hold this text")
+    parser.add_argument("--only", default="", help="the functions whose names hold this text")
     parser.add_argument("--no-baselines", action="store_true", help="measure only the search")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):

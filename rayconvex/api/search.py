@@ -1,16 +1,19 @@
 """Search a whole box for a violation of convexity, in one call."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rayconvex.errors import RunError
+from rayconvex.errors import InputError
 from rayconvex.policies.search import Search, SearchResult
-from rayconvex.problems.base import Problem
-from rayconvex.problems.calls import Job
 from rayconvex.problems.catalog import make_problem
+from rayconvex.runner.loop import Loop
+from rayconvex.runner.search_analysis import SearchAnalysis
+from rayconvex.runner.search_log import SearchLog
+from rayconvex.runner.skipping import Skipped
+from rayconvex.runner.supply import Supply
+from rayconvex.store.progress import Checkpoint
 
 
 def search(
@@ -94,9 +97,14 @@ def search(
         "arguments": arguments,
         "vectorized": vectorized,
         "runs": runs,
+        "constraints": constraints,
+        "timeout": timeout,
+        "retries": retries,
+        "on_error": on_error,
     }
     with make_problem(settings, in_process=True) as problem:
-        assert problem.domain
+        if problem.domain is None:
+            raise InputError("A search needs bounds. Give one [low, high] pair for each input.")
         policy = Search(
             problem.domain,
             budget,
@@ -111,19 +119,6 @@ def search(
             names=problem.names,
             response=problem.response,
         )
-        return _run(policy, problem, seed)
-
-
-def _run(policy: Search, problem: Problem, seed: int) -> SearchResult:
-    warnings = dict.fromkeys(problem.warnings)
-    while not policy.done:
-        batch = policy.ask()
-        numbers = batch.replications.tolist()
-        entries = [(number, range(row, row + 1)) for row, number in enumerate(numbers)]
-        simulated = problem.run(Job(batch.points, seed, entries, alone=True))
-        if simulated.failure:
-            raise RunError(simulated.failure)
-        warnings |= dict.fromkeys(simulated.warnings)
-        policy.tell(simulated.values[:, 0], simulated.drew)
-    result = policy.result()
-    return replace(result, finding=replace(result.finding, warnings=(*warnings, *result.warnings)))
+        analysis = SearchAnalysis(policy, Checkpoint(), Skipped("call", problem.names))
+        progress = Loop("", analysis, Supply(SearchLog(seed), problem), problem.response_key).run()
+        return analysis.result(progress.problem_warnings)

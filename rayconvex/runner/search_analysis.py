@@ -53,5 +53,7 @@ class SearchAnalysis:
     def result(self, notes: tuple[str, ...] = ()) -> SearchResult:
         """The answer so far, with `notes` and the skipped calls among its warnings."""
         result = self._search.result()
-        warnings = (*notes, *self._skipped.warnings(), *result.finding.warnings)
+        skipped = self._skipped.warnings()
+        # The search's own first warning is then about those calls too, but lacks their cause.
+        warnings = (*notes, *skipped, *result.warnings[len(skipped) :])
         return replace(result, finding=replace(result.finding, warnings=warnings))
