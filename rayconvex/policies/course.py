@@ -71,7 +71,7 @@ class Course:
         if self._question.around is None:
             yield from add_profile(witness, self._space, self.ledger, self.ledger.calls)
         else:
-            yield from self._map_basin(self._question.around, hunt)
+            yield from self._map_basin(self._question.around)
 
     def _new_hunt(self, space: Space) -> Hunt:
         self.hunts.append(Hunt(space, self.ledger, self.confirmations, self._rng))
@@ -99,18 +99,14 @@ class Course:
             if not (yield from self.audit.step(hunt.chords, max(owed, 30))):
                 return
 
-    def _map_basin(self, around: Floats, first: Hunt) -> Steps[None]:
+    def _map_basin(self, around: Floats) -> Steps[None]:
         ledger, witnesses = self.ledger, self._witnesses
         basin = self._basin = Basin(self._space, ledger, around, self._rng)
         hunt, hunted = None, 0
-
-        def noise() -> float:
-            return (hunt or first).chords.typical_variance() / 1.5
-
-        basin.estimate(noise(), witnesses)
+        basin.estimate(witnesses)
         yield from add_profile(witnesses[0], self._space, ledger, 0)
         while not basin.settled:
-            yield from basin.round(noise(), witnesses)
+            yield from basin.round(witnesses)
             while basin.wished > 250 and hunted < _NEARER * basin.wished:
                 if not (closer := basin.closer_than(witnesses)):
                     break
@@ -120,7 +116,7 @@ class Course:
                 before = ledger.calls
                 if witness := (yield from hunt.round()):
                     witnesses.append(witness)
-                    basin.estimate(noise(), witnesses)
+                    basin.estimate(witnesses)
                     yield from add_profile(witness, self._space, ledger, hunt.spent)
                     hunt = None
                 hunted += max(ledger.calls - before, 30)

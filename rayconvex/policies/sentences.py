@@ -77,9 +77,9 @@ def _why_no_bound(finding: Finding) -> str:
             "first bound, and 10,000 or more for a useful one."
         )
     return (
-        "Nothing could be ruled out yet. That takes many calls if some fail, or if values mostly "
-        "repeat, since a rare event may be still to come. Give a larger budget, or set "
-        "response_range if every value is certain to lie within known limits."
+        "Nothing could be ruled out yet. That takes many calls if some fail, or if values or their "
+        "differences mostly repeat, since a rare event may be still to come. Give a larger budget, "
+        "or set response_range if every value is certain to lie within known limits."
     )
 
 

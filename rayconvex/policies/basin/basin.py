@@ -9,7 +9,8 @@ from rayconvex.policies.exploring.readings import Readings
 from rayconvex.policies.ledger import Ledger, Steps
 from rayconvex.policies.space import Space
 
-_GROUP = 24
+# Few points share a replication, so that no one replication's shape can pass for the mean's.
+_GROUP = 4
 _MOST_READINGS = 20_000
 
 
@@ -42,8 +43,8 @@ class Basin:
         region[:, space.axes] = np.where(edges.reach < edges.room, faces, region[:, space.axes])
         return region.T
 
-    def round(self, noise: float, witnesses: list[Witness]) -> Steps[None]:
-        """Call more points, and estimate again. `noise` is the variance of one call."""
+    def round(self, witnesses: list[Witness]) -> Steps[None]:
+        """Call more points, and estimate again."""
         rng, space = self._rng, self._space
         count = int(np.clip(0.4 * self.wished, 96, 3000))
         self.wished += count
@@ -57,16 +58,16 @@ class Basin:
         values, numbers = yield from self._ledger.scatter(points, _GROUP)
         called = ~np.isnan(values)
         self._scattered.append((space.unit(points[called]), values[called], numbers[called]))
-        self.estimate(noise, witnesses)
+        self.estimate(witnesses)
         self._denials = self._denials + 1 if self._edges.reach is None else 0
 
-    def estimate(self, noise: float, witnesses: list[Witness]) -> None:
+    def estimate(self, witnesses: list[Witness]) -> None:
         nothing = np.empty((0, self._space.dim)), np.empty(0), np.empty(0, np.int64)
         points, values, groups = map(np.concatenate, zip(nothing, *self._scattered, strict=True))
         shared = self._ledger.paired and not self._ledger.deterministic
         readings = Readings(points, values, np.ones(len(values)), groups if shared else None)
         proven = np.array([witness.points for witness in witnesses])
-        self._edges.estimate(readings, noise, self._space.unit(proven))
+        self._edges.estimate(readings, self._space.unit(proven))
 
     def remoteness(self, witness: Witness) -> tuple[bool, float]:
         """A key that puts first the nearest witness whose midpoint lies outside the basin."""

@@ -41,17 +41,17 @@ class Edges:
         #: The distances that the next readings should cover, and those just past the nearest edge.
         self.window = self.core = self.room
 
-    def estimate(self, readings: Readings, noise: float, witnesses: Floats) -> None:
+    def estimate(self, readings: Readings, witnesses: Floats) -> None:
         """Fit the whole box, then ever closer around the centre while that shows more.
 
-        `noise` is the variance of a reading, and `witnesses` are (k, 3, dim) proven chords.
+        `witnesses` are (k, 3, dim) chords that are proven to bend.
         """
         offsets, chords = readings.points - self._centre, witnesses - self._centre
         self._ends = np.full(len(self._rays), np.inf)
         self._directions = np.zeros_like(self._rays)
         self.window = self.room
         for _ in range(_ZOOMS):
-            fits = self._follow_rays(readings.part(_within(self.window, offsets)), noise)
+            fits = self._follow_rays(readings.part(_within(self.window, offsets)))
             if fits is None:
                 break
             reach = self._grow(chords[:0])
@@ -70,7 +70,7 @@ class Edges:
             wide, self.core = self.window, np.minimum(self.window, 1.3 * WINDOW * stops.min())
             if (self.core < 0.6 * wide).any():
                 self.window, found = self.core, (self._ends.copy(), self._directions.copy())
-                self._follow_rays(readings.part(_within(self.core, offsets)), noise)
+                self._follow_rays(readings.part(_within(self.core, offsets)))
                 known = np.isfinite(found[0]) & (found[0] < 1.5 * self._ends)
                 self._ends[known], self._directions[known] = found[0][known], found[1][known]
                 self.window, self.reach = wide, self._grow(chords[:0])
@@ -82,7 +82,7 @@ class Edges:
         scaled: Floats = 2 * (offsets + low) / (low + high) - 1
         return scaled
 
-    def _follow_rays(self, readings: Readings, noise: float) -> bool | None:
+    def _follow_rays(self, readings: Readings) -> bool | None:
         """Move the rays' ends to where a fit of the window puts them.
 
         Returns whether it fits well, or None if there are too few readings.
@@ -101,7 +101,7 @@ class Edges:
         probes = (shares[..., None] * self._rays[:, None]).reshape(-1, len(self._centre))
         curvatures, errors, directions = model.least_curvature(self._scaled(probes), frame)
         # What a polynomial cannot fit, such as a kink, makes it ripple.
-        ripple = 0.5 * np.sqrt(max(model.variance - 1.6 * noise, 0)) * max(*model.degrees, 4) ** 2
+        ripple = 0.5 * model.misfit() * max(*model.degrees, 4) ** 2
         floor = 1e-6 * abs(curvatures).max() + 1e-3 * np.sqrt(model.variance)
         scores = (-curvatures / (np.hypot(errors, ripple) + floor + 1e-300)).reshape(shares.shape)
         directions = directions.reshape(*shares.shape, -1)

@@ -12,6 +12,7 @@ _HIGHEST_DEGREE = 12
 _MOST_NEW_TERMS, _MOST_CANDIDATES, _PASSES = 70, 500, 5
 # A kink's curvature is spread over this distance, so that points a step apart cannot miss it.
 _KINK_WIDTH = 0.04
+_NEIGHBOURS = 1000
 
 
 def fit(readings: Readings, centre: Floats) -> "Polynomial":
@@ -56,11 +57,25 @@ class Polynomial:
         residuals = target - basis @ self._coefficients
         terms = basis.shape[1]
         self.variance = float(residuals @ residuals / max(readings.dof - terms, 1)) + self._finest
-        self._covariance = self.variance * inverse @ inverse.T
+        # The sandwich estimate allows for noise that is uneven, or shared within a group.
+        pulls = readings.totals(inverse.T * residuals[:, None])
+        self._covariance = pulls.T @ pulls * len(readings) / max(len(readings) - 2 * terms, 1)
+        self._covariance += self._finest * inverse @ inverse.T
+        self._readings, self._residuals = readings, residuals
         self.degrees = self._powers.max(axis=0)
         #: The BIC. A kink counts twice, for its height and its place.
         terms += len(self._kinks)
         self.cost = readings.dof * np.log(self.variance) + terms * np.log(len(readings))
+
+    def misfit(self) -> float:
+        """The part of the residuals' deviation that neighbours share, and so is not noise."""
+        readings, rows = self._readings, slice(-_NEIGHBOURS, None)
+        points, residuals = readings.points[rows].astype(np.float32), self._residuals[rows]
+        groups = np.arange(len(points)) if readings.groups is None else readings.groups[rows]
+        distances = (points**2).sum(axis=1) - 2 * points @ points.T
+        distances[groups[:, None] == groups] = np.inf
+        products = residuals * residuals[distances.argmin(axis=1)]
+        return float(np.sqrt(max(products.mean() - 3 * products.std() / len(products) ** 0.5, 0)))
 
     def least_curvature(self, points: Floats, frame: Floats) -> tuple[Floats, Floats, Floats]:
         """Its size, standard error and direction at each point, within a frame's columns."""
@@ -105,6 +120,9 @@ class Polynomial:
         # Among terms that fit about equally well, the plainest is the likeliest.
         surcharges = np.append(0.3 * (powers.sum(axis=1) - 2), np.full(len(kinks), 2.0))
         prices = np.log(len(readings)) + surcharges
+        if readings.groups is not None:  # A group's own random numbers can bend its points alike.
+            shared = (readings.totals(columns * residuals[:, None]) ** 2).sum(axis=0)
+            prices *= (shared / (residuals**2 @ columns**2 + 1e-300)).clip(min=1)
         room = min(len(self._highest) + _MOST_NEW_TERMS, readings.dof // 4) - basis.shape[1]
         taken = np.empty((0, len(prices)))
         while len(taken) < room and len(prices):

@@ -39,6 +39,12 @@ class Readings:
         whitened: Floats = columns * np.sqrt(weights)
         return whitened
 
+    def totals(self, columns: Floats) -> Floats:
+        """The sums of (n, k) columns over each group. Different groups are independent."""
+        if self.groups is None:
+            return columns
+        return np.add.reduceat(columns, self._starts(self.groups))
+
     @staticmethod
     def _starts(groups: Ints) -> Ints:
         return np.flatnonzero(np.diff(groups, prepend=groups[:1] - 1))
