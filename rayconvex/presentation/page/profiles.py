@@ -78,7 +78,7 @@ def _chord_marks(x: Floats, means: Floats, chord: Chord) -> list[Mark]:
     if chord.lettered:
         marks.append(Note(at, height, colour, text="P", offset=(-11 * side, 13 * outward)))
         for letter, end in zip("AB", ends, strict=True):
-            offset = 9 * np.sign(x[end] - at), -11 * outward
+            offset = 8 * np.sign(at - x[end]), -14 * outward  # The curve is on the other side.
             marks.append(Note(x[end], means[end], colour, text=letter, offset=offset))
     return marks
 

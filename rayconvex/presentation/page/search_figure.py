@@ -223,8 +223,14 @@ def _map(search: Searched) -> Panel:
         x, y = places(witness, finding.witness.excess)
         panel.marks += [Line(x, y, RED, width=2.4, dashed=True), Dots(x, y, RED)]
         panel.marks.append(Dots(x[1], y[1], RED, name="witness", shape="ring", radius=7))
-        for letter, at in zip("" if flat else "APB", range(3), strict=False):
-            panel.marks.append(Note(x[at], y[at], RED, text=letter, offset=(13, 9)))
+        if not flat:
+            run, rise = np.diff(search.shares(witness)[::2, shown], axis=0)[0]
+            turn = np.arctan2(rise, run) % np.pi  # The letters stand square to the chord.
+            offset = -16 * np.sin(turn), 16 * np.cos(turn)
+            panel.marks += [
+                Note(x[at], y[at], RED, text=letter, offset=offset)
+                for at, letter in enumerate("APB")
+            ]
     if finding.around and not flat:
         across, up = np.array(finding.around)[shown]
         panel.marks.append(Dots(across, up, INK, name=AROUND, radius=4))
