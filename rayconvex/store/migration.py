@@ -144,7 +144,8 @@ class _Batch:
 
 
 def _keys(cells: Cells) -> Ints:
-    return cells.replications << 32 | cells.points.astype(np.int64)
+    keys: Ints = cells.replications << 32 | cells.points.astype(np.int64)
+    return keys
 
 
 def _some(cells: Cells, places: Ints) -> Cells:
@@ -156,7 +157,7 @@ def _united(pieces: list[Cells]) -> Cells:
     none = np.empty(0, np.int64)
     cells = Cells(
         np.concatenate([none, *(piece.replications for piece in pieces)]),
-        np.concatenate([none, *(piece.points for piece in pieces)]),
+        np.concatenate([none, *(piece.points.astype(np.int64) for piece in pieces)]),
         np.concatenate([np.empty((0, 1)), *(piece.values[:, :1] for piece in pieces)]),
     )
     return _some(cells, np.unique(_keys(cells), return_index=True)[1])

@@ -131,7 +131,7 @@ class Results:
     def observations(self, record: StudyRecord) -> Floats:
         """The (replications, r) values that a study has used, with NaN in missing cells.
 
-        For a search, the (calls, 1) values in the order of the calls.
+        For a search, the (n, 1) values of all the calls in its log.
         """
         cells, output = (
             self._cells(record),
@@ -143,7 +143,7 @@ class Results:
             columns = [
                 c.values[:, c.outputs.index(output) if output in c.outputs else 0] for c in cells
             ]
-            return np.concatenate([np.empty(0), *columns])[: record.replications, None]
+            return np.hstack([np.empty(0), *columns]).reshape(-1, 1)
         points = self.points(record)
         size = 0 if points is None else len(points)
         grid = as_grid(cells, record.replications + len(record.skipped), size, output)

@@ -107,7 +107,7 @@ class Keys:
         if not complete:
             return self.kind(**values)
         # A frozen dataclass is slow to make, and a large folder has a hundred thousand.
-        made = object.__new__(self.kind)
+        made: Any = object.__new__(self.kind)
         vars(made).update(values)
         return made
 

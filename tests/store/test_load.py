@@ -103,7 +103,9 @@ def test_a_study_is_found_by_the_start_of_its_id(folder, tmp_path):
 
 
 def test_the_witness_and_a_searchs_figures_are_in_the_last_row(tmp_path):
-    (study,) = run_here("problem=concave problem.variance=1e-6 assume=normal iterations=3", tmp_path)
+    (study,) = run_here(
+        "problem=concave problem.variance=1e-6 assume=normal iterations=3", tmp_path
+    )
     frame = rc.load(tmp_path)
     assert frame.witness.isna().tolist() == [True, True, False]
     assert frame.witness[2] == study.verdict.witness.text

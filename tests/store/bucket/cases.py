@@ -157,6 +157,7 @@ def test_a_bad_address_is_refused_without_being_repeated(address, relay):
     assert relay.requests == []
 
 
+@pytest.mark.slow
 def test_of_writers_that_race_one_is_admitted(url, monkeypatch):
     monkeypatch.setattr(lease, "TERM_SECONDS", 6.0)
 
