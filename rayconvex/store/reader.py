@@ -234,6 +234,10 @@ class Results:
 
     def _name_losses(self, damages: Sequence[DamagedFile], short: Sequence[StudyRecord]) -> None:
         if short and not damages:
+            # A run that extends a study may have dropped a row since its record was read.
+            now = {id_: r.rows for id_, r in self._contents.records() if isinstance(r, StudyRecord)}
+            short = [record for record in short if now.get(record.id) == record.rows]
+        if short and not damages:
             others = f" and of {len(short) - 1} more" if len(short) > 1 else ""
             reason = f"lacks rows of study {short[0].id}{others}"
             damages = [DamagedFile(self._folder, layout.ESTIMATES, reason)]

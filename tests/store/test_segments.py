@@ -150,17 +150,19 @@ def test_every_reader_sees_whole_rows_once_while_they_are_written(tmp_path):
             thread.join()
 
 
-def test_a_reader_with_the_old_footer_can_read_a_file_that_lost_a_row(tmp_path):
+def test_readers_who_began_before_a_row_was_dropped_can_go_on(tmp_path):
     with ResultsWriter(tmp_path) as writer:
         (record,) = writer.register([made.asked(0, 3)])
         last_step = made.step(record, 3)
         last_step.off_schedule = True
         writer.save(record, last_step)
     (path,) = (tmp_path / "estimates").iterdir()
-    footer = pq.read_metadata(path)
+    footer, results = pq.read_metadata(path), Results(tmp_path)
+    records = results.studies()
     with ResultsWriter(tmp_path) as writer:
         assert writer.resume(writer.register([made.asked(0, 5)])[0])[1].estimated == 2
     assert pd.read_parquet(path).iteration.tolist() == [1, 2]
+    assert results.estimates(records)["iteration"].to_pylist() == [1, 2]
     assert duckdb.sql(f"SELECT iteration FROM '{path}'").fetchall() == [(1,), (2,)]
     assert pq.ParquetFile(path, metadata=footer).read()["iteration"].to_pylist() == [1, 2, 3]
 
