@@ -161,6 +161,7 @@ class Table:
             return next(iter(self._proven_decimals))
         # 1.250 is nearly always a fraction, but not after a semicolon or beside 750.
         hundreds = any(re.fullmatch(r"\s*-?\d{3}\s*", text) for text in column.texts())
+        hundreds = hundreds and not (column.units and np.ptp(column.units.factors))
         commas = "," in self._proven_decimals or any("," in text for text in doubtful)
         if not (commas or hundreds or self.separator == ";"):
             return "."

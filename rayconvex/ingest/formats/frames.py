@@ -1,5 +1,6 @@
 """Read tables whose columns have types: DataFrames and Parquet files."""
 
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -63,7 +64,8 @@ def _column(name: object, position: int, values: "pd.Series[Any]") -> Column:
         cells = (array.astype(str) if narrow else array).astype(np.float64)
     else:
         cells = [_cell(value) for value in distinct]
-    words = [column_name(str(part)) for part in parts]
+    # pandas makes up names for the empty cells in a header of two rows.
+    words = [re.sub(r"^Unnamed: \d+_level_\d+$", "", column_name(str(part))) for part in parts]
     above, below = (words[0], words[-1]) if len(words) > 1 else ("", "")
     whole = column_name(" ".join(words))
     return Column(whole, position, cells, codes.astype(np.int32), above=above, below=below)

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, islice, zip_longest
+from itertools import count, islice, pairwise, zip_longest
 
 import numpy as np
 
@@ -129,16 +129,25 @@ def skip_other_rows(table: Table) -> Table:
     # Empty rows at the foot of a file are not worth a word.
     trailing = np.arange(len(table)) > np.flatnonzero(~empty)[-1]
     table = table.take(~trailing) if trailing.any() else table
-    table = table.without(empty[~trailing], "with nothing in them")
+    table = table.without(empty[~trailing], "with nothing written")
     table = table.without(repeated[~empty], "with the header again")
     table = skip_averages_below(table)
     numeric = [column for column in table.columns if column.kind == "numbers"]
     if len(numeric) > 1 and table.has_header and len(table) > 1:
         first = [column.text(0) for column in numeric]
-        if not any(map(is_quantity, first)) and not all(map(is_missing, first)):
+        words = not any(map(is_quantity, first)) and not all(map(is_missing, first))
+        if words or _numbers_replications(numeric):
             table = table.with_columns(replace(c, below=c.text(0)) for c in table.columns)
             table = table.without(np.arange(len(table)) == 0, "of units or names below the header")
     return table.without(_totals(table), "of totals")
+
+
+def _numbers_replications(numeric: Sequence[Column]) -> bool:
+    """Whether the first row reads like "Dose,1,2,3,1,2,3", below a row that names groups."""
+    name, *counts = (column.text(0) for column in numeric)
+    if numeric[0].name or is_quantity(name) or is_missing(name) or counts[:2] != ["1", "2"]:
+        return False
+    return all(a.isdecimal() and b in ("1", str(int(a) + 1)) for a, b in pairwise(counts))
 
 
 def _rows_where_all(table: Table, test: Callable[[Column, Cell], bool]) -> Bools:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from rayconvex.errors import InputError
-from rayconvex.ingest.cells import Cell, as_text, is_number, split_unit
+from rayconvex.ingest.cells import Cell, as_text, is_number, is_quantity, split_unit
 from rayconvex.ingest.formats.grid import Body, assemble, gather
 from rayconvex.ingest.formats.habits.quoted_lines import holds_whole_lines, whole_lines
 from rayconvex.ingest.formats.header import TOP_ROWS, find_header
@@ -64,6 +64,8 @@ def _find_separator(data: bytes, source: str) -> str:
     if hint := re.match(rb'"?sep=([,;\t|])"?\n', data):
         return hint[1].decode()
 
+    tidy: set[str] = set()
+
     def score(separator: str) -> int:
         rows: list[Row] = []
         with suppress(InputError):  # Quotes that make no sense with this separator end the sample.
@@ -73,10 +75,19 @@ def _find_separator(data: bytes, source: str) -> str:
         split = [cells for _, cells in rows if len(cells) > 1]
         if len(split) * 2 < len(rows):
             return -1
+        widths = {len(cells) for _, cells in rows}
+        if separator != " " and len(rows) > 2 and len(widths) == 1 and _is_header(rows[0][1]):
+            tidy.add(separator)
         texts = (as_text(cell).strip() for cells in split[-30:] for cell in cells)
         return sum(len(text) for text in texts if is_number(text) or split_unit(text))
 
-    return max(_SEPARATORS, key=score)
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    # Spaces within cells, as in "5 ± 1", do not outweigh a separator that splits every row alike.
+    return max(_SEPARATORS[:-1] if tidy else _SEPARATORS, key=scores.__getitem__)
+
+
+def _is_header(cells: Sequence[Cell]) -> bool:
+    return not any(map(is_quantity, cells))
 
 
 def _rows(data: bytes, separator: str, source: str, comments: list[Row]) -> Iterator[Row]:

@@ -10,7 +10,7 @@ from rayconvex.errors import InputError
 from rayconvex.ingest.cells import is_missing
 from rayconvex.ingest.limits import MAX_GROUPS
 from rayconvex.ingest.log.averages import unmarked_averages
-from rayconvex.ingest.log.copies import copies_warning
+from rayconvex.ingest.log.copies import copies_warning, surplus_copies
 from rayconvex.ingest.log.observations import Observations, average_repeats, number_at_random
 from rayconvex.ingest.log.serial import serial_warning
 from rayconvex.ingest.log.summaries import Summaries, read_spreads, summarise
@@ -103,6 +103,9 @@ class Numbers:
                     "at different points are taken as unrelated."
                 )
         if not paired:
+            surplus, remark = surplus_copies(point, values)
+            remarks.append(remark)
+            point, values = point[~surplus], values[~surplus]
             point, replication, values = number_at_random(point, values)
         remarks.append(copies_warning(point, replication if paired else None, values))
         warnings += filter(None, remarks)

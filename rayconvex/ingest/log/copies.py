@@ -2,14 +2,36 @@
 
 import numpy as np
 
-from rayconvex.arrays import Floats, Ints
-from rayconvex.ingest.structure import centred, joint_ranks, one_row_each
+from rayconvex.arrays import Bools, Floats, Ints
+from rayconvex.ingest.rounding import rounding_error
+from rayconvex.ingest.structure import centred, joint_ranks, one_row_each, place_within
 
 _CAUSES = (
     "A seed that was used twice, or rows that were pasted twice, would do this. Copies are not "
     "replications, and make the answer too sure: remove them. It is harmless if the result often "
     "stops at a limit."
 )
+
+
+def surplus_copies(point: Ints, values: Floats) -> tuple[Bools, str | None]:
+    """The values to leave out where every one is there equally often, and a warning."""
+    cell = joint_ranks([point, np.unique(values, return_inverse=True)[1]])
+    counts = np.bincount(cell)
+    times = int(np.gcd.reduce(counts))
+    if times < 2 or len(counts) < 2 * (point.max() + 1) or not copies_warning(point, None, values):
+        return np.zeros(len(values), bool), None
+    return place_within(cell) % times > 0, (
+        f"Every value is there {times:,} times, identical. Rows that were pasted again, or runs "
+        "that were repeated with the same seeds, would do this. Copies are not replications, so "
+        f"{len(values):,} values count as {len(values) // times:,}."
+    )
+
+
+def _step(levels: Floats) -> float:
+    """The spacing of the grid that the sorted values lie on, such as 0.01 or 0.5."""
+    digit = 2 * rounding_error(levels, trust_short=False) or 1.0
+    gaps = np.rint(np.minimum(np.diff(levels) / digit, 2.0**53)).astype(np.int64)
+    return min(digit * max(int(np.gcd.reduce(gaps)), 1), float(np.diff(levels).min()))
 
 
 def copies_warning(point: Ints, replication: Ints | None, values: Floats) -> str | None:
@@ -34,12 +56,12 @@ def copies_warning(point: Ints, replication: Ints | None, values: Floats) -> str
     if replication is not None:
         residuals = centred(residuals, replication)
     spread = np.sqrt(np.bincount(point, residuals**2) / counts)
-    step = np.diff(levels).min()
-    ties = np.minimum(1.0, step / np.maximum(2 * spread, step))
+    step = _step(levels)
+    ties = np.minimum(1.0, step / np.maximum(2.5 * spread, step))
     if replication is None:
         repeats = np.bincount(cell)[values[first] != 0] - 1  # Many results are often exactly zero.
         expected = float(ties @ (counts * (counts - 1) / 2))
-        if repeats.sum() >= max(0.15 * len(values), 3, 5 * expected):
+        if repeats.sum() >= max(0.15 * len(values), 3 + 4 * expected):
             return (
                 f"{repeats.sum():,} of the {len(values):,} values are identical to another at "
                 f"their point. {_CAUSES}"

@@ -101,6 +101,8 @@ def _tested(
         cell = joint_ranks([point, label])
         # A subject's own level is already accounted for, and with it whatever describes subjects.
         described = len(known) > 1 and determines(known[1], label)
+        if nested and len(known) > 1 and determines(joint_ranks(known), label):
+            return None  # The rows of each such run are already averaged.
         for key, added in ((label, labels - 1), (cell, distinct(cell) - distinct(point))):
             if key is label and (nested or described):
                 continue

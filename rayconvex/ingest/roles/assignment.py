@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.column import Column
+from rayconvex.ingest.formats.habits.numbered_labels import number_in_labels
 from rayconvex.ingest.formats.habits.unit_cells import read_units
 from rayconvex.ingest.limits import check_input_count
 from rayconvex.ingest.names import names_possible_id
@@ -81,6 +82,8 @@ class Roles:
 def assign_roles(table: Table, choices: Choices) -> Roles:
     """Take the columns that were named and work out the rest, or raise `UnclearColumns`."""
     table = pick_rows(read_units(table, choices.kilo), choices)
+    labels = {column: number_in_labels(column) for column in select(table, choices.inputs)}
+    table = table.with_columns(labels.get(column) or column for column in table.columns)
     steps = find_steps(table, choices)
     roles = _named(steps.ends() if steps else table, choices)
     table = roles.table

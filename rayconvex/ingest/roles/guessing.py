@@ -64,7 +64,9 @@ def guess_inputs_and_responses(
     if all(column.job for column in numeric) and (guess := _told(numeric, inputs, responses)):
         return guess
     if responses or replicate:
-        return _long(numeric, inputs, responses, replicate, by)
+        # A run may have a row for each of its agents.
+        runs = next((c.levels for c in table.columns if c.job == "run"), len(table))
+        return _long(numeric, inputs, responses, replicate, by, runs)
     _refuse_unfilled_design(table)
     series = numbered_series(numeric) if table.has_header else {}
     named = [members for stem, members in series.items() if is_result_stem(stem)]
@@ -76,7 +78,7 @@ def guess_inputs_and_responses(
         wide = _wide(numeric, inputs, named[0], by)
         if wide.obvious and len(named) == 1:
             return wide
-    long = _long(numeric, inputs, responses, replicate, by)
+    long = _long(numeric, inputs, responses, replicate, by, len(table))
     if long.obvious or not series:
         return long
     longest = named[0] if named else max(series.values(), key=len)
@@ -118,7 +120,12 @@ def _wide(numeric: Columns, inputs: Columns, responses: Columns, by: Columns) ->
 
 
 def _long(
-    numeric: Columns, inputs: Columns, responses: Columns, replicate: Column | None, by: Columns
+    numeric: Columns,
+    inputs: Columns,
+    responses: Columns,
+    replicate: Column | None,
+    by: Columns,
+    runs: int,
 ) -> Guess:
     """A row for each observation. Points repeat, but not within a replication."""
     if not numeric:
@@ -144,7 +151,7 @@ def _long(
     if all(column.levels == 1 for column in inputs):
         return Guess([c for c in rest if c.job != "output"], responses, False)
     if replicate:
-        sure = sure and count_distinct([*inputs, *by, replicate]) == rows
+        sure = sure and count_distinct([*inputs, *by, replicate]) in (rows, runs)
     else:  # Without ids, a column that differs on every row may be an input or an output.
         sure = sure and all(c.job == "output" for c in measured if c not in responses)
     sure = sure and count_distinct([*inputs, *by]) <= rows / 1.5

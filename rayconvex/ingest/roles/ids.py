@@ -48,7 +48,8 @@ def _rank(column: Column) -> int | None:
         if column.kind == "text":
             numbered = all(re.search(r"\d|^.$", label) for label in column.labels()[:100])
             return 5 if numbered else None
-        return 5 if column.consecutive and np.nanmin(column.values()) in (0, 1) else None
+        counts = column.consecutive or column.levels == 1
+        return 5 if counts and np.isin(column.values(), (0, 1)).any() else None
     return None
 
 

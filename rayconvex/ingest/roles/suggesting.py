@@ -1,12 +1,14 @@
 """Where the columns are not obvious, find the likeliest reading, for the user to confirm."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.ingest.column import Column
+from rayconvex.ingest.formats.habits.numbered_labels import number_in_labels
 from rayconvex.ingest.roles.asking import UnclearColumns, column_list, spelled, spelled_one
 from rayconvex.ingest.roles.choices import Choices
 from rayconvex.ingest.roles.guessing import Columns, Guess, derived
@@ -33,6 +35,8 @@ def question(
         inputs = _plain_inputs(inputs) or _spare_inputs(table, [*responses, *ids, *by])
     if len(responses) == 1 and inputs and len(inputs) <= _FEW:
         inputs, options = _with_ids(table, choices, inputs, responses[0], ids, by)
+    elif responses and inputs and count_distinct([*inputs, *by]) < len(table):
+        options = _with_groups(table, [*inputs, *by], by)
     options = {
         "inputs": spelled(inputs, table),
         "response": spelled_one(responses, table),
@@ -82,11 +86,11 @@ def _plain_inputs(inputs: list[Column]) -> list[Column]:
 
 
 def _spare_inputs(table: Table, taken: Columns) -> list[Column]:
-    """With no other input, it may be a counter, or a number in the files' names."""
+    """With no other input, it may be a counter, or a number in a label or a file's name."""
     used = set(taken)
     spare = (c for c in table.columns if c not in used and c.job in (None, "label", "input"))
     return sorted(
-        (column for column in spare if column.kind == "numbers" and column.levels > 2),
+        (c for c in spare if (c.kind == "numbers" and c.levels > 2) or number_in_labels(c)),
         key=lambda column: (column.levels == len(table), column.consecutive),
     )[:1]
 
@@ -102,9 +106,7 @@ def _with_ids(
     """The inputs less any that is likelier to be an id, and the flags for ids and groups."""
     rows, options = len(table), {}
     replicate, run, _ = find_ids(ids, combine(inputs, rows), combine(by, rows))
-    taken = {*inputs, response, *ids, *by}
-    texts = [c for c in table.columns if c.kind == "text" and c not in taken and not c.job]
-    texts = [column for column in texts[:_FEW] if 1 < column.levels <= rows / 2]
+    texts = _texts(table, [*inputs, *ids, *by])
     if not (choices.inputs or replicate or choices.replicate):
         if series := _run_and_step(inputs, texts, by):
             inputs = [column for column in inputs if column not in series]
@@ -113,10 +115,20 @@ def _with_ids(
     if replicate and choices.replicate is None:
         options["replicate"] = str(replicate)
     if (key := replicate or run) and count_distinct([*inputs, *by, key]) < rows:
-        groups = (c for c in texts if count_distinct([*inputs, *by, key, c]) == rows)
-        if group := next(groups, None):
-            return inputs, {**options, "by": [*map(str, by), str(group)]}
+        options |= _with_groups(table, [*inputs, *by, key], by)
     return inputs, options
+
+
+def _texts(table: Table, taken: Columns) -> list[Column]:
+    used = set(taken)
+    texts = [c for c in table.columns if c.kind == "text" and c not in used and not c.job]
+    return [column for column in texts[:_FEW] if 1 < column.levels <= len(table) / 2]
+
+
+def _with_groups(table: Table, key: Columns, by: Columns) -> dict[str, Any]:
+    """The flag for a column of labels that tells apart the rows that `key` does not."""
+    groups = (c for c in _texts(table, key) if count_distinct([*key, c]) == len(table))
+    return {"by": [*map(str, by), str(group)] for group in islice(groups, 1)}
 
 
 def _run_and_step(inputs: Columns, texts: Columns, by: Columns) -> tuple[Column, Column] | None:

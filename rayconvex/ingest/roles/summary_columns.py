@@ -1,5 +1,6 @@
 """Which columns hold summaries: each point's mean, deviation or standard error, and count."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -67,7 +68,7 @@ def find_statistics(
         return None
     mean, spread, kind = pairs[0]
     free = [column for column in free if column is not mean and column is not spread]
-    if not asked and _has_runs(table, free):
+    if not asked and (np.isnan(mean.values()).mean() > 0.5 or _has_runs(table, free)):
         return None
     counts = [c for c in free if _is_count(c, mean)] if count is None else []
     sure = len({pair[0] for pair in pairs}) == 1 or mean.job == "response"
@@ -192,7 +193,8 @@ def _guess_inputs(
 
     def is_statistic(column: Column) -> bool:
         found = statistic_in(column.name)
-        return bool(only_statistic(column.name) or (found and found[1] in stems))
+        quantile = re.fullmatch(r"[\d.]+ ?%", column.name)
+        return bool(quantile or only_statistic(column.name) or (found and found[1] in stems))
 
     numeric = [c for c in numeric_columns(table, free) if c not in results and c.levels > 1]
     inputs = [c for c in numeric if c.job == "input" or not (c.job or is_statistic(c))]

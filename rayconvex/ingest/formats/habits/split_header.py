@@ -13,7 +13,7 @@ def read(table: Table) -> Table | None:
     for i, column in enumerate(columns):
         name = "" if UNIT.fullmatch(column.below) else column.below
         name = name or column.above * upper_row
-        if column.name or not name:
+        if (column.name and not column.name.startswith("Unnamed: ")) or not name:
             break
         columns[i] = replace(column, name=name, above="", below="")
     return table.with_columns(columns) if columns and columns[0] is not table.columns[0] else None

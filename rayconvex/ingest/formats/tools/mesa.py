@@ -5,6 +5,7 @@ and the agents' reporters if there are any. Nothing marks where the parameters e
 """
 
 from rayconvex.ingest.column import Column, Job
+from rayconvex.ingest.names import names_id
 from rayconvex.ingest.structure import determines
 from rayconvex.ingest.table import Table
 
@@ -20,6 +21,10 @@ def read(table: Table) -> Table | None:
         table.column("AgentID"): "aside",
     }
     for column in table.columns:
-        if column not in jobs and column.name and not determines(run.ranks, column.ranks):
+        if column in jobs or not column.name or names_id(column.name):
+            continue
+        # A parameter is fixed within a run, and shared with the other iterations.
+        unshared = iteration.levels > 1 and column.levels * 2 > run.levels
+        if unshared or not determines(run.ranks, column.ranks):
             jobs[column] = "output"
     return table.with_columns(column.with_job(jobs.get(column)) for column in table.columns)
