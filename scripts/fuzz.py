@@ -64,7 +64,7 @@ SIGNS = [
 
 def damaged_cells(rng: random.Random, text: str) -> str:
     rows = [line.split(",") for line in text.split("\n")]
-    for _ in range(rng.choice([0, 1, 1, 2, 3, 8])):
+    for _ in range(rng.choice([0, 1, 1, 1, 1, 2, 3, 8])):
         i = rng.randrange(min(len(rows), rng.choice([2, 10, 1_000])))
         j = rng.randrange(len(rows[i]))
         cell = rng.choice(CELLS) if rng.random() < 0.7 else rng.choice(rng.choice(rows))
@@ -95,7 +95,7 @@ def damaged_cells(rng: random.Random, text: str) -> str:
 
 
 def damaged_bytes(rng: random.Random, data: bytes) -> bytes:
-    for _ in range(rng.choice([0, 0, 0, 0, 1, 4])):
+    for _ in range(rng.choice([0] * 10 + [1, 4])):
         start = rng.randrange(len(data) + 1)
         end = start + rng.choice([0, 1, 5, len(data)])
         data = data[:start] + rng.randbytes(rng.randrange(3)) + data[end:]
@@ -108,13 +108,13 @@ def table_case(rng: random.Random, samples: list[bytes], folder: Path) -> Callab
         data = sample
         if not sample.startswith(b"PK"):
             text = damaged_cells(rng, sample.decode())
-            words = [word.strip('"{} ') for word in text[:500].replace("\n", ",").split(",")[:9]]
+            words = [word.strip('"{} ') for word in text[:500].split("\n")[0].split(",")[:9]]
             data = text.encode(rng.choice(["utf-8"] * 8 + ["utf-16", "cp1252"]), "replace")
             data = gzip.compress(data, mtime=0) if rng.random() < 0.05 else data
         paths.append(folder / f"load={number}.csv")
         paths[-1].write_bytes(damaged_bytes(rng, data))
     options: dict[str, Any] = {"samples": 20, "estimator": "vanilla"}
-    for flag in rng.sample(FLAGS, rng.choice([0, 0, 0, 1, 2, 2, 3])):
+    for flag in rng.sample(FLAGS, rng.choice([0] * 6 + [1, 1, 2, 2, 3])):
         options[flag] = rng.choice([*words, *words, "", "*", rng.choice(CELLS)])
     extras = {
         "where": f"{rng.choice(words)}{rng.choice(['=', '!=', ''])}{rng.choice(words + CELLS)}",

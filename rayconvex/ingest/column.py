@@ -154,13 +154,20 @@ class Column:
         return int(np.count_nonzero(np.bincount(self.codes)))
 
     @cached_property
+    def whole(self) -> bool:
+        """Whether its numbers are all whole, and have no unit."""
+        values = self.values()
+        values = values[~np.isnan(values)]
+        return self.kind == "numbers" and not self.units and bool((np.rint(values) == values).all())
+
+    @cached_property
     def consecutive(self) -> bool:
         """Whether it holds whole numbers, with none left out between the least and the most."""
-        if self.kind != "numbers" or self.units:
+        if not self.whole:
             return False
         values = self.values()
-        levels = np.unique(values[np.isfinite(values)])
-        return len(levels) > 1 and levels[0] % 1 == 0 and bool((np.diff(levels) == 1).all())
+        levels = np.unique(values[np.abs(values) < 2**53])
+        return len(levels) > 1 and bool((np.diff(levels) == 1).all())
 
     @cached_property
     def is_counter(self) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.cli.main import main
+from rayconvex.presentation.displays import Lines
 from tests.ingest.helpers import runs
 
 
@@ -85,6 +86,11 @@ def test_output_is_stored(check, tmp_path):
         (["--noise", "correlated"], "needs 10 complete replications"),
         (["--noise", "loud"], "Use one of"),
         (["--alpha", "nan"], "alpha"),
+        (["--assume", "odd"], "assume is 'odd'"),
+        (["--response-range", "5"], "LOW:HIGH"),
+        (["--response-range", "-1:-2"], "low below high"),
+        (["--response-range", "0:1"], "line 2, column 4 (cost)"),
+        (["--reduce", "median"], "Use one of"),
         (["--decimal", ";"], "decimal mark"),
         (["--sheet", "Runs"], "not a workbook"),
         (["--output", os.devnull + "/results"], "Cannot write"),
@@ -115,3 +121,58 @@ def test_help_has_an_example_and_loads_nothing_heavy(command):
     )
     assert f"examples:\n  rayconvex {command} " in done.stdout
     assert "numpy" not in done.stderr
+
+
+def many_groups(count):
+    bends = [-1 if site % 10 == 7 else site % 2 for site in range(count)]
+    return pd.concat(runs(4, 3 * bend, site).assign(site=site) for site, bend in enumerate(bends))
+
+
+def test_many_groups_take_a_line_each_with_the_violations_first(check):
+    frame = many_groups(40)
+    frame.loc[0, "cost"] = None
+    status, out, err = check(frame, "--by", "site")
+    rows = [
+        line.split() for line in out.splitlines() if line[:1].isdigit() and "groups" not in line
+    ]
+    assert (status, len(rows)) == (0, 40)
+    assert {row[0] for row in rows[:4]} == {"7", "17", "27", "37"}
+    assert len(out.splitlines()) < 55
+    assert "among 40, expect up to 2 wrong verdicts" in out
+    assert "--alpha 0.0012 " in out
+    assert err.count("with no cost") == 1
+
+    found = strict(check(frame, "--by", "site", "--json", "--estimator", "vanilla")[1])
+    labels = {group["group"]["site"]: group["verdict"] for group in found["groups"]}
+    assert all(" ".join(row[1:]).startswith(labels[row[0]]) for row in rows)
+    assert found["expected_wrong"] == 2
+
+
+def test_progress_is_shown_once_groups_take_a_while(check, monkeypatch):
+    assert "groups answered" not in check(many_groups(1), "--by", "site")[2]
+    monkeypatch.setattr(Lines, "pause", lambda self: 0.0)
+    assert "2 of 3 groups answered" in check(many_groups(3), "--by", "site")[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "assumes"),
+    [
+        ([], "normal"),
+        (["--assume", "skewed"], "skewed"),
+        (["--response-range", "-5:5e3"], "range"),
+        (["--response-range=-2000.5:2000"], "range"),
+    ],
+)
+def test_what_the_verdict_assumes_can_be_chosen(check, flags, assumes):
+    assert strict(check(runs(4), "--json", *flags)[1])["assumes"] == assumes
+
+
+def test_several_files_and_conditions_reach_the_suggested_command(tmp_path, capsys):
+    paths = [str(tmp_path / f"{site}.csv") for site in "ab"]
+    for site, path in zip("ab", paths, strict=True):
+        runs(4, 9).rename(columns={"rep": "tree"}).assign(site=site).to_csv(path, index=False)
+    flags = ["--where", "site=b", "--response-range", "-1:9000", "--samples", "20", "--json"]
+    assert main(["check", paths[0], *flags, paths[1]]) == 2
+    assert main(shlex.split(capsys.readouterr().err.splitlines()[-1])[1:]) == 0
+    found = strict(capsys.readouterr().out)
+    assert (found["observations"], found["assumes"]) == (36, "range")

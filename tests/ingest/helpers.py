@@ -1,13 +1,17 @@
 """Small tables with known contents, and ways to read them back."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import rayconvex as rc
+from rayconvex.cli.check import parser
 from rayconvex.ingest.formats.files import read_results
 from rayconvex.ingest.log.chosen import Numbers
+from rayconvex.ingest.roles.asking import UnclearColumns
 from rayconvex.ingest.roles.assignment import assign_roles
 from rayconvex.ingest.roles.choices import Choices
 
@@ -61,3 +65,20 @@ def assert_holds(found, frame):
     np.testing.assert_array_equal(found.points, list(expected.columns))
     values = np.ma.filled(found.rows(0, found.replications), np.nan)
     np.testing.assert_array_equal(values, expected.to_numpy())
+
+
+def outline(found):
+    """The verdict, points and values of an answer, or of each in a dict."""
+    if isinstance(found, dict):
+        return {label: outline(answer) for label, answer in found.items()}
+    return found.verdict.label, len(found.design), found.observations
+
+
+def followed(data, **options):
+    """The answer, after following the command that a refusal suggests, if there is one."""
+    try:
+        return rc.check(data, **options, samples=20, estimator="vanilla")
+    except UnclearColumns as refusal:
+        flags = vars(parser().parse_args(shlex.split(str(refusal).splitlines()[-1])[2:]))
+    del flags["json"], flags["details"]
+    return rc.check(flags.pop("files"), **flags)

@@ -82,6 +82,7 @@ def _find_separator(data: bytes, source: str) -> str:
         return sum(len(text) for text in texts if is_number(text) or split_unit(text))
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
+    scores[" "] = scores[" "] * 4 // 5  # It splits at tabs too, and finds numbers in titles.
     # Spaces within cells, as in "5 ± 1", do not outweigh a separator that splits every row alike.
     return max(_SEPARATORS[:-1] if tidy else _SEPARATORS, key=scores.__getitem__)
 

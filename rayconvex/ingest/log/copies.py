@@ -4,7 +4,7 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.ingest.rounding import rounding_error
-from rayconvex.ingest.structure import centred, joint_ranks, one_row_each, place_within
+from rayconvex.ingest.structure import centred, distinct, joint_ranks, one_row_each, place_within
 
 _CAUSES = (
     "A seed that was used twice, or rows that were pasted twice, would do this. Copies are not "
@@ -18,7 +18,9 @@ def surplus_copies(point: Ints, values: Floats) -> tuple[Bools, str | None]:
     cell = joint_ranks([point, np.unique(values, return_inverse=True)[1]])
     counts = np.bincount(cell)
     times = int(np.gcd.reduce(counts))
-    if times < 2 or len(counts) < 2 * (point.max() + 1) or not copies_warning(point, None, values):
+    # Among few different values, such as small counts, that can happen by chance.
+    free = len(counts) - distinct(point)
+    if times < 2 or not (free >= 12 or (free >= 3 and copies_warning(point, None, values))):
         return np.zeros(len(values), bool), None
     return place_within(cell) % times > 0, (
         f"Every value is there {times:,} times, identical. Rows that were pasted again, or runs "

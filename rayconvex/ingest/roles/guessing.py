@@ -42,9 +42,7 @@ def _only_numbers_rows(column: Column) -> bool:
     """`NO` may be a gas, and a column with no name may hold the doses."""
     if not names_counter(column):
         return False
-    values = column.values()
-    whole = not np.nan_to_num(values % 1).any()
-    return column.consecutive or column.levels == 1 or (whole and column.levels == len(values))
+    return column.consecutive or (column.whole and column.levels in (1, len(column.codes)))
 
 
 def guess_inputs_and_responses(

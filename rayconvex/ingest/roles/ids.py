@@ -95,7 +95,7 @@ def unnamed_links(columns: Sequence[Column], point: Ints, group: Ints) -> list[C
     for column in columns:
         if not 1 < column.levels <= len(point) / 3 or column.job or not column.name:
             continue
-        if column.kind == "numbers" and (column.units or np.nan_to_num(column.values() % 1).any()):
+        if column.kind == "numbers" and not column.whole:
             continue
         ids = column.codes.astype(np.int64)
         once = distinct(group, point, ids) == len(point)

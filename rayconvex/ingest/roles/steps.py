@@ -125,7 +125,7 @@ def _if_steps(
     sure = column.job == "step" or names_step(column.name)
     if not (sure or names_clock(column.name)) or column.kind != "numbers":
         return None
-    if column.job is None and (column.levels < 3 or (sure and (column.values() % 1 > 0).any())):
+    if column.job is None and (column.levels < 3 or (sure and not column.whole)):
         return None
     ids, free = ([c for c in columns if c is not column] for columns in (ids, free))
     if not sure:

@@ -17,6 +17,8 @@ from rayconvex.ingest.structure import alike, combine, count_distinct, determine
 from rayconvex.ingest.table import Table
 
 _FEW = 50
+#: A column whose labels are too few to show a pattern counts as having this chance of none.
+_UNKNOWN = 0.02
 
 
 def question(
@@ -154,23 +156,24 @@ def _likely_replicate(
     if count_distinct([*inputs, *by]) < rows:
         subjects: Sequence[Column] = [column for column in texts if column.levels > 2]
     else:
-        whole = [c for c in inputs if not c.units and not np.nan_to_num(c.values() % 1).any()]
+        whole = [column for column in inputs if column.whole]
         subjects = [column for column in whole if column.consecutive] or [
-            column for column in whole if _roughness(column, response) > 3
+            column for column in whole if _patternless(column, response) > _UNKNOWN
         ]
-    for subject in sorted(subjects, key=lambda c: (-_roughness(c, response), -c.levels)):
+    for subject in sorted(subjects, key=lambda c: (-_patternless(c, response), -c.levels)):
         others = [column for column in inputs if not determines(subject.ranks, column.ranks)]
         if others and count_distinct([*others, *by, subject]) == rows:
             return others, subject
     return inputs, None
 
 
-def _roughness(column: Column, response: Column) -> float:
-    """About 20 if the response jumps about from label to label, and near 0 if it is smooth."""
-    if column.levels < 4:
-        return 3.0
+def _patternless(column: Column, response: Column) -> float:
+    """The chance that labels in no order would put the response's means so near a parabola."""
     values: Floats = np.nan_to_num(response.values(), posinf=0, neginf=0)
-    means = np.bincount(column.ranks, values / (np.abs(values).max() or 1)) / np.bincount(
-        column.ranks
-    )
-    return float(np.mean(np.diff(means, 3) ** 2) / (means.var() or 1)) if len(means) > 3 else 3.0
+    counts = np.bincount(column.ranks)
+    means = np.bincount(column.ranks, values / (np.abs(values).max() or 1)) / counts
+    if len(means) < 4 or means.var() < 1e-24:
+        return _UNKNOWN
+    powers = np.vander(np.linspace(-1, 1, len(means)), 3)
+    left = np.var(means - powers @ np.linalg.lstsq(powers, means)[0]) / means.var()
+    return float(min(left, 1.0) ** ((len(means) - 3) / 2))

@@ -12,6 +12,7 @@ from rayconvex.ingest.cells import number
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.names import (
     is_result_stem,
+    names_counter,
     names_response,
     numbered_series,
     only_statistic,
@@ -174,9 +175,7 @@ def _is_count(column: Column, mean: Column | None) -> bool:
     found = statistic_in(column.name)
     if not found or found[0] != "count" or column.kind != "numbers" or column.job == "input":
         return False
-    values = column.values()
-    whole = not np.nan_to_num(values % 1).any()
-    return whole and (found[1] == "" or (mean is not None and found[1] == stem_of(mean.name)))
+    return column.whole and found[1] in ("", mean and stem_of(mean.name))
 
 
 def _guess_inputs(
@@ -199,6 +198,8 @@ def _guess_inputs(
     numeric = [c for c in numeric_columns(table, free) if c not in results and c.levels > 1]
     inputs = [c for c in numeric if c.job == "input" or not (c.job or is_statistic(c))]
     inputs = [c for c in inputs if c not in id_candidates([c])] or inputs
+    if not inputs and not any(column.levels > 1 for column in counts):
+        inputs = [c for c in free if names_counter(c) and c.kind == "numbers" and c.name][:1]
     clear = True
     for column in [c for c in counts if folded(c.name) == "n" and c.levels > 1]:
         # In a benchmark, n is more often the size of the problem than the number of runs.
