@@ -28,6 +28,8 @@ from rayconvex.study import Study
 #: Longer histories are thinned to this many evenly spaced rows.
 MAX_ROWS = 1_000
 MAX_CELLS = 50_000_000
+# The rows before the last share the samples of this many estimates, but each gets the fewest.
+_FULL_ESTIMATES, _FEWEST_SAMPLES = 30, 500
 
 
 @contextmanager
@@ -42,7 +44,7 @@ class History:
 
     def store(
         self,
-        empty_study: Callable[[], Study],
+        empty_study: Callable[[int], Study],
         data: Observations,
         answer: Answer,
         settings: Mapping[str, Any],
@@ -53,7 +55,7 @@ class History:
     ) -> None:
         """Store one study, whose last row is the `answer` that the user is shown."""
         _check_storable(data)
-        study = empty_study()
+        study = empty_study(_samples_for_a_row(answer.samples, data.replications))
         record = _record(data, {**settings, "assume": study.assumes}, names, response, tolerance)
         log = DesignLog(0, data.points)
         log.append(cells := Cells(data.replication, data.point, data.values[:, None]))
@@ -110,6 +112,12 @@ class _Replay:
     def _shown(self) -> Estimate:
         """The same posterior, so the stored history ends on the very number that is shown."""
         return Estimate(**{key.name: getattr(self._answer, key.name) for key in fields(Estimate)})
+
+
+def _samples_for_a_row(samples: int, replications: int) -> int:
+    """A long history is read as a curve, whose neighbouring rows already average each other."""
+    share = samples * _FULL_ESTIMATES // min(replications, MAX_ROWS)
+    return min(samples, max(share, _FEWEST_SAMPLES))
 
 
 def _record(

@@ -107,11 +107,12 @@ class Case:
     def response(self) -> str:
         return "result" if self.roles.wide else str(self.roles.responses[0])
 
-    def empty_study(self) -> Study:
-        is_a_mean = self.response.lower().startswith("mean")
+    def empty_study(self, samples: int | None = None) -> Study:
+        is_a_mean = self.response.lower().startswith(("mean", "average", "avg"))
+        question = replace(self.question, samples=samples or self.question.samples)
         return Study(
             self.geometry.cone,
-            **{**asdict(self.question), "noise": self.noise.model},
+            **{**vars(question), "noise": self.noise.model},
             paired=self.data.paired,
             names=[str(column) for column in self.roles.inputs],
             response=f"the {'mean ' * (not is_a_mean)}{self.response}",

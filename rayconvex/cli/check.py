@@ -129,8 +129,7 @@ def main(arguments: Sequence[str]) -> int:
     elif as_table:
         show(f"{found.question()}\n", sys.stdout)
         print_unwrapped("\n".join(found.table()))
-        details = "Next: add --details for the whole answers, and --where to pick a group."
-        show("\n".join(["", *found.closing(), "", details]), sys.stdout)
+        show("\n".join(["", *found.closing()]), sys.stdout)
     else:
         show("\n".join(found.details()), sys.stdout)
     if flags.output is not None:

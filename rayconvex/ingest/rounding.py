@@ -35,6 +35,15 @@ def rounding_error(values: Floats, trust_short: bool = True) -> float:
     return max(0.5 * 10.0 ** int(places[rounded].max()), single if most > 6 else 0.0)
 
 
+def last_digit(values: Floats) -> float:
+    """The finest decimal place that any value uses, such as 0.01; at most 1."""
+    sizes = np.unique(np.abs(values))
+    sizes = sizes[sizes > 1e-290]
+    exponents = np.floor(np.log10(sizes)).astype(np.int64)
+    places = exponents - _significant_digits(sizes / 10.0**exponents) + 1
+    return float(10.0 ** int(places.min(initial=0)))
+
+
 def response_resolution(values: Floats) -> float:
     """The rounding error of observed values. A few steps, as in 1000.1 and 1000.2, are exact."""
     error = rounding_error(values)

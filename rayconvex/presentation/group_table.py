@@ -9,8 +9,10 @@ from typing import Any, NoReturn
 
 from rayconvex.ingest.words import clipped, listed
 from rayconvex.plurals import counted
-from rayconvex.presentation.answer import Answer
+from rayconvex.presentation.answer import Answer, question
+from rayconvex.presentation.badges import CONDITIONS
 from rayconvex.presentation.columns import aligned
+from rayconvex.presentation.next_step import after_check
 from rayconvex.verdict.result import Verdict
 
 _MOST_WARNINGS = 10
@@ -99,15 +101,16 @@ class Examination:
     def table(self) -> list[str]:
         """A header and a line for each group."""
         header = [*map(_shown, self.groups[0].labels), "verdict", "points", "values", "evidence"]
+        mixed = len({verdict.assumes for verdict in self.verdicts}) > 1
         rows = [
-            [*map(_shown, g.labels.values()), _label(g), *_sizes(g), _evidence(g)]
+            [*map(_shown, g.labels.values()), _label(g), *_sizes(g), _evidence(g, mixed)]
             for g in sorted(self.groups, key=_urgency)
         ]
         return aligned([header, *rows])
 
     def question(self) -> str:
         shape, by = self.verdicts[0].shape, listed(list(self.groups[0].labels))
-        return f"Is the mean {self.response} {shape} in {listed(self.inputs, 15)}, for each {by}?"
+        return f"{question(self.response, shape, self.inputs)}, for each {by}?"
 
     def closing(self) -> list[str]:
         """What follows the table: the count of each verdict, and what they rest on."""
@@ -117,6 +120,9 @@ class Examination:
             f"{counted(len(self.groups), 'group')}: {tally}. Only the design points were tested.",
             *self.how_many_wrong(),
             *self.notes,
+            "For the whole answers, add --details; to look at one group, --where.",
+            "",
+            *after_check(*self.verdicts),
         ]
 
     def how_many_wrong(self) -> list[str]:
@@ -129,12 +135,18 @@ class Examination:
             + verdict.guarantee()
             for assumes, verdict in plain.items()
         ]
+        decided = [v for v in verdicts if v.decided and v.survives_skew is not None]
+        if decided:
+            lines.append(
+                f"Of the {len(decided):,} decided under normal noise, "
+                f"{sum(bool(v.survives_skew) for v in decided):,} would also survive skewed noise."
+            )
         if len(verdicts) > 1:
             alpha, expected = verdicts[0].alpha / len(verdicts), self._expected_wrong()
             digit = 10.0 ** (math.floor(math.log10(alpha)) - 1)
             lines.append(
-                f"That holds for each group, not for all together: among {len(verdicts):,}, expect "
-                f"up to {expected:.2g} wrong verdicts by chance. "
+                "The chance of a wrong verdict is for each group, not for all together: among "
+                f"{len(verdicts):,}, expect up to {expected:.2g} wrong verdicts. "
                 f"--alpha {math.floor(alpha / digit + 1e-9) * digit:.2g} makes it hold for all."
             )
         return lines
@@ -157,23 +169,19 @@ class Answers(dict[Any, Answer]):
                 self[labels if len(labels) > 1 else labels[0]] = replace(
                     answer,
                     warnings=(*answer.warnings, *refused),
-                    notes=(*answer.notes, *(f"Groups: {_about_chance(text)}" for text in expected)),
+                    notes=(*answer.notes, *expected),
                 )
 
     def __repr__(self) -> str:
         found = self._found
         warnings = [f"Warning: {text}" for text in found.brief_warnings()]
-        return "\n".join([found.question(), "", *found.table(), "", *found.closing(), *warnings])
+        return "\n".join([found.question(), "", *found.table(), "", *warnings, *found.closing()])
 
     def __getattr__(self, name: str) -> NoReturn:
         example = f", as in answers[{next(iter(self))!r}].{name}" if self else ""
         raise AttributeError(
             f"The table holds several groups, so this is a dict with an answer for each{example}."
         )
-
-
-def _about_chance(text: str) -> str:
-    return text.replace("That holds", "the chance of a wrong verdict holds", 1)
 
 
 def _for_all(cases: Sequence[tuple[Group, str]]) -> str:
@@ -204,7 +212,7 @@ def _urgency(group: Group) -> tuple[int, float]:
     return (2 if verdict.decided else 1), 0.0
 
 
-def _evidence(group: Group) -> str:
+def _evidence(group: Group, say_assumption: bool) -> str:
     verdict = group.verdict
     if verdict is None:
         return clipped((group.error or "").split(". ")[0], 70)
@@ -215,8 +223,8 @@ def _evidence(group: Group) -> str:
         parts.append(f"roughly {counted(verdict.more_replications, 'more replication')}")
     elif not verdict.decided:
         parts.append("may be linear in places")
-    if verdict.decided and verdict.survives_skew is False:
-        parts.append("needs normal noise")
+    if say_assumption:
+        parts.append(CONDITIONS[verdict.assumes])
     if group.warnings:
         parts.append(counted(len(group.warnings), "warning"))
     return "; ".join(parts)

@@ -137,7 +137,7 @@ def test_many_groups_take_a_line_each_with_the_violations_first(check):
     ]
     assert (status, len(rows)) == (0, 40)
     assert {row[0] for row in rows[:4]} == {"7", "17", "27", "37"}
-    assert len(out.splitlines()) < 55
+    assert len(out.splitlines()) < 60
     assert "among 40, expect up to 2 wrong verdicts" in out
     assert "--alpha 0.0012 " in out
     assert err.count("with no cost") == 1

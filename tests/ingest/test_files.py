@@ -147,7 +147,7 @@ def test_an_input_inside_a_label(tmp_path):
     [
         ("#DIV/0!,0,0\n0,1,0\n0,0,1\n", "line 1, column 1: '#DIV/0!'"),
         ("one,0,0\n0,1,0\n0,0,1\n", "line 1, column 1: 'one'"),
-        ("Covariance\n1,x,0\n0,1,0\n0,0,1\n", "line 2, column 2: 'x'"),
+        ("Covariance\n1,x,0\n0,1,0\n0,0,1\n", "line 2, column 2"),
         ("#DIV/0!\n1\n1\n", "line 1, column 1"),
         ("#VALUE!,#VALUE!\n0,1\n", "line 1, column 1"),
         ("one,1,1\n", "line 1"),

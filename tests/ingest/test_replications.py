@@ -77,7 +77,7 @@ def test_a_step_that_is_the_input_stays_one(name):
 
 def test_one_run_at_each_point_measures_no_noise():
     with pytest.raises(rc.InputError, match="only one run"):
-        rc.check(series(count=1))
+        rc.check(series(count=1), "x", "y")
     with pytest.raises(rc.InputError, match=r"(?s)one value of run.*replicate=''"):
         rc.check(series(count=1).drop(columns=["step", "rep"]))
 
@@ -104,8 +104,9 @@ def test_runs_that_nothing_names_are_asked_about_if_the_verdict_depends_on_it(tm
 
 
 def test_a_link_that_nothing_names_is_asked_about_only_if_the_verdict_depends_on_it():
+    linked = runs().assign(cost=lambda f: f.cost + 100 * f.rep).rename(columns={"rep": "tree"})
     with pytest.raises(rc.InputError, match=r'(?s)"undecided" without it.*replicate=.tree'):
-        rc.check(runs().rename(columns={"rep": "tree"}), "staff,price", "cost")
+        rc.check(linked, "staff,price", "cost")
     plain = runs(curvature=30).rename(columns={"rep": "tree"})
     assert rc.check(plain, "staff,price", "cost", **QUICK).replicate is None
 

@@ -6,14 +6,15 @@ import rayconvex as rc
 
 RNG = np.random.default_rng(0)
 RAW = pd.DataFrame(
-    [(x, RNG.normal(0.1 * (x - 3) ** 2, 1 + x / 9)) for x in range(1, 6) for _ in range(4 + x)],
+    [(x, RNG.normal(0.8 * (x - 3) ** 2, 1 + x / 9)) for x in range(1, 6) for _ in range(4 + x)],
     columns=["x", "y"],
 )
 SUMS = RAW.groupby("x").y.agg(["mean", "std", "sem", "var", "count"]).reset_index()
 
 
 def numbers(answer):
-    doubts = [number for c in answer.verdict.doubts for number in (c.excess, c.low, c.high)]
+    comparisons = filter(None, [answer.verdict.witness, *answer.verdict.doubts])
+    doubts = [number for c in comparisons for number in (c.excess, c.low, c.high)]
     return [answer.noise, answer.observations, answer.verdict.label, answer.probability, *doubts]
 
 

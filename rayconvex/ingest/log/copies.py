@@ -3,7 +3,7 @@
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
-from rayconvex.ingest.rounding import rounding_error
+from rayconvex.ingest.rounding import last_digit
 from rayconvex.ingest.structure import centred, distinct, joint_ranks, one_row_each, place_within
 
 _CAUSES = (
@@ -31,8 +31,8 @@ def surplus_copies(point: Ints, values: Floats) -> tuple[Bools, str | None]:
 
 def _step(levels: Floats) -> float:
     """The spacing of the grid that the sorted values lie on, such as 0.01 or 0.5."""
-    digit = 2 * rounding_error(levels, trust_short=False) or 1.0
-    gaps = np.rint(np.minimum(np.diff(levels) / digit, 2.0**53)).astype(np.int64)
+    digit = last_digit(levels)
+    gaps = np.rint(np.minimum(np.diff(levels), digit * 2.0**53) / digit).astype(np.int64)
     return min(digit * max(int(np.gcd.reduce(gaps)), 1), float(np.diff(levels).min()))
 
 

@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.roles.summary_columns import Statistics
-from rayconvex.ingest.rounding import rounding_error
+from rayconvex.ingest.rounding import last_digit
 from rayconvex.ingest.table import Table
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def summarise(
         warnings.append(
             f"Merged {len(point):,} summaries into one for each of {len(points):,} points."
         )
-    rounding, error = rounding_error(means, trust_short=False), np.median(merged / np.sqrt(totals))
+    rounding, error = last_digit(means) / 2, np.median(merged / np.sqrt(totals))
     if rounding > 2 * error:
         warnings.append(
             f"The means are rounded to {2 * rounding:.1g}, which is coarse beside their standard "

@@ -70,7 +70,8 @@ def _side_by_side(
         return inputs, responses
     rows = len(columns[0].codes)
     one_row_each = count_distinct([*columns[:start], *by]) == rows
-    return (columns[:start], columns[start:]) if one_row_each else (inputs, responses)
+    measured = all(c.levels * 2 > rows and not c.is_counter for c in columns[start:])
+    return (columns[:start], columns[start:]) if one_row_each and measured else (inputs, responses)
 
 
 def _plain_inputs(inputs: list[Column]) -> list[Column]:
