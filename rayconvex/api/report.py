@@ -9,6 +9,7 @@ from rayconvex.atomic import write_atomically
 from rayconvex.errors import InputError
 from rayconvex.plurals import counted
 from rayconvex.presentation.page.page import Page
+from rayconvex.store.folder import is_url
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.validation import one_of
@@ -72,7 +73,7 @@ def write_report(
     results = Results(folder, warn=faults.setdefault)
     results.warn_of_foreign_files()
     records = _chosen(results, study, faults)
-    remote = "://" in results.location
+    remote = is_url(results.location)
     title = results.location.rstrip("/").rpartition("/")[2]
     page = Page(results, faults)
     html = page.render(records, title if remote else Path(results.location).resolve().name)
@@ -95,7 +96,7 @@ def write_report(
 
 
 def _checked_output(output: Place) -> Path:
-    if not isinstance(output, str | os.PathLike) or "://" in os.fspath(output):
+    if not isinstance(output, str | os.PathLike) or is_url(output):
         raise InputError(
             f"output is {output!r}. Give a file on this machine, or leave it out to write the page "
             "into the results folder."
