@@ -9,7 +9,9 @@ from rayconvex.config.python_settings import python_overrides
 from rayconvex.config.request import Request
 from rayconvex.errors import RunError
 from rayconvex.plurals import counted
+from rayconvex.presentation.displays import tell
 from rayconvex.presentation.progress import warn
+from rayconvex.presentation.summary import Ending, summary
 from rayconvex.store.reader import Results
 from rayconvex.store.record import swept_settings
 
@@ -46,7 +48,7 @@ def run(
         dry_run: Simulate and write nothing. Return a row for each study, with the `calls_needed`
             at most and the `calls_stored` of those. Studies of one problem, design and seed share
             their calls, so the totals are in the frame's `attrs`, under the same names.
-        progress: Whether to show how the run is going.
+        progress: Whether to show how the run is going, and then its answers with their warnings.
 
     Returns:
         The rows that `rc.load` gives for these studies: one for each study and iteration.
@@ -73,6 +75,9 @@ def run(
     if dry_run:
         return _priced(request)
     ran = run_sweep(request, quiet=not progress)
+    if progress:
+        ending = Ending(request.output, ran.calls_made, ran.calls_reused, ran.printed_path)
+        tell(summary(ran.records, ending))
     if ran.failed:
         raise RunError(
             f"{len(ran.failed):,} of {counted(len(ran.records), 'study', 'studies')} failed. What "
@@ -81,9 +86,6 @@ def run(
 
     from rayconvex.store.load import load_studies
 
-    if progress:
-        for message in dict.fromkeys(w for r in ran.records for w in r.problem_warnings):
-            warn(message)
     return load_studies(Results(request.output, warn), ran.records)
 
 
