@@ -14,12 +14,12 @@ from rayconvex.store import layout, schema
 from rayconvex.store.disk import DiskFolder
 from rayconvex.store.files import DamagedFile, parse_json, reading, write_file, writing
 from rayconvex.store.folder import Folder, Location, is_url
-from rayconvex.store.observations import cells_table, table_cells
-from rayconvex.store.points import Means, means_table, points_table, table_points
+from rayconvex.store.log_table import cells_table, table_cells
+from rayconvex.store.point_tables import Means, means_table, points_table, table_points
 from rayconvex.store.progress import Cells, StoredLog
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.segment import number_of
-from rayconvex.store.shelf import Shelf
+from rayconvex.store.stack import Stack
 
 
 def open_folder(location: Location) -> Folder:
@@ -53,11 +53,11 @@ class Contents:
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self.rows = Shelf(folder, [layout.ESTIMATES, layout.RECENT], schema.ESTIMATE_COLUMNS, False)
-        self.cells = Shelf(folder, [layout.OBSERVATIONS], schema.OBSERVATION_COLUMNS, False)
-        self.points = Shelf(folder, [layout.POINTS], schema.POINT_COLUMNS, True)
-        self.means = Shelf(folder, [layout.MEANS], schema.MEAN_COLUMNS, True)
-        self.shelves = self.rows, self.cells, self.points, self.means
+        self.rows = Stack(folder, [layout.ESTIMATES, layout.RECENT], schema.ESTIMATE_COLUMNS, False)
+        self.cells = Stack(folder, [layout.OBSERVATIONS], schema.OBSERVATION_COLUMNS, False)
+        self.points = Stack(folder, [layout.POINTS], schema.POINT_COLUMNS, True)
+        self.means = Stack(folder, [layout.MEANS], schema.MEAN_COLUMNS, True)
+        self.stacks = self.rows, self.cells, self.points, self.means
 
     def marker(self) -> dict[str, Any]:
         """The content of rayconvex.json. A newer format is refused."""

@@ -14,16 +14,16 @@ from rayconvex.arrays import Floats, Ints
 from rayconvex.store import format1, layout
 from rayconvex.store.contents import Contents
 from rayconvex.store.files import DamagedFile, Warn, delete_file, set_aside
-from rayconvex.store.points import Means
+from rayconvex.store.point_tables import Means
 from rayconvex.store.progress import Cells
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.recovery import from_the_start
-from rayconvex.store.shelf import MOST_ROWS
+from rayconvex.store.stack import MOST_ROWS
+from rayconvex.store.transitions import from_the_start
 
 Value = TypeVar("Value")
 
 
-def upgrade_estimates(contents: Contents, warn: Warn) -> None:
+def upgrade_estimates(contents: Contents) -> None:
     """Give the old files of rows the new columns, each under its old name.
 
     pandas and DuckDB take their columns from the first file, and pass over any others. That file
@@ -31,11 +31,7 @@ def upgrade_estimates(contents: Contents, warn: Warn) -> None:
     """
     for segment in contents.rows.segments(layout.ESTIMATES)[::-1]:
         if segment.format == 1:
-            try:
-                contents.rows.rewrite(segment, segment.counts)
-            except DamagedFile as damage:
-                set_aside(contents.folder, damage, warn)
-                contents.rows.forget(segment.name)
+            contents.rows.rewrite(segment, segment.counts)
 
 
 def migrate(contents: Contents, records: Iterable[StudyRecord], warn: Warn) -> list[StudyRecord]:

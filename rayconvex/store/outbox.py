@@ -9,16 +9,18 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import RunError
 from rayconvex.store import layout
 from rayconvex.store.contents import Contents
 from rayconvex.store.estimates import rows_table
-from rayconvex.store.files import DamagedFile, delete_file, encode_arrays, write_file
-from rayconvex.store.points import Means
+from rayconvex.store.files import DamagedFile, Warn, delete_file, encode_arrays, write_file
+from rayconvex.store.point_tables import Means
 from rayconvex.store.progress import Cells, Memory, Row
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.recovery import despite_damage
 
 #: A batch that has gathered this many times too long, or is this large, takes no more until the
 #: one before it is written.
@@ -48,8 +50,8 @@ class Batch:
 
 
 class Outbox:
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
+    def __init__(self, contents: Contents, warn: Warn) -> None:
+        self._contents, self._warn = contents, warn
         self._gather = contents.folder.gather_seconds
         self._changed = threading.Condition()
         self._open, self._sent = Batch(), Batch()
@@ -78,7 +80,7 @@ class Outbox:
             yield self._open
 
     def unwritten(self, log: str) -> tuple[Floats | None, list[Cells]]:
-        """The design and the cells of a log that may not be on their shelves yet."""
+        """The design and the cells of a log that may not be on their stacks yet."""
         with self._changed:
             batches = self._sent, self._open
             points = next((b.points[log] for b in batches if log in b.points), None)
@@ -121,7 +123,7 @@ class Outbox:
             while not last:
                 last = self._take()
                 self._write(self._sent)
-                self._tidy(last)
+                despite_damage(self._contents, self._warn, partial(self._tidy, last))
         except BaseException as error:
             damaged = isinstance(error, DamagedFile)  # Not the run's input: it has begun.
             with self._changed:
@@ -172,8 +174,8 @@ class Outbox:
         ):
             rows.publish()
             self._published, self._publish_at = now, None
-        for shelf in self._contents.shelves:
-            shelf.compact()
+        for stack in self._contents.stacks:
+            stack.compact()
 
     def _write_printed(self, text: str) -> None:
         folder = self._contents.folder

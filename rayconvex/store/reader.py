@@ -13,12 +13,12 @@ from rayconvex.store import format1, layout
 from rayconvex.store.contents import Contents, open_folder
 from rayconvex.store.files import DamagedFile, Warn, read_arrays, reading, writing
 from rayconvex.store.folder import Location
-from rayconvex.store.observations import as_grid, table_cells
-from rayconvex.store.points import table_means, table_points
+from rayconvex.store.log_table import as_grid, table_cells
+from rayconvex.store.point_tables import table_means, table_points
 from rayconvex.store.progress import Cells, StoredLog
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.schema import SURVEY_ARRAYS
-from rayconvex.store.shelf import Shelf
+from rayconvex.store.stack import Stack
 
 Value = TypeVar("Value")
 
@@ -39,7 +39,7 @@ class Results:
         #: The path or URL, for messages.
         self.location = self._folder.location
         self._warn = warn
-        self._scanned: set[Shelf] = set()
+        self._scanned: set[Stack] = set()
         self._warned: set[str] = set()
         try:
             self._contents.marker()
@@ -80,21 +80,21 @@ class Results:
         last: bool = False,
     ) -> Any:
         """These studies' rows in turn, or only the `last` of each, as one Arrow table."""
-        records, shelf = list(records), self._contents.rows
+        records, stack = list(records), self._contents.rows
 
         def read(final: bool) -> Any:
-            short = [record for record in records if shelf.count(record.id) < record.rows]
+            short = [record for record in records if stack.count(record.id) < record.rows]
             if short and not final:
                 raise DamagedFile(self._folder, layout.ESTIMATES)
-            pieces = [p for r in records for p in shelf.pieces(r.id, (r.rows - 1) * last, r.rows)]
+            pieces = [p for r in records for p in stack.pieces(r.id, (r.rows - 1) * last, r.rows)]
             damages: list[DamagedFile] = []
-            table = shelf.gather(pieces, columns, damages.append)
+            table = stack.gather(pieces, columns, damages.append)
             if gone := [damage for damage in damages if damage.missing]:
                 raise gone[0]
-            self._name_losses([*damages, *(shelf.damaged if short else [])], short)
+            self._name_losses([*damages, *(stack.damaged if short else [])], short)
             return table
 
-        return self._looking_again(shelf, read)
+        return self._looking_again(stack, read)
 
     def warn_of_foreign_files(self) -> None:
         for message in self._contents.foreign_files():
@@ -102,8 +102,8 @@ class Results:
 
     def warn_of_damaged_estimates(self, records: Iterable[StudyRecord]) -> None:
         """Name the files of rows that cannot be opened, from their footers alone."""
-        shelf = self._ready(self._contents.rows)
-        self._name_losses(shelf.damaged, [r for r in records if shelf.count(r.id) < r.rows])
+        stack = self._ready(self._contents.rows)
+        self._name_losses(stack.damaged, [r for r in records if stack.count(r.id) < r.rows])
 
     def points(self, record: StudyRecord) -> Floats | None:
         """The (r, d) design, or None for a search or a study that has not begun."""
@@ -122,10 +122,10 @@ class Results:
             return format1.read_means(self._folder, record.id)
         if record.means_at is None and record.format == layout.FORMAT:
             return None
-        shelf = self._contents.means
-        means = table_means(self._owned(shelf, record.id, 1))
+        stack = self._contents.means
+        means = table_means(self._owned(stack, record.id, 1))
         if means is None or means[0] < (record.means_at or 0):
-            raise self._loss(shelf, record.id)
+            raise self._loss(stack, record.id)
         return means[1:]
 
     def observations(self, record: StudyRecord) -> Floats:
@@ -196,40 +196,40 @@ class Results:
         least = max(record.logged, record.replications > 0)
         return table_cells(self._owned(self._contents.cells, record.log, least))
 
-    def _ready(self, shelf: Shelf) -> Shelf:
-        if shelf not in self._scanned:
-            shelf.scan()
-            self._scanned.add(shelf)
-        return shelf
+    def _ready(self, stack: Stack) -> Stack:
+        if stack not in self._scanned:
+            stack.scan()
+            self._scanned.add(stack)
+        return stack
 
-    def _looking_again(self, shelf: Shelf, read: Callable[[bool], Value]) -> Value:
+    def _looking_again(self, stack: Stack, read: Callable[[bool], Value]) -> Value:
         """Repeat `read` until no segment is gone. It is told whether the scan is a fresh one."""
         for _ in range(_LOOKS):
-            fresh = shelf not in self._scanned
-            self._ready(shelf)
+            fresh = stack not in self._scanned
+            self._ready(stack)
             try:
                 return read(fresh)
             except DamagedFile as damage:
                 if not damage.missing:
                     raise
-                self._scanned.discard(shelf)
-        self._ready(shelf)
+                self._scanned.discard(stack)
+        self._ready(stack)
         return read(True)
 
-    def _owned(self, shelf: Shelf, owner: str, least: int = 0) -> Any:
+    def _owned(self, stack: Stack, owner: str, least: int = 0) -> Any:
         def read(final: bool) -> Any:
-            if shelf.count(owner) >= least:
-                return shelf.read(owner)
-            raise self._loss(shelf, owner) if final else DamagedFile(self._folder, shelf.places[0])
+            if stack.count(owner) >= least:
+                return stack.read(owner)
+            raise self._loss(stack, owner) if final else DamagedFile(self._folder, stack.places[0])
 
-        return self._looking_again(shelf, read)
+        return self._looking_again(stack, read)
 
-    def _loss(self, shelf: Shelf, owner: str) -> DamagedFile:
-        cut = [damage for damage in shelf.damaged if not damage.missing]
+    def _loss(self, stack: Stack, owner: str) -> DamagedFile:
+        cut = [damage for damage in stack.damaged if not damage.missing]
         return (
             cut[0]
             if cut
-            else DamagedFile(self._folder, shelf.places[0], f"lacks a part of {owner}")
+            else DamagedFile(self._folder, stack.places[0], f"lacks a part of {owner}")
         )
 
     def _name_losses(self, damages: Sequence[DamagedFile], short: Sequence[StudyRecord]) -> None:

@@ -1,29 +1,34 @@
 """Find out how much of what is stored can be trusted, and set the rest aside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from rayconvex.store import layout
 from rayconvex.store.contents import Contents
 from rayconvex.store.files import DamagedFile, Warn, delete_file, read_arrays, set_aside
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.shelf import Shelf
+from rayconvex.store.stack import Stack
 
 
-def from_the_start(record: StudyRecord) -> StudyRecord:
-    """The record of the same study before its first step."""
-    asked = record.id, record.settings, record.names, record.response, record.iterations
-    return StudyRecord(*asked, record.tolerance, record.experiments, own_log=record.own_log)
-
-
-def clear_shelves(contents: Contents, warn: Warn) -> bool:
+def clear_stacks(contents: Contents, warn: Warn) -> bool:
     """Scan the tables, and remove what a kill left behind. Return whether a file was damaged."""
-    for shelf in contents.shelves:
-        shelf.scan()
-        for name in shelf.replaced:
+    for stack in contents.stacks:
+        stack.scan()
+        for name in stack.replaced:
             delete_file(contents.folder, name)
-        for damage in shelf.damaged:
+        for damage in stack.damaged:
             set_aside(contents.folder, damage, warn)
-    return any(shelf.damaged for shelf in contents.shelves)
+    return any(stack.damaged for stack in contents.stacks)
+
+
+def despite_damage(contents: Contents, warn: Warn, change: Callable[[], None]) -> None:
+    """Make a change to the tables, setting aside each segment that it finds damaged."""
+    while True:
+        try:
+            return change()
+        except DamagedFile as damage:
+            if not any(stack.forget(damage.name) for stack in contents.stacks):
+                raise
+            set_aside(contents.folder, damage, warn)
 
 
 def drop_surplus_rows(contents: Contents, records: Mapping[str, StudyRecord]) -> None:
@@ -41,11 +46,11 @@ class Inspection:
         self._explained = explained
 
     def damaged(self, records: Sequence[StudyRecord]) -> set[str]:
-        """The ids of the studies that have lost something."""
+        """The ids of the studies that have lost something. Their logs must be verified first."""
         contents = self._contents
-        studies, logs = [r.id for r in records], [r.log for r in records]
-        for shelf, owners in zip(contents.shelves, (studies, logs, logs, studies), strict=True):
-            self._verify(shelf, owners)
+        studies = [record.id for record in records]
+        self._verify(contents.rows, studies)
+        self._verify(contents.means, studies)
         last_rows = self.row_iterations({r.id: r.rows for r in records})
         means = _iterations(contents.means, dict.fromkeys(studies, 1))
 
@@ -69,17 +74,22 @@ class Inspection:
                 damaged.add(record.id)
         return damaged
 
+    def verify_logs(self, logs: Sequence[str]) -> None:
+        """Set aside the damaged segments of these logs."""
+        self._verify(self._contents.cells, logs)
+        self._verify(self._contents.points, logs)
+
     def row_iterations(self, rows: Mapping[str, int]) -> dict[str, int]:
         """The iteration of one row of each study, counted from 1, where there is such a row."""
         return _iterations(self._contents.rows, rows)
 
-    def _verify(self, shelf: Shelf, owners: Sequence[str]) -> None:
-        for segment in dict.fromkeys(piece[0] for owner in owners for piece in shelf.pieces(owner)):
+    def _verify(self, stack: Stack, owners: Sequence[str]) -> None:
+        for segment in dict.fromkeys(piece[0] for owner in owners for piece in stack.pieces(owner)):
             try:
-                shelf.verify(segment)
+                stack.verify(segment)
             except DamagedFile as damage:
                 set_aside(self._contents.folder, damage, self._warn)
-                shelf.forget(segment.name)
+                stack.forget(segment.name)
                 self._explained = True
 
     def _arrays_are_sound(self, record: StudyRecord) -> bool:
@@ -94,7 +104,7 @@ class Inspection:
         return True
 
 
-def _iterations(shelf: Shelf, rows: Mapping[str, int]) -> dict[str, int]:
-    pieces = [p for owner, row in rows.items() if row for p in shelf.pieces(owner, row - 1, row)]
-    iterations = shelf.gather(pieces, ["iteration"])["iteration"].to_pylist()
+def _iterations(stack: Stack, rows: Mapping[str, int]) -> dict[str, int]:
+    pieces = [p for owner, row in rows.items() if row for p in stack.pieces(owner, row - 1, row)]
+    iterations = stack.gather(pieces, ["iteration"])["iteration"].to_pylist()
     return {piece[1]: iteration for piece, iteration in zip(pieces, iterations, strict=True)}

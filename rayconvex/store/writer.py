@@ -14,8 +14,9 @@ from rayconvex.store.folder import Location, is_url
 from rayconvex.store.outbox import Batch, Outbox
 from rayconvex.store.progress import Checkpoint, Memory, Progress, StoredLog
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.recovery import Inspection, clear_shelves, drop_surplus_rows, from_the_start
+from rayconvex.store.recovery import Inspection, clear_stacks, despite_damage, drop_surplus_rows
 from rayconvex.store.schema import SURVEY_ARRAYS
+from rayconvex.store.transitions import after_step, from_the_start, taking_over
 
 # Roughly the bytes that a record, a row and a piece of a log take in memory.
 _OBJECT_BYTES = 1_000
@@ -62,7 +63,7 @@ class ResultsWriter:
                 ) from None
             except RunError as error:
                 raise InputError(str(error)) from None
-            self._outbox = Outbox(self._contents)
+            self._outbox = Outbox(self._contents, self._warn)
             failing.pop_all()
         return self
 
@@ -81,8 +82,13 @@ class ResultsWriter:
         file starts again, on the observations that are left.
         """
         known = [r for r in asked if r.id in self._latest or self._has_remains(r.id)]
-        if known:
+        tables = self._contents.cells, self._contents.points
+        logs = [r.log for r in asked if any(table.count(r.log) for table in tables)]
+        logs += [self._latest[r.id].log for r in known if r.id in self._latest]
+        if known or logs:
             with self._outbox.emptied():
+                self._inspection.verify_logs(logs)
+                self._calls.clear()
                 self._reconcile(known)
         for record in asked:
             arrays = given.get(record.id) if given else None
@@ -121,7 +127,7 @@ class ResultsWriter:
             return record
         with self._outbox.batch() as batch:
             logged = self._add_to_log(batch, record.log, progress)
-            saved = _after(record, progress, logged)
+            saved = after_step(record, progress, logged)
             study = record.id
             if rows := progress.rows[len(progress.rows) - (saved.rows - record.rows) :]:
                 batch.rows.setdefault(study, []).extend(rows)
@@ -185,9 +191,8 @@ class ResultsWriter:
 
         stored = {r.id: self._latest.get(r.id) or orphans[r.id] for r in asked}
         damaged = self._inspection.damaged(list(stored.values()))
-        self._calls.clear()
         records = {
-            r.id: _taking_over(from_the_start(stored[r.id]) if r.id in damaged else stored[r.id], r)
+            r.id: taking_over(from_the_start(stored[r.id]) if r.id in damaged else stored[r.id], r)
             for r in asked
         }
         # A row that was made only because the study ended there goes when it is extended.
@@ -215,7 +220,7 @@ class ResultsWriter:
         except DamagedFile as damage:
             if not damage.missing:
                 return
-            tables = (place for shelf in self._contents.shelves for place in shelf.places)
+            tables = (place for stack in self._contents.stacks for place in stack.places)
             for name in (*tables, layout.STUDIES):
                 if self._folder.names(name):
                     raise InputError(
@@ -242,65 +247,18 @@ class ResultsWriter:
         if migrating or old:
             contents.write_marker(migrating=True)
 
-        self._inspection = Inspection(contents, warn, explained=clear_shelves(contents, warn))
-        migration.upgrade_estimates(contents, warn)
+        self._inspection = Inspection(contents, warn, explained=clear_stacks(contents, warn))
+        despite_damage(contents, warn, lambda: migration.upgrade_estimates(contents))
         if migrating or old:
             self.stored |= {record.id: record for record in migration.migrate(contents, old, warn)}
             migration.remove_old_files(contents, self.stored.values())
             contents.write_marker()
         self._latest = dict(self.stored)
-        drop_surplus_rows(contents, self.stored)
-        contents.rows.publish()
+        despite_damage(contents, warn, lambda: drop_surplus_rows(contents, self.stored))
+        despite_damage(contents, warn, contents.rows.publish)
         contents.rows.begin()
         for message in contents.foreign_files():
             warn(message)
-
-
-def _taking_over(stored: StudyRecord, asked: StudyRecord) -> StudyRecord:
-    """The stored study, with the labels and the length that are now asked for."""
-    reached = max(stored.iteration, stored.iterations)
-    ended = stored.status == "finished" and (stored.settled or reached >= asked.iterations)
-    # The sentences of its answer hold the old names, so it has to word them again.
-    renamed = (stored.names, stored.response) != (asked.names, asked.response)
-    return stored.changed(
-        names=asked.names,
-        response=asked.response,
-        experiments=tuple(sorted({*stored.experiments, *asked.experiments})),
-        iterations=max(asked.iterations, stored.iteration),
-        status="finished" if ended and not renamed else "waiting",
-        error=None,
-    )
-
-
-def _after(record: StudyRecord, progress: Progress, logged: int) -> StudyRecord:
-    """A study's record after a step. Rows that it has already are not counted again."""
-    rows = progress.rows
-    if record.rows and rows and rows[0].iteration <= record.estimated:
-        rows = [row for row in rows if row.iteration > record.estimated]
-    iteration = max(record.iteration, progress.iteration)
-    memory = record.memory
-    if progress.memory is not None:
-        memory = progress.iteration if progress.memory else None
-    return record.changed(
-        status="failed" if progress.error else "finished" if progress.finished else "running",
-        error=progress.error,
-        iteration=iteration,
-        replications=max(record.replications, progress.replications),
-        estimate=rows[-1].estimate if rows else record.estimate,
-        verdict=progress.verdict or record.verdict,
-        finding=progress.finding or record.finding,
-        problem_warnings=tuple(dict.fromkeys(record.problem_warnings + progress.problem_warnings)),
-        skipped=record.skipped if progress.skipped is None else progress.skipped,
-        outputs=record.outputs if progress.outputs is None else progress.outputs,
-        settled=progress.settled,
-        rows=record.rows + len(rows),
-        estimated=rows[-1].iteration if rows else record.estimated,
-        off_schedule=progress.off_schedule if rows else record.off_schedule,
-        memory=memory,
-        means_at=record.means_at if progress.means is None else iteration,
-        surveyed=record.surveyed or progress.survey is not None,
-        logged=logged,
-    )
 
 
 def _add_arrays(batch: Batch, name: str, arrays: Memory) -> None:

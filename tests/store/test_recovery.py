@@ -12,7 +12,7 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.errors import InputError, RunError
-from rayconvex.store import shelf
+from rayconvex.store import stack
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
 from tests.runner.probe import TARGET, Probe
@@ -55,7 +55,7 @@ def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(
         with monkeypatch.context() as patch:
             kill_at(moment, patch)
             patch.setattr(ResultsWriter, "save", save_at_once)
-            patch.setattr(shelf, "_FEWEST_TO_MERGE", 3)
+            patch.setattr(stack, "_FEWEST_TO_MERGE", 3)
             try:
                 run_here(short, folder, steps=99)
                 run_here(long, folder, steps=99)
@@ -119,6 +119,19 @@ def test_a_finished_study_is_mended_without_simulating(tmp_path, monkeypatch):
         assert probe.calls() == []
         assert_same_rows(out, tmp_path / "whole")
         assert len(Results(out).points(record)) == len(Results(out).means(record)[0])
+
+
+def test_a_flipped_byte_in_a_log_stops_neither_a_new_reader_of_it_nor_a_merge(out, tmp_path):
+    other = shutil.copytree(out, tmp_path / "other")
+    for folder in (out, other):
+        flip_a_byte(max(folder.glob("observations/*")))
+    warnings = []
+    (record,) = run_here(f"{STUDY} samples=7 iterations=5", out, warn=warnings.append)
+    assert (record.status, len(warnings)) == ("finished", 1)
+    with ResultsWriter(other, warnings.append) as writer:
+        (record,) = made.store(writer, [made.asked(0, 9)], 1, flush=True)
+    assert str(other / "damaged") in warnings[1]
+    np.testing.assert_array_equal(Results(other).observations(record), made.values(0, 9))
 
 
 def test_another_segment_under_our_name_is_not_believed(tmp_path):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from rayconvex.estimators.result import Estimate
 from rayconvex.policies.finding import Survey
 from rayconvex.store import schema
-from rayconvex.store.observations import cells_table, table_cells
+from rayconvex.store.log_table import cells_table, table_cells
 from rayconvex.store.progress import Cells
 
 ROOT = Path(__file__).parents[2]

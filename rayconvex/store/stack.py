@@ -36,7 +36,7 @@ def _raise(damage: DamagedFile) -> None:
     raise damage
 
 
-class Shelf:
+class Stack:
     """One table's segments, oldest first. One thread may change it while others read.
 
     New segments go to the last of `places`, and are merged there. With `latest_only`, an owner's
@@ -186,9 +186,11 @@ class Shelf:
         for segment in sorted(changes, key=lambda s: self._rank(s.name), reverse=True):
             self.rewrite(segment, {**segment.counts, **changes[segment]})
 
-    def forget(self, name: str) -> None:
-        """Stop counting on a segment that was found damaged."""
-        self._swap([s for s in self._by_place[name.partition("/")[0]] if s.name == name], None)
+    def forget(self, name: str) -> bool:
+        """Stop counting on a segment that was found damaged. Return whether it was one of these."""
+        found = [s for s in self._by_place.get(name.partition("/")[0], ()) if s.name == name]
+        self._swap(found, None)
+        return bool(found)
 
     def _merge(self, old: list[Segment], place: str) -> None:
         by_owner: dict[str, list[Piece]] = {}
