@@ -188,6 +188,20 @@ def test_calls_that_take_two_files_in_opposite_orders(simulator, folder, monkeyp
 
 
 @slow
+def test_a_file_that_stays_open_from_call_to_call(simulator):
+    source = """
+        import time
+        file = open("model.in", "w+")
+        def f(x, rng):
+            file.seek(0), file.write(f"{x[0]:9}"), file.flush()
+            time.sleep(0.3)
+            file.seek(0)
+            return float(file.read())
+    """
+    np.testing.assert_array_equal(side_by_side(simulator(source))[0], POINTS)
+
+
+@slow
 def test_a_class_that_writes_its_arguments_to_a_file(simulator):
     source = """
         import pathlib, time

@@ -44,7 +44,7 @@ class Lessons:
     def is_log(self, path: Path) -> bool:
         """Whether a call wrote the file without reading it, and it has only grown since."""
         left = self.left.get(str(path))
-        return left is not None and not left[2] and self._has_grown(path)
+        return left is not None and not left[2] and self.has_grown(path)
 
     def learn(
         self, folder: Path, window: Window, written: Collection[Path], scratch: Collection[Path]
@@ -59,7 +59,7 @@ class Lessons:
             if name not in known:
                 self.suspected = [*self.suspected, name][-_MOST_REMEMBERED:]
                 self.on_trial = True
-            elif name not in private and (path in window.read_first or self._has_grown(path)):
+            elif name not in private and (path in window.read_first or self.has_grown(path)):
                 self.serial = f"it reads in {shown} what earlier calls wrote there"
             elif not inside or name in private:
                 self.serial = (
@@ -80,7 +80,7 @@ class Lessons:
                 if path in window.read_first and not private and str(path) not in self.carried:
                     self.carried.append(str(path))
 
-    def _has_grown(self, path: Path) -> bool:
+    def has_grown(self, path: Path) -> bool:
         size, tail, _ = self.left.get(str(path), (0, "", False))
         with suppress(OSError):
             return 0 < size < path.stat().st_size and _bytes_before(path, size) == tail

@@ -125,10 +125,19 @@ class Workspace:
 
     def _judge(self, turn: Turn, window: Window, history: Window, alone: bool) -> None:
         turn.read, turn.sound, turn.learnt = window.read, True, turn.lessons
-        if not (window.written or turn.lessons.on_trial or turn.collision):
+        # A file that stays open is nearly always a log, unless a trial shows that it is rewritten.
+        still_open = [
+            path
+            for path in window.changed & (window.read - window.written.keys())
+            if (turn.lessons.on_trial or str(path) in turn.lessons.left)
+            and not turn.lessons.has_grown(path)
+        ]
+        if not (window.written or still_open or turn.lessons.on_trial or turn.collision):
             return
         turn.learnt = lessons = self.lessons()
-        written = [path for path in window.written if self._may_be_ours(path, history)]
+        written = [
+            path for path in (*window.written, *still_open) if self._may_be_ours(path, history)
+        ]
         scratch = {
             path
             for path in written
