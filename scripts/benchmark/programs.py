@@ -80,7 +80,7 @@ def _cores_in_use() -> None:
         Path("times.log").write_text("")
         _study(problem, executor, cores, 1)
         starts, ends = np.loadtxt("times.log").T
-        share = (ends - starts).sum() / (cores * (ends.max() - starts.min()))
+        share = float((ends - starts).sum() / (cores * (ends.max() - starts.min())))
         return f"{share:.0%}" + " (misses 90%)" * (share < _LEAST_BUSY)
 
     simulators = {
