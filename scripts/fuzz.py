@@ -22,6 +22,7 @@ from typing import Any
 
 import rayconvex as rc
 from rayconvex.geometry.linear_constraints import parse_constraints
+from rayconvex.ingest.roles.asking import UnclearColumns
 from rayconvex.problems.command_words import parse_command
 
 SAMPLES = Path(__file__).resolve().parents[1] / "tests" / "ingest"
@@ -125,7 +126,18 @@ def table_case(rng: random.Random, samples: list[bytes], folder: Path) -> Callab
         "response_range": (-1e3, 1e3),
     }
     options |= {name: value for name, value in extras.items() if rng.random() < 0.05}
-    return lambda: str(rc.check(paths, **options))
+    return lambda: check_as_advised(paths, options)
+
+
+def check_as_advised(paths: list[Path], options: dict[str, Any]) -> str:
+    """Following a question's advice takes a damaged table further into the code."""
+    try:
+        return str(rc.check(paths, **options))
+    except UnclearColumns as question:
+        if len(str(question)) > LONGEST_MESSAGE:
+            raise
+        advised = {name: value for name, value in question.options.items() if value is not None}
+    return str(rc.check(paths, **advised | ({"count": 5} if advised.get("count") == "N" else {})))
 
 
 def damaged_text(rng: random.Random, samples: list[str]) -> str:

@@ -19,10 +19,12 @@ def unmarked_averages(point: Ints, values: Floats) -> tuple[Bools, str | None]:
     if np.abs(values).max() > 1e140:
         return nothing, None
     members = np.split(np.argsort(point, kind="stable"), np.cumsum(counts)[:-1])
+    # A generous bound on the rounding spares most tables a look at the digits of each point.
+    most = 4 * (rounding_error(values, trust_short=False) or 0.5) + 1e-12 * np.abs(values).max()
     for search in (_mean_among, _mean_and_deviation_among):
         found, chance, symmetric = nothing.copy(), 1.0, True
         for rows in members:
-            if (result := search(values[rows])) is None:
+            if (result := search(values[rows], most)) is None:
                 break
             found[rows[result[0]]] = True
             chance *= result[1]
@@ -43,20 +45,20 @@ def unmarked_averages(point: Ints, values: Floats) -> tuple[Bools, str | None]:
     return nothing, None
 
 
-def _mean_among(values: Floats) -> tuple[list[int], float] | None:
+def _mean_among(values: Floats, most: float) -> tuple[list[int], float] | None:
     """The place of the value that is the mean of the others, and the chance of such a thing."""
     place = int(np.abs(values - values.mean()).argmin())
     rest = np.delete(values, place)
-    slack = _slack(values, place)
-    if abs(values[place] - rest.mean()) > slack or not rest.std():
+    gap = abs(values[place] - rest.mean())
+    if gap > most or gap > (slack := _slack(values, place)) or not rest.std():
         return None
     return [place], min(1.0, len(values) * slack / rest.std(ddof=1))
 
 
-def _mean_and_deviation_among(values: Floats) -> tuple[list[int], float] | None:
+def _mean_and_deviation_among(values: Floats, most: float) -> tuple[list[int], float] | None:
     for place in (int(values.argmin()), int(values.argmax())) if len(values) > 3 else ():
         others = np.delete(np.arange(len(values)), place)
-        if mean := _mean_among(values[others]):
+        if mean := _mean_among(values[others], most):
             rest = np.delete(values[others], mean[0])
             spreads = np.array([rest.std(ddof=1), rest.std(), rest.std(ddof=1) / len(rest) ** 0.5])
             slack = _slack(values, place)

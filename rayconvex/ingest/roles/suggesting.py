@@ -1,7 +1,6 @@
 """Where the columns are not obvious, find the likeliest reading, for the user to confirm."""
 
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -131,7 +130,8 @@ def _texts(table: Table, taken: Columns) -> list[Column]:
 def _with_groups(table: Table, key: Columns, by: Columns) -> dict[str, Any]:
     """The flag for a column of labels that tells apart the rows that `key` does not."""
     groups = (c for c in _texts(table, key) if count_distinct([*key, c]) == len(table))
-    return {"by": [*map(str, by), str(group)] for group in islice(groups, 1)}
+    group = next(groups, None)
+    return {"by": [*map(str, by), str(group)]} if group else {}
 
 
 def _run_and_step(inputs: Columns, texts: Columns, by: Columns) -> tuple[Column, Column] | None:
