@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rayconvex.policies.basin.faces import grow_box
-from scripts.search_suite import BASINS, Case, bowl, cube
+from rayconvex.policies.search import Search
+from scripts.search_suite import BASINS, Case, bowl, cube, drive
 from tests.policies.searches import run
 
 
@@ -73,6 +74,27 @@ def test_a_peak_has_no_basin():
     found = run(trough, cube(2, -1, 7), around=[np.pi, 0]).found
     assert found.region is None
     assert "does not seem to be convex at (x1 = 3.14" in str(found)
+
+
+@pytest.mark.parametrize("budget", [160, 600])
+def test_a_dome_has_no_basin_however_few_the_calls(budget):
+    shared = np.random.default_rng(0).normal(0, 0.1, 1000)
+
+    def simulate(x, replications):
+        return -bowl(x) + shared[replications] * (1 + x[:, 0] ** 2)
+
+    found = drive(Search(cube(2), budget, around=[0, 0]), simulate)
+    assert (found.label, found.region) == ("not convex", None)
+
+
+def test_one_replications_shape_is_not_taken_for_the_means():
+    shared = np.random.default_rng(0).standard_normal(5000)
+
+    def simulate(x, replications):
+        return trough(x) + 0.05 * shared[replications] * (1 + x[:, 0] ** 2)
+
+    region = drive(Search(cube(2, -4, 4), 2000, around=[0, 0]), simulate).region
+    assert region == pytest.approx(np.array([[-np.pi / 2, np.pi / 2], [-4, 4]]), rel=0.2)
 
 
 def test_a_convex_functions_basin_is_the_whole_box():

@@ -14,6 +14,8 @@ from rayconvex.policies.space import Space
 WINDOW = 2.2
 # A ray ends only if the curvature is negative by this many standard errors somewhere along it.
 _SURE = 3.5
+# A proven midpoint this near the centre, as a share of its chord, is as good as there.
+_AT_CENTRE = 0.05
 _STEPS, _ZOOMS = 32, 5
 
 
@@ -36,6 +38,8 @@ class Edges:
             else ends - self._centre
         )
         self._rays = rays[abs(rays).max(axis=1) > 1e-9]
+        # The share of each ray that is convex, and the direction in which it then bends.
+        self._ends, self._directions = np.full(len(self._rays), np.inf), np.zeros_like(self._rays)
         #: How far each face gets, or None if the function is not convex at the centre.
         self.reach: Floats | None = self.room
         #: The distances that the next readings should cover, and those just past the nearest edge.
@@ -47,14 +51,12 @@ class Edges:
         `witnesses` are (k, 3, dim) chords that are proven to bend.
         """
         offsets, chords = readings.points - self._centre, witnesses - self._centre
-        self._ends = np.full(len(self._rays), np.inf)
-        self._directions = np.zeros_like(self._rays)
-        self.window = self.room
+        self._ends[:], self.window = np.inf, self.room
         for _ in range(_ZOOMS):
             fits = self._follow_rays(readings.part(_within(self.window, offsets)))
             if fits is None:
                 break
-            reach = self._grow(chords[:0])
+            reach = self._grow()
             window = np.minimum(WINDOW * (self.room if reach is None else reach), self.window)
             # A narrow well can escape a wide fit, and leave a proven violation within the estimate.
             if reach is None or not fits or _within(reach, chords).all(axis=1).any():
@@ -63,19 +65,22 @@ class Edges:
             if (window >= 0.8 * self.window).all():
                 break
             self.window = window
-        self.reach = self._grow(chords[:0])
-        self.core = self.window
-        if self.reach is not None and (stops := self.reach[self.reach < self.room]).size:
-            # A face that ran on may have missed an edge that shows in a closer look.
-            wide, self.core = self.window, np.minimum(self.window, 1.3 * WINDOW * stops.min())
-            if (self.core < 0.6 * wide).any():
-                self.window, found = self.core, (self._ends.copy(), self._directions.copy())
-                self._follow_rays(readings.part(_within(self.core, offsets)))
-                known = np.isfinite(found[0]) & (found[0] < 1.5 * self._ends)
-                self._ends[known], self._directions[known] = found[0][known], found[1][known]
-                self.window, self.reach = wide, self._grow(chords[:0])
+        self._look_past_the_nearest_edge(readings)
+        self.reach = self._grow()
         if self.reach is not None:
             self.reach = self._grow(chords[_within(self.reach, chords).all(axis=1)])
+
+    def _look_past_the_nearest_edge(self, readings: Readings) -> None:
+        """A face that ran on may have missed an edge like the nearest, which a closer fit shows."""
+        reach, wide = self._grow(), self.window
+        nearest = np.inf if reach is None else reach[reach < self.room].min(initial=np.inf)
+        self.core = np.minimum(wide, 1.3 * WINDOW * nearest)
+        if (self.core < 0.6 * wide).any():
+            ends, directions, self.window = self._ends.copy(), self._directions.copy(), self.core
+            self._follow_rays(readings.part(_within(self.core, readings.points - self._centre)))
+            known = np.isfinite(ends) & (ends < 1.5 * self._ends)
+            self._ends[known], self._directions[known] = ends[known], directions[known]
+            self.window = wide
 
     def _scaled(self, offsets: Floats) -> Floats:
         low, high = self.window
@@ -106,6 +111,8 @@ class Edges:
         scores = (-curvatures / (np.hypot(errors, ripple) + floor + 1e-300)).reshape(shares.shape)
         directions = directions.reshape(*shares.shape, -1)
         for ray, (score, share) in enumerate(zip(scores, shares, strict=True)):
+            if self._ends[ray] == 0 and score[0] > -_SURE:
+                continue  # A closer fit knows less, so its silence about the centre clears nothing.
             if score.max() > _SURE:
                 first = int((score > _SURE).argmax())
                 self._directions[ray] = directions[ray, first]
@@ -115,14 +122,20 @@ class Edges:
                 self._ends[ray] = max(self._ends[ray], share[clear])
         return bool(ripple <= 0.1 * abs(curvatures).mean())
 
-    def _grow(self, proven: Floats) -> Floats | None:
+    def _grow(self, proven: Floats | None = None) -> Floats | None:
+        """The box that the rays' ends allow, and the midpoints of some `proven` chords."""
         ended = np.isfinite(self._ends)
-        places = np.vstack([self._ends[ended, None] * self._rays[ended], proven[:, 1]])
-        if (abs(places).max(axis=1) == 0).any():
+        if (self._ends == 0).any():
             return None
-        spans = proven[:, 2] - proven[:, 0]
-        spans = spans / np.linalg.norm(spans, axis=1, keepdims=True)
-        return grow_box(self.room, places, np.vstack([self._directions[ended], spans]))
+        places, directions = self._ends[ended, None] * self._rays[ended], self._directions[ended]
+        if proven is not None:
+            spans = proven[:, 2] - proven[:, 0]
+            lengths = np.linalg.norm(spans, axis=1)
+            if (np.linalg.norm(proven[:, 1], axis=1) < _AT_CENTRE * lengths).any():
+                return None
+            places = np.vstack([places, proven[:, 1]])
+            directions = np.vstack([directions, spans / lengths[:, None]])
+        return grow_box(self.room, places, directions)
 
 
 def _sign_change(scores: Floats, shares: Floats) -> float:

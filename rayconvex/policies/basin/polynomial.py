@@ -81,7 +81,7 @@ class Polynomial:
         """Its size, standard error and direction at each point, within a frame's columns."""
         count, dim = points.shape
         tables = [_table(points, order) for order in range(3)]
-        entries = []
+        entries, doubts = [], np.zeros(count)
         for term, powers in enumerate(self._powers):
             axes = np.flatnonzero(powers).tolist()
             for i, j in [(i, j) for i in axes for j in axes if powers.sum() > 1]:
@@ -90,6 +90,8 @@ class Polynomial:
         for term, (place, inputs) in enumerate(self._kinks, len(self._powers)):
             offsets, axes = (points - place) * inputs, np.flatnonzero(inputs).tolist()
             sizes = np.sqrt((offsets**2).sum(axis=1) + _KINK_WIDTH**2)
+            # The spread-out kink's tails curve surely, but the function's do not.
+            doubts += abs(self._coefficients[term]) / (1 + (3 * sizes) ** 2)
             for i, j in [(i, j) for i in axes for j in axes]:
                 values = (i == j) / sizes - offsets[:, i] * offsets[:, j] / sizes**3
                 entries.append((term, i, j, values))
@@ -102,9 +104,7 @@ class Polynomial:
         for term, i, j, values in entries:
             rates[:, term] += weakest[:, i] * weakest[:, j] * values
         errors = np.sqrt(((rates @ self._covariance) * rates).sum(axis=1).clip(min=0))
-        if len(self._kinks):  # A kink's rounded tails curve surely, but the function's do not.
-            errors = errors + abs(self._coefficients[len(self._powers) :]).max()
-        return curvatures[:, 0], errors, weakest
+        return curvatures[:, 0], errors + doubts, weakest
 
     def _add_terms(self, readings: Readings, target: Floats, kinks: Floats) -> bool:
         powers = self._candidates()
@@ -120,9 +120,9 @@ class Polynomial:
         # Among terms that fit about equally well, the plainest is the likeliest.
         surcharges = np.append(0.3 * (powers.sum(axis=1) - 2), np.full(len(kinks), 2.0))
         prices = np.log(len(readings)) + surcharges
-        if readings.groups is not None:  # A group's own random numbers can bend its points alike.
-            shared = (readings.totals(columns * residuals[:, None]) ** 2).sum(axis=0)
-            prices *= (shared / (residuals**2 @ columns**2 + 1e-300)).clip(min=1)
+        # A term must bring more where the noise is large, or bends a group's points alike.
+        spreads = (readings.totals(columns * residuals[:, None]) ** 2).sum(axis=0)
+        prices *= (spreads / (np.maximum(norms, floor) * (loss / readings.dof + least))).clip(min=1)
         room = min(len(self._highest) + _MOST_NEW_TERMS, readings.dof // 4) - basis.shape[1]
         taken = np.empty((0, len(prices)))
         while len(taken) < room and len(prices):
