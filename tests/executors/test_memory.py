@@ -4,10 +4,11 @@ The node is shown a small limit, and its simulators' real use, through the files
 that exist in its mount namespace alone. Ray's own monitor reads them, and does the killing.
 """
 
+import mmap
 import threading
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
-import psutil
 import pytest
 
 from tests.executors.driver import stored
@@ -31,12 +32,13 @@ def cluster(new_cluster):
 
 
 @contextmanager
-def accounting(cluster):
+def accounting(cluster, probe):
     def simulators_use():
-        for process in psutil.Process(cluster.head.pid).children(recursive=True):
-            with suppress(psutil.Error):
-                if process.parent().name().startswith("ray::"):
-                    yield process.memory_info().rss
+        for _, inner, _ in probe.calls()[-1:]:
+            # The node's own /proc knows the number that the simulator has there.
+            with suppress(OSError):
+                status = Path(f"/proc/{cluster.head.pid}/root/proc/{inner}/statm").read_text()
+                yield int(status.split()[1]) * mmap.PAGESIZE
 
     def keep_accounts():
         while not ended.wait(0.2):
@@ -63,7 +65,7 @@ def test_it_fails_its_study_with_that_cause_and_spares_the_next(cluster, probe, 
     greedy = probe.values()[0]
     probe.forget()
     probe.set(f"eat-{greedy!r}")
-    with accounting(cluster), cluster.run(command, probe.work) as running:
+    with accounting(cluster, probe), cluster.run(command, probe.work) as running:
         status, printed, said = running.finish()
     assert status == 1, said
     assert "Traceback" not in printed + said
@@ -73,6 +75,6 @@ def test_it_fails_its_study_with_that_cause_and_spares_the_next(cluster, probe, 
     assert probe.values().count(greedy) == 2
 
     probe.clear(f"eat-{greedy!r}")
-    with accounting(cluster), cluster.run(command, probe.work) as running:
+    with accounting(cluster, probe), cluster.run(command, probe.work) as running:
         running.succeed()
     assert_same_rows(probe.work / "results", tmp_path / "whole")

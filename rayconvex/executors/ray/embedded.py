@@ -20,6 +20,7 @@ from rayconvex.executors.ray.guest import OFF_THE_NETWORK, attached, import_ray,
 # Beyond this, the paths of Ray's sockets are too long (on macOS; Linux allows four more).
 _LONGEST_FOLDER = 35
 _PREFIX = "ray-"
+_ENDING_SECONDS = 5
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # On one machine, silence means load. A process that has died is noticed without these clocks.
 _PATIENCE = {
@@ -85,10 +86,14 @@ def _kept(options: dict[str, object], token: dict[str, str]) -> Iterator["subpro
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
     """Ray holds nothing that is worth an orderly shutdown, which takes over a second."""
-    if process.returncode is None:  # Otherwise its number may be another process's by now.
-        with suppress(psutil.Error, OSError):
-            janitor.end_descendants(psutil.Process(process.pid))
-            os.killpg(process.pid, signal.SIGKILL)
+    try:
+        with suppress(subprocess.TimeoutExpired):
+            process.communicate(b"end", _ENDING_SECONDS)
+    finally:
+        if process.returncode is None:  # Otherwise its number may be another process's by now.
+            with suppress(psutil.Error, OSError):
+                janitor.end_descendants(psutil.Process(process.pid))
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def _allowed_cpus() -> int | None:

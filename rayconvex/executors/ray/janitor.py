@@ -13,6 +13,7 @@ import os
 import shutil
 import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -20,6 +21,7 @@ from typing import Any, NoReturn
 import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36
+_TIDYING_SECONDS = 2.0
 # Ray's agents serve its dashboard and runtime environments, and take most of its time to start.
 # A stand-in lives until its input, which comes from the raylet, is closed.
 _WITHOUT_AGENTS = {
@@ -120,11 +122,22 @@ def _show_workers_our_package() -> None:
 
 
 def _outlive_driver(folder: str) -> None:
-    os.read(0, 1)  # Nothing is ever sent: the pipe closes when the driver dies.
+    os.read(0, 1)  # The driver writes when it has finished, and the pipe closes if it dies.
     _clear_away(folder)
 
 
 def _clear_away(folder: str) -> NoReturn:
+    # A simulator has a session of its own, and removes its folders once it sees Ray's end.
+    deadline, spared = time.monotonic() + _TIDYING_SECONDS, True
+    while spared and time.monotonic() < deadline:
+        spared = False
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error, OSError):
+                if os.getsid(process.pid) == os.getsid(0):
+                    process.kill()
+                elif process.status() != psutil.STATUS_ZOMBIE:
+                    spared = True
+        time.sleep(0.02 * spared)
     end_descendants(psutil.Process())
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)

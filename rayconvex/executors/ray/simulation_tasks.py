@@ -91,7 +91,8 @@ class Desk:
         self._orphans: deque[_Ticket] = deque()
         self._helpers: dict[int, _Helper] = {}
         self._numbers = itertools.count()
-        self._fault: BaseException | None = None
+        # By a problem's key, why a task could not make it on its node.
+        self._faults: dict[str, BaseException] = {}
         self._working = False
         threading.Thread(target=self._work, daemon=True).start()
 
@@ -121,14 +122,13 @@ class Desk:
             with self._changed:
                 if not any(ticket.outcome for ticket in tickets):
                     self._changed.wait(min(deadline - time.monotonic(), _POLL_SECONDS))
-                outcomes = {ticket: ticket.outcome for ticket in tickets if ticket.outcome}
                 ended: dict[Hashable, Simulated] = {
-                    ticket: it for ticket, it in outcomes.items() if isinstance(it, Simulated)
+                    it: it.outcome for it in tickets if isinstance(it.outcome, Simulated)
                 }
-                if not ended and (fault := next(iter(outcomes.values()), self._fault)):
-                    self._fault = None
-                    assert isinstance(fault, BaseException)
-                    raise fault
+                for ticket in () if ended else tickets:
+                    fault = ticket.outcome or self._faults.pop(ticket.lanes.key, None)
+                    if isinstance(fault, BaseException):
+                        raise fault
             if ended or time.monotonic() >= deadline:
                 return ended
 
@@ -159,7 +159,7 @@ class Desk:
                 self._tasks.forget(self._helpers.pop(number).task)
             spare = len(self._queue) - (not self._working)
             wanted = spare - sum(helper.ticket is None for helper in self._helpers.values())
-            if wanted <= 0 or self._fault:
+            if wanted <= 0 or not self._queue or self._queue[0].lanes.key in self._faults:
                 return
             lanes = self._queue[0].lanes
         if len(self._tasks) > len(self._helpers):
@@ -179,9 +179,8 @@ class Desk:
                 self._orphans.append(helper.ticket)
             helper.ended, helper.ticket, helper.began = True, None, None
             cause = error.cause if isinstance(error, RayTaskError) else None
-            ours = any(ticket.lanes.key == helper.key for ticket in self._queue)
-            if cause and ours and not isinstance(cause, RayError):
-                self._fault = cause  # The problem cannot be made on that node.
+            if cause and not isinstance(cause, RayError):
+                self._faults[helper.key] = cause
             self._changed.notify_all()
 
     def _work(self) -> None:
