@@ -22,15 +22,16 @@ if ((SLURM_JOB_NUM_NODES == 1)); then
 fi
 
 others=$((SLURM_JOB_NUM_NODES - 1))
-elsewhere=(srun --exclude="$SLURMD_NODENAME" --ntasks-per-node=1 --cpu-bind=none)
+elsewhere=(srun --exclude="$SLURMD_NODENAME" --ntasks-per-node=1)
 # Another node looks up this one's address, since a node's own name often leads to 127.0.1.1.
 name=$(scontrol show node "$SLURMD_NODENAME" | grep -oP 'NodeAddr=\K\S+')
 head=$("${elsewhere[@]}" --nodes=1 --ntasks=1 getent ahostsv4 "$name" | awk 'NR == 1 {print $1}')
 
-trap 'kill $(jobs -p) 2>/dev/null; wait' EXIT
-ray start --block --head --node-ip-address="$head" --port=6379 --include-dashboard=false \
-    --num-cpus="$SLURM_CPUS_ON_NODE" >/dev/null &
-until ray health-check --address="$head:6379" &>/dev/null; do
+said=$(mktemp)
+trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm "$said"' EXIT
+PYTHONUNBUFFERED=1 ray start --block --head --node-ip-address="$head" --port=6379 \
+    --include-dashboard=false --num-cpus="$SLURM_CPUS_ON_NODE" >"$said" &
+until grep -q 'Ray runtime started' "$said"; do
     kill -0 $!  # The job ends here if the head could not start.
     sleep 1
 done

@@ -45,9 +45,8 @@ _PYTHON = shlex.quote(sys.executable)
 def _start_slurm(cluster: Cluster, folder: Path) -> dict[str, Node]:
     nodes = {"one": cluster.head, "two": cluster.add_machine()}
     (folder / "slurm.conf").write_text(_CONFIG.format(folder=folder))
-    (folder / "ray.py").write_text(RAY_COMMAND)
     commands = {
-        "ray": f'NODE_IP=$(cat /etc/hosts | sed -n "s/^# //p") exec {_PYTHON} -P {folder}/ray.py',
+        "ray": f'LEAN_RAY=1 NODE_IP=$(sed -n "s/^# //p" /etc/hosts) exec {shlex.join(RAY_COMMAND)}',
         "rayconvex": f"exec {_PYTHON} -P -m rayconvex",
         "python": f"exec {_PYTHON}",
     }
@@ -75,7 +74,7 @@ def _try(folder: Path, script: Path) -> None:
         nodes = _start_slurm(cluster, folder)
         shell, results = cluster.head.shell, probe.work / "results"
         print(shell("sinfo --version; ray --version"), end="")
-        probe.set("pause", 0.1)
+        probe.set("pause", 0.3)
         words = shlex.join([str(script), "run", "-m", *shlex.split(_SWEEP)])
         job = shell(f"sbatch --parsable {words}", folder=probe.work).strip()
 

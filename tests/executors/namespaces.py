@@ -10,7 +10,6 @@ from pathlib import Path
 
 import psutil
 
-from rayconvex.executors.ray import janitor
 from rayconvex.executors.ray.guest import OFF_THE_NETWORK
 from tests.executors.driver import clean_environment, driver, wait_until
 
@@ -26,11 +25,12 @@ _ISOLATE = [
     "--mount-proc",
 ]
 _AS_ROOT = ["--user", "--map-root-user"] if os.geteuid() else []
-_NEED_SERVICES = ("--include-dashboard=true", "--autoscaling-config")
 _SETTINGS = {
     **OFF_THE_NETWORK,
     "RAY_AUTH_MODE": "token",
     "RAY_worker_niceness": "0",
+    "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "120",
+    "RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT": "120",
     "RAY_health_check_initial_delay_ms": "0",
     "RAY_health_check_period_ms": "500",
     "RAY_health_check_timeout_ms": "3000",
@@ -38,19 +38,7 @@ _SETTINGS = {
     "RAY_grpc_client_keepalive_time_ms": "3000",
     "RAY_grpc_client_keepalive_timeout_ms": "8000",
 }
-#: The `ray` command, less its look-up of the way to a public DNS server. Its dashboard runs only
-#: if it is asked for, and then finds a file in HOME that stops it from asking for cloud metadata.
-RAY_COMMAND = """
-import os, runpy, sys
-import ray._private.node, ray._private.ray_constants, ray._private.services, ray.scripts.scripts
-if "--include-dashboard=true" not in sys.argv:
-    ray._private.node.Node.start_api_server = lambda *a, **k: None
-if "JANITOR" in os.environ:
-    runpy.run_path(os.environ["JANITOR"])["_leave_out_services"](ray._private.node.Node)
-ray._private.ray_constants.ENABLE_RAY_CLUSTER = True
-ray._private.services.node_ip_address_from_perspective = lambda *a, **k: os.environ["NODE_IP"]
-ray.scripts.scripts.main()
-"""
+RAY_COMMAND = [sys.executable, "-P", "-u", str(Path(__file__).with_name("ray_command.py"))]
 
 
 def obstacle():
@@ -99,16 +87,14 @@ class Node:
                 env=self.environment,
                 stdout=file,
                 stderr=file,
+                start_new_session=True,
             )
         self._started.append(process)
         return process
 
     def start_ray(self, log, *options):
-        command = [sys.executable, "-u", "-c", RAY_COMMAND, "start", "--block", "--num-gpus=0"]
+        command = ["env", "LEAN_RAY=1", *RAY_COMMAND, "start", "--block", "--num-gpus=0"]
         command += [f"--node-ip-address={self.ip}", "--object-store-memory=100000000", *options]
-        # A node starts in half the time without the services that only jobs and autoscaling use.
-        if not any(option.startswith(_NEED_SERVICES) for option in options):
-            command = ["env", f"JANITOR={janitor.__file__}", *command]
         process = self.start(command, log)
 
         def started():

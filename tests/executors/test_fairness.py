@@ -2,13 +2,13 @@
 
 import pytest
 
-from rayconvex.executors.ray.fairness import Turns
+from rayconvex.executors.ray.fairness import Turns, turns_had
 from rayconvex.executors.ray.needs import Needs
 from rayconvex.executors.settings import ClusterSettings
 
 
 def given_up(others, ages, places):
-    turns = Turns()
+    turns, ages = Turns(), [turns_had(seconds, start_seconds=1) for seconds in ages]
     return [turns.to_give_up(now, count, ages, places) for now, count in enumerate(others)]
 
 
@@ -26,6 +26,10 @@ def given_up(others, ages, places):
 )
 def test_actors_make_way_for_those_who_wait(others, ages, places, expected):
     assert given_up([others] * 4, ages, places) == [0, 0, 0, expected]
+
+
+def test_a_turn_is_longer_where_actors_are_slow_to_start():
+    assert turns_had(30, start_seconds=1) > 1 > turns_had(30, start_seconds=15)
 
 
 def test_a_passing_request_costs_no_actor():

@@ -28,7 +28,7 @@ def submit(cluster, probe, command):
     words = ["job", "submit", "--address=http://127.0.0.1:8265", "--working-dir=.", "--"]
     words += [sys.executable, "-P", "-m", "rayconvex", "run", "-m", *shlex.split(command)]
     result = subprocess.run(
-        [*cluster.head.enter(folder=probe.work), sys.executable, "-P", "-c", RAY_COMMAND, *words],
+        [*cluster.head.enter(folder=probe.work), *RAY_COMMAND, *words],
         env=cluster.head.environment,
         capture_output=True,
         text=True,

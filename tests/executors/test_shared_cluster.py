@@ -70,8 +70,8 @@ def test_a_sweep_waits_while_all_cpus_are_held_and_finishes_on_one(cluster, prob
 def test_a_sweep_that_fills_the_cluster_makes_way_and_repeats_no_call(
     cluster, probe, hold, tmp_path
 ):
-    sweeps = {"a": f"{TARGET} seed=0,1 iterations=400", "b": f"{TARGET} seed=2,3 iterations=400"}
-    probe.set("pause", 0.1)
+    sweeps = {"a": f"{TARGET} seed=0,1 iterations=200", "b": f"{TARGET} seed=2,3 iterations=200"}
+    probe.set("pause", 0.2)
 
     def start(name):
         command = f"{sweeps[name]} cluster.address={cluster.address} output={name}"

@@ -2,8 +2,10 @@
 
 import pickle
 import sys
+import time
 from collections.abc import Callable
 
+import psutil
 import ray
 from ray.exceptions import RayError
 
@@ -40,8 +42,10 @@ class StudyActor:
         self._recipes: dict[str, Shared] = {}
         self._worker = Worker(self)
 
-    def node(self) -> str:
-        return str(ray.get_runtime_context().get_node_id())
+    def introduce(self) -> tuple[str, float]:
+        """Its node, and the age of its process in seconds."""
+        age = time.time() - psutil.Process().create_time()
+        return str(ray.get_runtime_context().get_node_id()), age
 
     def begin(self, assignment: bytes, recipes: dict[str, Shared], mode: str, width: int) -> Report:
         self._recipes, self._fan_out.mode = recipes, mode

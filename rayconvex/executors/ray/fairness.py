@@ -5,10 +5,16 @@ from collections.abc import Sequence
 
 # Ray's figures lag, so others count as waiting only once they have been seen to for this long.
 _SEEN_SECONDS = 2.5
-# With half of the cluster or less, an actor keeps its CPU this long: a new one takes time to start.
-_TURN_SECONDS = 20.0
+# With half of the cluster or less, an actor keeps its CPU for a turn: this long, or so many times
+# as long as it took to start if that is more.
+_TURN_SECONDS, _TURN_STARTS = 20.0, 10
 # The time that the others get to take what was given up, before the sweep asks for more.
 _PAUSE_SECONDS = 2.0
+
+
+def turns_had(seconds: float, start_seconds: float) -> float:
+    """How many turns an actor has had, after working for `seconds`."""
+    return seconds / max(_TURN_SECONDS, _TURN_STARTS * start_seconds)
 
 
 class Turns:
@@ -19,8 +25,8 @@ class Turns:
     def to_give_up(self, now: float, others: int, ages: Sequence[float], places: int) -> int:
         """How many actors should end, the oldest first.
 
-        `others` requests of other jobs wait for what the actors hold, `ages` are the seconds for
-        which each has worked, and the cluster has room for `places` of them.
+        `others` requests of other jobs wait for what the actors hold, `ages` are the turns that
+        each has had, and the cluster has room for `places` of them.
         """
         if others <= 0:
             self._seen.clear()
@@ -31,7 +37,7 @@ class Turns:
         others = min(count for _, count in self._seen)
         self._seen.popleft()
         beyond_half = len(ages) - -(-places // 2)
-        count = min(others, max(beyond_half, sum(age > _TURN_SECONDS for age in ages)))
+        count = min(others, max(beyond_half, sum(age > 1 for age in ages)))
         if count:
             self._seen.clear()
         return count

@@ -28,6 +28,7 @@ _CLOSING_SECONDS = 3.0
 class Seat:
     actor: Any
     node: str = ""
+    start_seconds: float = 0.0
     #: When it last had no work, and when it first reported some.
     idle_since: float = field(default_factory=time.monotonic)
     working_since: float | None = None
@@ -79,7 +80,7 @@ class Pool:
         """Have `count` actors on their way, no more and no fewer."""
         while len(self.asked) < count:
             actor = _Actor.options(max_concurrency=2, **self.needs.options).remote(self.needs)
-            self.asked[actor.node.remote()] = Seat(actor)
+            self.asked[actor.introduce.remote()] = Seat(actor)
         while len(self.asked) > max(count, 0):
             ray.kill(self.asked.popitem()[1].actor)
 
@@ -89,13 +90,15 @@ class Pool:
             ray.kill(seat.actor)
         elif seat := self.asked.pop(call, None):
             try:
-                seat.node = ray.get(call)
+                seat.node, age = ray.get(call)
             except ray.exceptions.RayError as error:
                 self._failed_starts += 1
                 if self._failed_starts >= _MOST_FAILED_STARTS and not self.busy:
                     cause = str(error).strip().splitlines()[-1]
                     raise RunError(f"Ray cannot start a process for the studies: {cause}") from None
             else:
+                # Its process may be older than our asking, or have waited long for a place.
+                seat.start_seconds = min(age, time.monotonic() - seat.idle_since)
                 self._failed_starts, seat.idle_since = 0, time.monotonic()
                 self.idle.append(seat)
 

@@ -10,7 +10,7 @@ import ray
 
 from rayconvex.errors import RunError
 from rayconvex.executors.ray.demand import Demand, read_demand
-from rayconvex.executors.ray.fairness import Turns
+from rayconvex.executors.ray.fairness import Turns, turns_had
 from rayconvex.executors.ray.pool import Pool, Seat
 from rayconvex.executors.ray.process import Shared, packed
 from rayconvex.executors.ray.waiting import Waiting
@@ -145,7 +145,11 @@ class Scheduler:
         others = demand.kept_waiting(pool.needs, Counter(seat.node for seat in pool.busy)) - ours
         if pool.closing or any(seat.leaving for seat in pool.busy):
             others = 0  # They may yet be content with what is being given up.
-        ages = {seat: now - seat.working_since for seat in pool.busy if seat.working_since}
+        ages = {
+            seat: turns_had(now - seat.working_since, seat.start_seconds)
+            for seat in pool.busy
+            if seat.working_since
+        }
         places = sum(pool.nodes.places.values())
         count = self._turns.to_give_up(now, others, list(ages.values()), places)
         for seat in sorted(ages, key=ages.__getitem__, reverse=True)[:count]:
