@@ -93,7 +93,7 @@ def _try(folder: Path, script: Path) -> None:
             probe.forget()
             shell(f"scontrol update job={job} StartTime=now")
             wait_until(both_at_work)
-            probe.clear("pause")
+            probe.set("pause", 0)
             wait_until(lambda: state() not in ("RUNNING", "COMPLETING"))
         finally:
             for log in probe.work.glob("slurm-*.out"):

@@ -181,7 +181,8 @@ class Cluster:
         self._folder.cleanup()
 
     def _node(self, creator, ip, **environment):
-        node = Node(creator, ip, clean_environment(**self.settings, **environment))
+        own = self.settings["RAY_TMPDIR"]
+        node = Node(creator, ip, clean_environment(**self.settings, **environment, TMPDIR=own))
         self._nodes.append(node)
-        node.shell(f"ip link set lo up; mount -t tmpfs none {self.settings['RAY_TMPDIR']}")
+        node.shell(f"ip link set lo up; mount -t tmpfs none {own}")
         return node

@@ -30,6 +30,8 @@ CONFIG = {
     "auth": {},
     "docker": {},
     "file_mounts": {},
+    "cluster_synced_files": [],
+    "file_mounts_sync_continuously": False,
     **{
         f"{kind}_commands": []
         for kind in (
@@ -65,7 +67,12 @@ def cluster(new_cluster):
 
 @pytest.mark.timeout(400)
 def test_nodes_come_up_to_the_limit_and_go_while_the_last_study_runs(cluster, probe, tmp_path):
-    sweep = f"{TARGET} seed=0,1,2 iterations=20"
+    sweep = f"{TARGET} seed=0,1,2 iterations=100"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PROBE_FOLDER", str(probe.folder))
+        run_here(sweep, tmp_path / "whole")
+    last = f"hold-{probe.values()[len(probe.values()) // 3 - 1]!r}"  # The first study's last call.
+    probe.forget()
     _, log = cluster.start_job(WATCHER, "watcher")
 
     def nodes():
@@ -76,18 +83,17 @@ def test_nodes_come_up_to_the_limit_and_go_while_the_last_study_runs(cluster, pr
 
     wait_until(nodes)
     assert nodes()[-1] == 0
-    probe.set("hold-head")
+    probe.set(last)
+    probe.set("pause", 0.2)
     command = f"{sweep} cluster.address={cluster.address} cluster.cpus=2 cluster.fan_out=never"
     with cluster.run(command, probe.work) as running:
-        wait_until(lambda: len(probe.calls()) == 2, running)
+        wait_until(lambda: len({process for _, process, _ in probe.calls()}) == 2, running)
         assert nodes()[-1] == 2
-        probe.set(last := f"hold-{probe.values()[0]!r}")
-        probe.clear("hold-head")
+        probe.set("pause", 0)
         wait_until(lambda: statuses() == ["finished", "finished", "running"], running)
         wait_until(lambda: nodes()[-1] == 1, running)
         probe.clear(last)
         said = running.succeed()
     assert "The cluster has no CPUs. Waiting for a node to join." in said
     assert max(nodes()) == 2
-    run_here(sweep, tmp_path / "whole")
     assert_same_rows(probe.work / "results", tmp_path / "whole")

@@ -90,7 +90,7 @@ def test_a_sweep_that_fills_the_cluster_makes_way_and_repeats_no_call(
             advances(first, "a")
             advances(second, "b")
             assert "finished" not in {record.status for record in stored(probe.work / "a")}
-            probe.clear("pause")
+            probe.set("pause", 0)
             assert "stored state" not in first.succeed() + second.succeed()
     assert len(set(probe.values())) == len(probe.values())
     for name, sweep in sweeps.items():
