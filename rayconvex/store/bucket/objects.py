@@ -199,6 +199,12 @@ class _TailFirst(io.RawIOBase):
     def __init__(self, tail: bytes, size: int, fetch: Callable[[], bytes]) -> None:
         self._known, self._size, self._fetch, self._place = tail, size, fetch, 0
 
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
     def seek(self, offset: int, whence: int = 0) -> int:
         self._place = offset + (0, self._place, self._size)[whence]
         return self._place

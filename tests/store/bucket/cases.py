@@ -83,11 +83,26 @@ def test_a_bucket_gives_the_rows_of_a_disk_in_few_requests(server, relay, url, t
     assert [path.name for path in tmp_path.iterdir()] == ["disk"]
 
 
+def failing_after_the_tail(get):
+    def failing(folder, name, **options):
+        if "if_match" in options:
+            raise ConnectionError(5, "no answer")
+        return get(folder, name, **options)
+
+    return failing
+
+
 def test_a_large_segment_is_read_in_parts(url, monkeypatch):
     monkeypatch.setattr(objects, "_TAIL_BYTES", 70_000)
     with ResultsWriter(url) as writer:
         (record,) = made.store(writer, [made.asked(1, 10_000)], 10_000)
     np.testing.assert_array_equal(Results(url).observations(record), made.values(1, 10_000))
+    # Storage that fails halfway through a file says nothing against that file.
+    monkeypatch.setattr(
+        objects.BucketFolder, "_get", failing_after_the_tail(objects.BucketFolder._get)
+    )
+    with pytest.raises(InputError, match=r"Cannot read .*no answer"):
+        Results(url).observations(record)
 
 
 def test_a_cut_record_is_not_hidden_by_the_index(server, url):
