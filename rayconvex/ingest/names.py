@@ -1,6 +1,7 @@
 """What a column's name hints about its job. Its structure has the last word."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -117,7 +118,7 @@ def stem_of(name: str) -> str:
 
 
 def _words(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:_LONGEST]))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 

@@ -136,6 +136,28 @@ def test_with_no_flags_the_answer_or_the_suggested_command_is_right(name):
     assert numbers(followed(path_of(name))) == numbers(answer_for(name))
 
 
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("two_header_groups.csv", lambda text: text.replace("\n", "\n,,,mean of 3,,,\n", 1)),
+        ("two_header_groups.csv", lambda text: text.replace("\n", ",ok\n").replace(",ok", ",", 1)),
+        ("column_per_point.csv", lambda text: f"Growth,of May\n\n{text}"),
+        ("size_in_name.csv", lambda text: text.replace("real_time", "Real Time")),
+        ("summary_rows_inside.csv", lambda text: text.replace("Average", "Ａｖｅｒａｇｅ")),
+    ],
+)
+def test_more_rows_columns_or_other_spellings_change_nothing(tmp_path, name, change):
+    found = answer_for(name, saved(tmp_path, change(path_of(name).read_text())))
+    assert outline(found) == RIGHT[name][1]
+
+
+def test_groups_whose_names_are_lost_are_not_pooled_in_silence(tmp_path):
+    path = saved(tmp_path, path_of("two_header_groups.csv").read_text().split("\n", 1)[1])
+    with pytest.raises(rc.InputError, match="several columns called Y1"):
+        rc.check(path)
+    assert "several groups" in rc.check(path, "Dose", "Y*", samples=20).warnings[0]
+
+
 def resaved(text, separator, quoting=csv.QUOTE_MINIMAL):
     out = io.StringIO()
     writer = csv.writer(out, delimiter=separator, lineterminator="\n", quoting=quoting)

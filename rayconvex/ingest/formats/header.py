@@ -4,7 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from rayconvex.ingest.cells import Cell, as_text, is_blank, is_missing, is_number, is_quantity
+from rayconvex.ingest.cells import (
+    Cell,
+    as_text,
+    is_blank,
+    is_missing,
+    is_number,
+    is_quantity,
+    split_unit,
+)
 from rayconvex.ingest.names import is_familiar
 from rayconvex.ingest.table import Row
 
@@ -61,6 +69,7 @@ def _best_header(rows: list[Row]) -> Row | None:
     numeric = {i for i, vote in votes.items() if vote > 0}
     if not numeric:
         return max(rows, key=lambda row: filled_cells(row[1]), default=None)
+    plain_below = all(is_number(cell) for cells in lower for cell in cells if is_quantity(cell))
     best: Row | None = None
     best_score = (0, False, False)
     for row in rows:
@@ -69,6 +78,8 @@ def _best_header(rows: list[Row]) -> Row | None:
         if all(map(is_missing, words)):
             if len(cells) > len(numeric) / 2:
                 break
+        elif plain_below and len(words) == len(cells) > 2 and all(map(split_unit, words)):
+            return row  # Such as 0uM, 5uM, 10uM above plain numbers.
         elif best is None or not _is_faulty_data(cells, best[1], row[0] == best[0] + 1):
             units = all(map(UNIT.fullmatch, words))
             score = (len(set(cells)), not units, any(map(is_familiar, words)))

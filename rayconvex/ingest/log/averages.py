@@ -16,8 +16,6 @@ def unmarked_averages(point: Ints, values: Floats) -> tuple[Bools, str | None]:
     counts = np.bincount(point)
     if len(counts) < 3 or counts.min() < 3 or counts.max() > _MOST_VALUES:
         return nothing, None
-    if np.abs(values).max() > 1e140:
-        return nothing, None
     members = np.split(np.argsort(point, kind="stable"), np.cumsum(counts)[:-1])
     # A generous bound on the rounding spares most tables a look at the digits of each point.
     most = 4 * (rounding_error(values, trust_short=False) or 0.5) + 1e-12 * np.abs(values).max()

@@ -22,6 +22,8 @@ from rayconvex.ingest.structure import combine, determines, distinct, joint_rank
 from rayconvex.ingest.words import clipped, listed
 from rayconvex.plurals import counted
 
+_LARGEST = 1e140
+
 
 @dataclass(frozen=True)
 class Numbers:
@@ -76,6 +78,11 @@ class Numbers:
     def observations(self, rows: Ints) -> Observations | Summaries:
         rows, warnings = self._usable(rows)
         points, point = distinct_points([column[rows] for column in self.inputs])
+        for row, place in np.argwhere(np.abs(self.responses[rows]) > _LARGEST):
+            raise InputError(
+                f"{self.roles.table.quote(rows[row], self.roles.responses[place])} is too large to "
+                "square. Change the units, which cannot change convexity."
+            )
         if self.spreads:
             deviations, counts = (column[rows] for column in self.spreads)
             return summarise(points, point, self.responses[rows, 0], deviations, counts, warnings)
@@ -133,7 +140,7 @@ class Numbers:
     def suspects(self) -> list[Suspect]:
         """The unused columns that explain the variation within the points, over all groups."""
         roles = self.roles
-        if roles.statistics or not roles.unused:
+        if roles.statistics or not roles.unused or np.isnan(self.responses).all():
             return []
         rows, column = np.nonzero(~np.isnan(self.responses))
         group = combine(roles.by, len(self.responses))

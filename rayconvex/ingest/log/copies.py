@@ -50,7 +50,7 @@ def copies_warning(point: Ints, replication: Ints | None, values: Floats) -> str
             "replications: unless the model is deterministic, the verdict describes one run only. "
             "Give each replication its own seed."
         )
-    if cell.max() + 1 == len(values) or np.abs(levels).max() > 1e140:
+    if cell.max() + 1 == len(values):
         return None
     # How often two values of a point would tie by chance, going by the digits that were kept.
     first = one_row_each(cell)

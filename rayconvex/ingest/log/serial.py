@@ -14,7 +14,7 @@ def serial_warning(point: Ints, values: Floats) -> str | None:
     """The values come in the order of the file."""
     counts = np.bincount(point)
     length = min(int(np.median(counts)), _MOST)
-    if length < _FEWEST or np.abs(values).max() > 1e140:
+    if length < _FEWEST:
         return None
     place = place_within(point)
     kept = (place < length) & (counts[point] >= length)

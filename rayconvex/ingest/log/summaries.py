@@ -67,8 +67,6 @@ def summarise(
     warnings: list[str],
 ) -> Summaries:
     """Rows at the same point are merged, as their values would have been."""
-    if np.abs(means).max() > 1e140:
-        raise InputError("The means are too large to square. Change their units.")
     totals = np.bincount(point, counts)
     overall = np.bincount(point, counts / totals[point] * means).astype(np.float64)
     squares = (counts - 1) * deviations**2 + counts * (means - overall[point]) ** 2

@@ -1,9 +1,11 @@
 """Give each column of a table its role: from the user's flags, its structure and its name."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rayconvex.errors import InputError
+from rayconvex.ingest.cells import is_missing, is_quantity
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.formats.habits.numbered_labels import number_in_labels
 from rayconvex.ingest.formats.habits.unit_cells import read_units
@@ -93,10 +95,36 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
     else:
         roles = _with_guesses(roles, choices)
     check_input_count(len(roles.inputs))
+    roles = replace(roles, table=_with_doubts_of_columns(roles, named=bool(choices.response)))
     if steps:
         roles = _reduced(roles, steps, choices)
     # The order of the columns must not change the numbers.
     return replace(roles, inputs=_in_order(roles.inputs), responses=_in_order(roles.responses))
+
+
+def _with_doubts_of_columns(roles: Roles, named: bool) -> Table:
+    """What the header or the ids mark as different things is not pooled in silence."""
+    table, results = roles.table, roles.responses
+    twice = [name for name, count in Counter(map(str, results)).items() if count > 1]
+    above = list(dict.fromkeys(column.above for column in results if column.above))
+    if twice and not named:
+        raise InputError(
+            f"{table.source} has several columns called {clipped(twice[0])}, as if for several "
+            "groups. Put each group's columns side by side, with its name above the first."
+        )
+    if twice or 1 < len(above) < len(results):
+        table = table.warning(
+            f"The header suggests several groups ({listed(above or twice)}), but their columns "
+            "were pooled as replications. Name one group's columns with --response."
+        )
+    if (ids := roles.replicate) and ids.kind == "numbers" and ids.levels < 10_000:
+        words = [text for text in ids.labels() if not (is_missing(text) or is_quantity(text))]
+        if words:
+            table = table.warning(
+                f"{clipped(ids)} holds numbers, but also {listed(words, 4)}. If such rows are "
+                "averages or the like, they are no replications: leave them out with --where."
+            )
+    return table
 
 
 def _named(table: Table, choices: Choices) -> Roles:

@@ -54,7 +54,7 @@ def _may_be_points(table: Table) -> bool:
     first = np.array([column.values()[0] for column in table.columns])
     round_numbers = all(float(f"{value:.2g}") == value for value in first)
     measured = all(column.levels * 2 > len(table) for column in table.columns)
-    return bool(round_numbers and measured and (np.diff(first) > 0).all())
+    return bool(round_numbers and measured and (first[1:] > first[:-1]).all())
 
 
 def _side_by_side(

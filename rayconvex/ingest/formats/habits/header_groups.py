@@ -9,10 +9,13 @@ The groups are put one below the other, and a new column holds their names.
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
+from rayconvex.ingest.cells import Cell
 from rayconvex.ingest.column import Column
+from rayconvex.ingest.formats.grid import column_name
 from rayconvex.ingest.formats.habits.labels import label_column
 from rayconvex.ingest.formats.header import UNIT
 from rayconvex.ingest.names import is_result_stem, names_id, numbered_series
@@ -26,16 +29,28 @@ _Part = Callable[[Column], str]
 def read(table: Table) -> Table | None:
     tiers: list[tuple[_Part, _Part]] = [
         (lambda c: c.above, lambda c: c.below),  # A DataFrame's two levels.
-        (lambda c: c.above, lambda c: c.name),
+        *((_cell_in(cells), lambda c: c.name) for _, cells in table.head[-2:-7:-1]),
         (lambda c: c.name, lambda c: "" if UNIT.fullmatch(c.below) else c.below),
     ]
     for upper, lower in tiers:
         spans = _spans(table.columns, upper, lower)
         groups = [span for span in spans if len(span[1]) > 1 and span[0]]
+        if len(groups) > 1:  # Other columns may follow the last group.
+            groups[-1] = groups[-1][0], _like(groups[0][1], groups[-1][1])
         named = len(groups) > 1 and all(c.name for _, members in groups for c in members)
         if named and (blocks := _matched([members for _, members in groups])):
             return stack_groups(table, [label for label, _ in groups], blocks)
     return None
+
+
+def _cell_in(row: Sequence[Cell]) -> _Part:
+    return lambda c: column_name(row[c.position - 1]) if 0 < c.position <= len(row) else ""
+
+
+def _like(model: list[Column], block: list[Column]) -> list[Column]:
+    """The block's first columns, as far as they are named like the model's."""
+    stems = {re.sub(r"\d+", "", column.name) for column in model}
+    return list(takewhile(lambda column: re.sub(r"\d+", "", column.name) in stems, block))
 
 
 def _spans(columns: Sequence[Column], upper: _Part, lower: _Part) -> list[Span]:

@@ -21,6 +21,7 @@ _ASIDE = re.compile(
     r"name|run_(name|type)|.*_index|repetitions|threads|iterations|time_unit|aggregate_.*|label"
     r"|error_.*|skip.*|.*_coefficient|big_o|rms"
 )
+_SPELLED = ("name", "iterations", "real_time", "cpu_time", "time_unit")
 _PRINTED = re.compile(r"(\S.*?) +([\d.e+-]+) ?(\w+|%) +([\d.e+-]+) ?(\w+|%)(?: +(\d+)(?: .*)?)? *")
 
 
@@ -38,6 +39,8 @@ def read_console(data: bytes, source: str) -> Table | None:
 def read(table: Table) -> Table | None:
     if not all(map(table.column, ["name", "real_time", "cpu_time"])):
         return None
+    own = {table.column(name): name for name in _SPELLED}
+    table = table.with_columns(replace(c, name=own.get(c, c.name)) for c in table.columns)
     if failed := table.column("error_occurred"):
         errors = failed.where(lambda cell: as_text(cell).lower() == "true")
         table = table.without(errors, "whose benchmark failed")
