@@ -36,9 +36,10 @@ class Scheduler:
     def run(self) -> None:
         while not self._sweep.done:
             if (now := time.monotonic()) >= self._next_look:
+                start = time.thread_time()
                 self._look_around(now)
                 # On a large cluster a look takes long, and must not crowd out the rest.
-                self._next_look = now + max(_LOOK_SECONDS, 20 * (time.monotonic() - now))
+                self._next_look = now + max(_LOOK_SECONDS, 20 * (time.thread_time() - start))
             self._hand_out()
             self._resize()
             self._listen()

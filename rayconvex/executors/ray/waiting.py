@@ -37,13 +37,13 @@ class Waiting:
         self, now: float, nodes: Nodes, demand: Demand | None, asked: int, at_work: bool
     ) -> None:
         """`asked` actors are on their way, and others are `at_work` or not."""
-        if at_work or not asked:
+        if reason := unmet(self._needs, nodes):
+            self._say(now, f"{reason} Waiting for a node to join.")
+        if reason or at_work or not asked:
             self._since, self._patience = None, _SECONDS
             return
         self._since = self._since or now
-        if reason := unmet(self._needs, nodes):
-            self._say(now, f"{reason} Waiting for a node to join.")
-        elif demand is None or demand.places(self._needs):
+        if demand is None or demand.places(self._needs):
             self._patience = _SECONDS_AFTER_A_FREE_PLACE
             if demand is None and now - self._since > self._patience:
                 self._say(now, f"Waiting for {self._needs} on one node.")
