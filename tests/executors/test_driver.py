@@ -82,11 +82,10 @@ def test_a_failed_study_is_shown_and_ray_stays_quiet(tmp_path, probe, monkeypatc
     status, printed, said = run(command, probe.work, uv, PROBE_FOLDER=str(probe.folder))
     assert status == 1
     assert printed.startswith("problem ")
-    assert "Failed: " in printed
-    first, *_, last = lines = said.splitlines()
+    assert "no answer (failed)" in printed
+    first, last = (line for line in said.splitlines() if not line[:1].isdigit())
     assert first == "Running 2 studies on Ray, with 2 CPUs."
     assert last.startswith("error: 1 of 2 studies failed")
-    assert all(line[0].isdigit() for line in lines[1:-1])
     assert sorted(record.status for record in stored(probe.work / "results")) == [
         "failed",
         "finished",

@@ -102,5 +102,5 @@ def test_a_node_with_another_version_is_named_before_any_work(cluster, probe, tm
     with on_head(cluster, probe, f"{SWEEP} cluster.address={cluster.address}") as running:
         status, printed, said = running.finish()
     assert (status, printed, probe.calls()) == (2, "", [])
-    assert said.startswith("error: The node 10.77.0.")
+    assert said.splitlines()[-1].startswith("error: The node 10.77.0.")
     assert "has rayconvex 0.0.1" in said

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -53,7 +54,7 @@ def embedded_ray(cpus: int | None, gpus: bool = False) -> Iterator[Callable[[], 
                 raise unsafe_version(news["unsafe"])
             if "address" in news:
                 with attached(news["address"], token, loopback=True):
-                    yield lambda: process.poll() is None
+                    yield partial(_all_live, news["vital"])
                 return
     raise RunError(
         f"Ray did not start in {len(_TRIES)} tries ({news['error'].rstrip('.')}). "
@@ -82,6 +83,13 @@ def _kept(options: dict[str, object], token: dict[str, str]) -> Iterator["subpro
         stack.enter_context(process)
         stack.callback(_end, process)
         yield process
+
+
+def _all_live(processes: list[int]) -> bool:
+    try:
+        return all(psutil.Process(it).status() != psutil.STATUS_ZOMBIE for it in processes)
+    except psutil.NoSuchProcess:
+        return False
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:

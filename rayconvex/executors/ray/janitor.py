@@ -62,8 +62,8 @@ def _keep(folder: str, lean: bool, **options: Any) -> None:
             news = {"address": _start(folder, lean, options)}
         except Exception as error:
             news = {"unsafe" if isinstance(error, _Unsafe) else "error": str(error) or repr(error)}
-        print(json.dumps(news), file=answer, flush=True)
-        vital = {c.pid for c in psutil.Process().children() if c.name() in ("gcs_server", "raylet")}
+        vital = [c.pid for c in psutil.Process().children() if c.name() in ("gcs_server", "raylet")]
+        print(json.dumps({**news, "vital": [os.getpid(), *vital]}), file=answer, flush=True)
         while "address" in news and os.wait()[0] not in vital:
             pass
     finally:

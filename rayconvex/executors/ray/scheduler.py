@@ -35,6 +35,7 @@ class Scheduler:
 
     def run(self) -> None:
         while not self._sweep.done:
+            self._check_embedded()
             if (now := time.monotonic()) >= self._next_look:
                 start = time.thread_time()
                 self._look_around(now)
@@ -43,6 +44,11 @@ class Scheduler:
             self._hand_out()
             self._resize()
             self._listen()
+
+    def _check_embedded(self) -> None:
+        """Once Ray has died, a call to it would hang for a minute and then end this process."""
+        if (lives := self._pool.connection.embedded) and not lives():
+            raise RunError("The embedded Ray has died. Repeat the command to continue.")
 
     def _hand_out(self) -> None:
         pool, sweep = self._pool, self._sweep
@@ -116,6 +122,7 @@ class Scheduler:
         self._sweep.commit(assignment, step)
 
     def _lose(self, call: Any, cause: str) -> None:
+        self._check_embedded()
         assignment, seat = self._running.pop(call)
         self._allowed.pop(seat, None)
         self._pool.discard(seat)
@@ -123,8 +130,8 @@ class Scheduler:
 
     def _look_around(self, now: float) -> None:
         pool, connection = self._pool, self._pool.connection
-        if connection.embedded and not connection.embedded():
-            raise RunError("The embedded Ray has died. Repeat the command to continue.")
+        if connection.embedded and connection.users == 1:
+            return  # It has one node, and no other job.
         pool.nodes.refresh()
         for call, (_, seat) in list(self._running.items()):
             # Over a cut link, a call can hang long after its node has been given up.
@@ -133,8 +140,6 @@ class Scheduler:
         for seat in list(pool.idle):
             if seat.node not in pool.nodes.alive and now - seat.idle_since > _IDLE_SECONDS:
                 pool.retire(seat)
-        if connection.embedded and connection.users == 1:
-            return
         demand = read_demand()
         self._waiting.note(now, pool.nodes, demand, len(pool.asked), bool(pool.busy or pool.idle))
         if demand:
