@@ -28,6 +28,7 @@ def test_one_base_has_the_reference_means():
     ("point", "mean", "error"),
     [([0.35, 0.6, 0.8, 0.6], 1.462, 0.004), ([0.3, 0.4, 0.75, 0.4, 0.6, 0.8], 0.413, 0.001)],
 )
+@pytest.mark.slow
 def test_more_bases_have_the_reference_means(point, mean, error):
     assert agrees(replicate(ambulance(len(point) // 2), [point], 8000), mean, error)
 

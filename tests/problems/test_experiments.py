@@ -34,6 +34,7 @@ def test_convex_in_one_dimension_depends_on_the_design():
     assert as_often(p > 0.9, 11)
 
 
+@pytest.mark.slow
 def test_convex_in_thirty_dimensions_is_near_zero_on_lines():
     p = probabilities({"kind": "convex", "dim": 30}, "lines", 30, "tilted")
     assert as_often(p > 2e-11, 15)
@@ -52,6 +53,7 @@ def test_concave_is_near_zero(dim):
 
 
 @pytest.mark.parametrize(("bases", "zeros", "ones"), [(1, 0, 20), (2, 9, 6), (3, 19, 0)])
+@pytest.mark.slow
 def test_ambulances_on_lines(bases, zeros, ones):
     p = probabilities({"kind": "ambulance", "bases": bases}, "lines", 20)
     assert as_often(p < 0.005, zeros)

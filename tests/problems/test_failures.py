@@ -68,6 +68,7 @@ def test_a_kill_is_blamed_on_memory_only_if_the_system_counted_one():
     assert "ran out of memory" not in endings.ending(-9, now, "").what
 
 
+@pytest.mark.slow
 def test_the_timeout_is_for_each_call_and_not_for_importing(simulator):
     source = "import time; time.sleep(1.1)\ndef f(x, rng): time.sleep(0.3); return 0"
     assert run_at(simulator(source, timeout=1), range(6)).failure is None

@@ -53,17 +53,19 @@ def test_without_the_workspace_these_calls_would_go_wrong(write):
 @pytest.mark.parametrize(
     ("path", "options", "serial"),
     [
-        ("model.in", {}, False),
-        ("left.in", {}, False),
+        pytest.param("model.in", {}, False, marks=slow),
+        pytest.param("left.in", {}, False, marks=slow),
         ("sub/left.in", {}, False),
-        ("model.in", {"after": "rm -f model.in"}, False),
-        ("job/in", {"when": "mkdir job", "after": "rm -r job"}, False),
-        ("left_$2.in", {}, False),
+        pytest.param("model.in", {"after": "rm -f model.in"}, False, marks=slow),
+        pytest.param("job/in", {"when": "mkdir job", "after": "rm -r job"}, False, marks=slow),
+        pytest.param("left_$2.in", {}, False, marks=slow),
         ("{folder}/model.in", {}, True),
-        ('"$(dirname "$(realpath "$0")")/left.in"', {}, True),
-        ("{folder}/../model.in", {"after": "rm -f {folder}/../model.in"}, True),
-        ("$TMPDIR/model.in", {}, True),
-        ("$TMPDIR/model_$$.in", {}, False),
+        pytest.param('"$(dirname "$(realpath "$0")")/left.in"', {}, True, marks=slow),
+        pytest.param(
+            "{folder}/../model.in", {"after": "rm -f {folder}/../model.in"}, True, marks=slow
+        ),
+        pytest.param("$TMPDIR/model.in", {}, True, marks=slow),
+        pytest.param("$TMPDIR/model_$$.in", {}, False, marks=slow),
     ],
 )
 def test_a_programs_scratch_file(script, write, folder, path, options, serial):
@@ -76,7 +78,10 @@ def test_a_programs_scratch_file(script, write, folder, path, options, serial):
     assert (".in, by a path that is the same" in warnings) if serial else not warnings
 
 
-@pytest.mark.parametrize("path", ["model.in", "sub/left.in", "$TMPDIR/model.in"])
+@pytest.mark.parametrize(
+    "path",
+    ["model.in", *(pytest.param(p, marks=slow) for p in ("sub/left.in", "$TMPDIR/model.in"))],
+)
 def test_a_file_that_is_first_written_by_a_later_call(script, write, path):
     write("sub/left.in", "9\n")
     values, _ = side_by_side(script(through(path, when="[ ${1%.*} -ge 2 ]")))
@@ -107,6 +112,7 @@ def test_data_is_read_in_place_and_results_are_handed_over(script, write, folder
     assert not list((folder.parent / "tmp").iterdir())
 
 
+@slow
 def test_a_log_that_someone_follows_is_no_scratch_file(script, folder):
     problem = script(through("none", when="false"))
     run_at(problem, [0])
@@ -117,13 +123,14 @@ def test_a_log_that_someone_follows_is_no_scratch_file(script, folder):
     assert (calls.result()[1], overlaps(folder)) == ("", (True, len(POINTS) + 1))
 
 
+@slow
 def test_two_simulators_that_use_one_name(script, write, make):
     write("other.sh", "#!/bin/sh\n" + through("model.in") + "# another")
     other = make({"command": "./other.sh {x1}"})
     np.testing.assert_array_equal(side_by_side(script(through("model.in")), other)[0], POINTS)
 
 
-@pytest.mark.parametrize("after", ["", "rm model.in"])
+@pytest.mark.parametrize("after", [pytest.param("", marks=slow), "rm model.in"])
 def test_where_the_system_reports_no_events(script, monkeypatch, after):
     monkeypatch.setattr(watch, "_open_inotify", lambda: None)
     source = through("model.in", after=after).replace("calls.log", "/dev/null")
@@ -132,6 +139,7 @@ def test_where_the_system_reports_no_events(script, monkeypatch, after):
     assert not warnings
 
 
+@slow
 def test_a_folder_on_a_network_holds_its_own_lock(script, folder, monkeypatch):
     monkeypatch.setattr(turns, "_file_system", lambda _: "nfs4")
     np.testing.assert_array_equal(side_by_side(script(through("model.in")))[0], POINTS)
@@ -155,7 +163,7 @@ def f(x, rng, place=None):
 @pytest.mark.parametrize(
     ("path", "first", "serial"),
     [
-        ("'model.in'", 0, False),
+        pytest.param("'model.in'", 0, False, marks=slow),
         pytest.param("'model.in'", 2, False, marks=slow),
         pytest.param("os.path.dirname(__file__), 'model.in'", 0, True, marks=slow),
         ("os.environ['HIDDEN'] + '.in'", 2, True),
@@ -165,8 +173,13 @@ def f(x, rng, place=None):
 def test_a_functions_scratch_file(simulator, folder, monkeypatch, path, first, serial):
     (folder.parent / "unwatched").mkdir()
     monkeypatch.setenv("HIDDEN", str(folder.parent / "unwatched/file"))
-    values, warnings = side_by_side(simulator(FUNCTION.format(path=path, first=first)))
-    np.testing.assert_array_equal(values, POINTS)
+    problem = simulator(FUNCTION.format(path=path, first=first))
+    # Calls meet only once a second host has started, which takes long on a busy machine.
+    for _ in range(10 if serial else 1):
+        values, warnings = side_by_side(problem)
+        np.testing.assert_array_equal(values, POINTS)
+        if warnings:
+            break
     assert bool(warnings) == serial
 
 

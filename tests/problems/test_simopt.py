@@ -33,6 +33,7 @@ def test_every_problem_runs_on_feasible_points_in_any_order(name):
     assert together[1] == simopt(name).simulate(points, 0, 0, range(1, 2))[0]
 
 
+@pytest.mark.slow
 def test_the_activity_network_is_convex():
     problem = simopt("SAN-1")
     assert first_verdict(problem, design(problem, "midpoints", 0), 0) == "convex"
@@ -46,6 +47,7 @@ def test_the_newsvendor_is_concave(design_name):
     assert first_verdict(problem, points, 0) == "concave"
 
 
+@pytest.mark.slow
 def test_the_inventory_cost_is_not_convex_on_its_grid(pytestconfig):
     problem = simopt("SSCONT-1", bounds=[[200, 800], [50, 650]])
     points = designs.grid(problem.domain, 5)

@@ -65,6 +65,7 @@ def test_a_second_output_simulates_nothing(bowl, folder):
     ("constraint", "meets"),
     [("s + 1 <= S", lambda s, S: s < S), ("s + 2S == 40", lambda s, S: s + 2 * S == 40)],
 )
+@slow
 def test_no_design_and_no_search_calls_outside(bowl, folder, executor, constraint, meets):
     problem = bowl | {"constraints": [constraint]}
     study(problem, executor, sweep={"design": ["midpoints", "grid"]}, noise="pooled")
@@ -77,6 +78,7 @@ def test_no_design_and_no_search_calls_outside(bowl, folder, executor, constrain
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@slow
 def test_a_recompiled_program_gives_a_new_study(write):
     studies = []
     for sign in "++-":
@@ -141,6 +143,7 @@ def test_the_command_is_taken_as_typed(write, folder):
 
 
 @pytest.mark.parametrize("executor", ["local", RAY])
+@slow
 def test_a_closure_reaches_the_workers_and_stays_out_of_the_results(folder, executor):
     def simulator(weights):
         scope = {"__name__": "__main__", "weights": np.array(weights)}
