@@ -96,7 +96,12 @@ class Column:
 
     def values(self, decimal: str | None = None) -> Floats:
         """Each row's number, or NaN. Nothing is refused: `Table.numbers` does that."""
-        return self._cell_values(decimal or self.decimal or ".")[self.codes]
+        return self._cell_values(decimal or self._likely_decimal)[self.codes]
+
+    @cached_property
+    def _likely_decimal(self) -> str:
+        readable = not np.isnan(self._cell_values(".")[self.codes]).any()
+        return "." if readable else self.decimal or "."
 
     def _cell_values(self, decimal: str) -> Floats:
         if isinstance(self.cells, np.ndarray):
@@ -141,7 +146,7 @@ class Column:
     @cached_property
     def ranks(self) -> Ints:
         """Each row's label as a number from 0, in an order that the rows' order cannot change."""
-        values = self._cell_values(self.decimal or ".")
+        values = self._cell_values(self._likely_decimal)
         if (np.abs(values) < 2**53)[self.codes].all():
             return ranks_of(np.unique(values, return_inverse=True)[1][self.codes])
         labels = [clean(as_text(cell)) for cell in self.cells]
@@ -158,7 +163,8 @@ class Column:
         """Whether its numbers are all whole, and have no unit."""
         values = self.values()
         values = values[~np.isnan(values)]
-        return self.kind == "numbers" and not self.units and bool((np.rint(values) == values).all())
+        plain = self.kind == "numbers" and not self.units and len(values) > 0
+        return plain and bool((np.rint(values) == values).all())
 
     @cached_property
     def consecutive(self) -> bool:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.words import folded
@@ -32,9 +33,14 @@ _LONGEST = 200
 
 
 def _matches(pattern: str, name: str) -> bool:
+    return any(re.fullmatch(pattern, form) for form in _forms(name[:_LONGEST]))
+
+
+@lru_cache(maxsize=64)
+def _forms(name: str) -> frozenset[str]:
     """Units in brackets after a name do not count, nor does what leads up to it in `a.b.name`."""
-    plain = re.sub(r"(?<=.)[(\[][^(\[]*[)\]]$", "", folded(name[:_LONGEST]))
-    return any(re.fullmatch(pattern, part) for part in (plain, re.sub(r".*\.(?=.)", "", plain)))
+    plain = re.sub(r"(?<=.)[(\[][^(\[]*[)\]]$", "", folded(name))
+    return frozenset([plain, re.sub(r".*\.(?=.)", "", plain)])
 
 
 def is_familiar(name: str) -> bool:

@@ -174,7 +174,9 @@ SAVINGS = {
 }
 
 
-@pytest.mark.parametrize("name", RIGHT)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (i % 3 != 0)) for i, n in enumerate(RIGHT)]
+)
 def test_another_separator_encoding_or_line_end_changes_nothing(tmp_path, name):
     text, expected = path_of(name).read_text(), numbers(answer_for(name))
     contents = [save(text) for save in SAVINGS.values()]

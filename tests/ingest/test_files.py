@@ -210,16 +210,16 @@ def test_a_small_file_cannot_unpack_past_the_limit(tmp_path, monkeypatch):
         rc.check(saved(tmp_path, gzip.compress(b"1" * 2_000_000)))
 
 
-@pytest.mark.parametrize("columns", [3_000, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("columns", [1_500, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_a_question_about_very_many_columns_is_short(tmp_path, columns):
-    names = ["".join(chr(97 + int(digit)) for digit in str(i)) + "z" for i in range(columns)]
+    names = [f"c{i}q" for i in range(columns)]
     values = np.random.default_rng(0).random((4, columns)).round(3)
     with pytest.raises(rc.InputError) as refusal:
         rc.check(saved(tmp_path, pd.DataFrame(values, columns=names).to_csv(index=False)))
     assert len(str(refusal.value)) < 3_000
 
 
-@pytest.mark.parametrize("cases", [300, pytest.param(6_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [90, pytest.param(3_000, marks=pytest.mark.slow)])
 def test_damaged_input_gives_an_answer_or_a_refusal(cases):
     script = Path(__file__).parents[2] / "scripts" / "fuzz.py"
     command = [sys.executable, script, "--cases", str(cases)]

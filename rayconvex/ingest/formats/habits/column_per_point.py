@@ -23,7 +23,8 @@ def read(table: Table) -> Table | None:
     if found is None or len(set(found[1])) < len(points):
         return None
     stem, numbers = found
-    others = [c for c in table.columns if c not in set(points) and c.kind == "numbers"]
+    taken = set(points)
+    others = [c for c in table.columns if c not in taken and c.kind == "numbers"]
     ids = [c for c in others if names_id(c.name) or (names_counter(c) and c.consecutive)]
     if any(column.levels > 1 for column in others if column not in ids):
         return None  # Beside an input, these may as well be replications or a second input.
@@ -31,7 +32,8 @@ def read(table: Table) -> Table | None:
     if name and (is_result_stem(name.lower()) or names_id(name)):
         return None
     # x1, x2, x3 and 1, 2, 3 only count the columns.
-    counting = any(numbers == [str(first + i) for i in range(len(numbers))] for first in (0, 1))
+    bare = [(split_unit(text) or [text])[0] if stem else text for text in numbers]
+    counting = any(bare == [str(first + i) for i in range(len(numbers))] for first in (0, 1))
     if counting and not (stem.endswith("=") or (not stem and any(c.name for c in ids))):
         return None
     return _unfolded(table, points, name, numbers)
@@ -76,7 +78,8 @@ def _first_row_as_header(table: Table) -> Table:
 
 
 def _unfolded(table: Table, points: list[Column], name: str, numbers: list[str]) -> Table:
-    rest = table.with_columns(column for column in table.columns if column not in set(points))
+    taken = set(points)
+    rest = table.with_columns(column for column in table.columns if column not in taken)
     rest = rest.take(np.tile(np.arange(len(table)), len(points)))
     if not name and all(split_unit(number) for number in numbers):
         name = points[0].above

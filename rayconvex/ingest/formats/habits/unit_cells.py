@@ -1,5 +1,6 @@
 """Cells with units, such as `10MB`, `4.12 ms`, `95%` or `$5`. A column may change its prefix."""
 
+import math
 import re
 from collections import Counter
 from itertools import islice
@@ -38,7 +39,10 @@ def read_units(table: Table, kilo: int | None) -> Table:
 
 
 def _with_units(column: Column, kilo: int | None) -> Column:
-    sample = [_split(text) for text in islice(column.texts(), 50) if not is_missing(text)]
+    texts = [text for text in islice(column.texts(), 50) if text]
+    if not any(math.isnan(number(text)) for text in texts):
+        return column
+    sample = [_split(text) for text in texts if not is_missing(text)]
     if sum(bool(parts and parts[1]) for parts in sample) < min(2, len(sample) or 1):
         return column
     if sum(parts is None for parts in sample) * 2 > len(sample):
