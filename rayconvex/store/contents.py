@@ -37,7 +37,7 @@ def open_folder(location: Location) -> Folder:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Looking for cycles among thousands of new records would take a third of the time."""
     was_on = gc.isenabled()
     gc.disable()
@@ -66,7 +66,7 @@ class Contents:
 
     def records(self) -> list[tuple[str, StudyRecord | DamagedFile]]:
         """Each study's id in order, with its record or what is wrong with it."""
-        with reading(self.folder, layout.STUDIES), _collector_paused():
+        with reading(self.folder, layout.STUDIES), collector_paused():
             return [
                 (id_, self._record(id_, content)) for id_, content in self.folder.read_records()
             ]

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rayconvex.errors import InputError
+from rayconvex.store.contents import collector_paused
 from rayconvex.store.estimates import SCHEMA
 from rayconvex.store.folder import Location
 from rayconvex.store.reader import Results
@@ -72,7 +73,8 @@ def load(
     """
     results = Results(folder)
     results.warn_of_foreign_files()
-    return load_studies(results, results.studies(), {**(where or {}), **equal}, columns, last)
+    with collector_paused():
+        return load_studies(results, results.studies(), {**(where or {}), **equal}, columns, last)
 
 
 def load_studies(
