@@ -4,7 +4,7 @@
 
 Run it from the project's root. It prints Markdown, and marks any figure that misses its target.
 Every section but `time` gives the same figures on any machine, up to rounding. All of them together
-take about half an hour on one core; `time` takes a quarter of a minute.
+take about half an hour on one core; `time` takes about a minute.
 """
 
 import argparse
