@@ -28,6 +28,7 @@ PUBLIC = {
     "InputError": (),
     "RunError": (),
 }
+_TABLES = {"Args:": "Argument", "Attributes:": "Attribute", "Raises:": "Raises", "Warns:": "Warns"}
 HEADING = """\
 # Reference
 
@@ -86,10 +87,10 @@ def _paragraph(text):
         return f"```pycon\n{inspect.cleandoc(chr(10) + (text if '>>>' in title else body))}\n```\n"
     if title == "Returns:":
         return f"**Returns:** {' '.join(body.split())}\n"
-    if title in ("Args:", "Attributes:", "Raises:"):
+    if title in _TABLES:
         items = [" ".join(item.split()) for item in re.split(r"\n(?=    \S)", body)]
         pairs = [item.partition(": ")[::2] for item in items if not item.startswith("block_map")]
-        heading = {"Args:": "Argument", "Attributes:": "Attribute", "Raises:": "Raises"}[title]
+        heading = _TABLES[title]
         return _table(heading, pairs) if pairs[0][1] else f"**{title}** {items[0]}\n"
     return text + "\n"
 

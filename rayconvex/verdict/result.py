@@ -25,7 +25,7 @@ class Verdict:
     `Study.verdict` makes one, and `print` gives it in words. A *comparison* holds the mean at one
     design point against the chord or simplex of others; the function is convex if all of them hold.
 
-    Args:
+    Attributes:
         label: "convex", "not convex" or "undecided"; for concavity "concave" and "not concave".
         shape: The question that was asked: "convex" or "concave".
         alpha: The bound on the chance of a wrong label, given `assumes`.
