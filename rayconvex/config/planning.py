@@ -14,6 +14,7 @@ from rayconvex.errors import InputError
 from rayconvex.geometry.designs import default_count
 from rayconvex.policies.fixed import Schedule
 from rayconvex.posterior import initial_replications
+from rayconvex.posterior.model import refuse_large_matrix
 from rayconvex.problems.base import Problem
 from rayconvex.runner.plan import (
     Cones,
@@ -131,6 +132,8 @@ def _try_study(
             "Use noise=known, or leave it out."
         )
     points = design_points(design, problem, settings.seed)
+    if noise == "correlated":  # The cone of so many points could take hours to build first.
+        refuse_large_matrix(len(points), "Correlated noise")
     least = initial_replications(noise, len(points))
     settings = replace(settings, noise=noise, initial=(initial := settings.initial or least))
     method = FixedMethod(

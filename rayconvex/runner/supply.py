@@ -15,7 +15,7 @@ from rayconvex.runner.log import Log, Reading, Request, cells_of
 from rayconvex.runner.means import Lanes
 from rayconvex.store.progress import Cells, Progress
 
-_JOB_SECONDS = 0.1
+_JOB_SECONDS, _QUEUE_SECONDS = 0.1, 2.0
 _FIRST_CALL_SECONDS = 1.0
 # However cheap the calls seem, a job's values wait in memory.
 _MOST_CALLS = 250_000
@@ -40,6 +40,11 @@ class Pace:
     @property
     def calls_in_a_job(self) -> int:
         return min(max(int(_JOB_SECONDS / self.seconds), 1), _MOST_CALLS) if self.seconds else 1
+
+    @property
+    def jobs_in_a_queue(self) -> int:
+        """Enough to keep one lane busy while the loop is away, estimating."""
+        return max(int(_QUEUE_SECONDS / max(self.seconds or _QUEUE_SECONDS, _JOB_SECONDS)), 2)
 
 
 class Supply(Generic[Request]):
@@ -101,7 +106,8 @@ class Supply(Generic[Request]):
         assert self._problem is not None
         unsure = isinstance(request, Replications) and request.may_stop_early
         width, most = self._width(request)
-        while self._lanes and not self._failure and len(self._under_way) < 2 * width:
+        depth = 2 if unsure else self._pace.jobs_in_a_queue
+        while self._lanes and not self._failure and len(self._under_way) < depth * width:
             # What the study may never need is simulated only to fill a lane that would be idle.
             ahead = not unsure or len(self._under_way) < width
             if not (claim := self._claim(request, most, ahead)):

@@ -73,6 +73,7 @@ def write(path, text):
         ("output=probe.py/out", "Cannot write results"),
         ("assume=skew", "Did you mean skewed?"),
         ("response_range=[1,0]", "response_range"),
+        ("problem.dim=1100", "past the limit"),
         ("samples=1e12", "samples"),
         ("budget=500", "`rayconvex search`"),
         ("design=search iterations=5", "no effect on a search"),
