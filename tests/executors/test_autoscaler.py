@@ -18,6 +18,7 @@ CONFIG = {
     "provider": {
         "type": "fake_multinode",
         "use_node_id_as_ip": True,
+        "launch_multiple": True,
         "disable_node_updaters": True,
         "disable_launch_config_check": True,
         "head_node_id": "f" * 51 + "0" * 5,
