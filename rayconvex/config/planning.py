@@ -133,7 +133,7 @@ def _try_study(
         )
     points = design_points(design, problem, settings.seed)
     if noise == "correlated":  # The cone of so many points could take hours to build first.
-        refuse_large_matrix(len(points), "Correlated noise")
+        refuse_large_matrix(len(points), "The correlated noise model")
     least = initial_replications(noise, len(points))
     settings = replace(settings, noise=noise, initial=(initial := settings.initial or least))
     method = FixedMethod(

@@ -121,3 +121,24 @@ def test_new_names_reword_the_same_study_without_simulating(tmp_path, probe):
     assert "staff = " in str(second.verdict)
     assert "wait" in str(second.verdict)
     assert (probe.values(), len(rc.load(tmp_path))) == ([], 5)
+
+
+def test_the_calls_made_before_ctrl_c_are_kept(tmp_path, probe, monkeypatch):
+    def interrupt(study):
+        raise KeyboardInterrupt
+
+    line = f"run {TARGET} iterations=5 cluster.executor=local output={tmp_path / 'out'}"
+    with monkeypatch.context() as patch:
+        patch.setattr(rc.Study, "estimate", interrupt)
+        assert command(line) == 130
+    assert len(probe.values()) >= 6 * 8
+    assert command(line) == 0
+    assert len(probe.values()) == 6 * 12
+
+
+def test_a_problems_own_warnings_reach_the_user(tmp_path, capsys):
+    pytest.importorskip("simopt")
+    line = f"run problem=simopt problem.name=CNTNEWS-1 iterations=1 output={tmp_path}"
+    for _ in range(2):
+        assert command(line) == 0
+        assert "CNTNEWS-1 is unbounded" in capsys.readouterr().out
