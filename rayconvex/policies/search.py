@@ -170,7 +170,11 @@ class Search:
         self._take(told, bool((flags & ~np.isnan(told)).any()))
 
     def result(self) -> SearchResult:
-        """The answer from the values so far. It may be asked for at any time."""
+        """The answer from the values so far. It may be asked for at any time.
+
+        Returns:
+            A `SearchResult`. Until the search is `done`, a later one may find more.
+        """
         return result_of(self._question, self._course, self._budget, self.settled)
 
     def __repr__(self) -> str:
