@@ -20,8 +20,8 @@ from rayconvex.runner.design_log import DesignLog
 from rayconvex.runner.loop import Loop
 from rayconvex.runner.supply import Supply
 from rayconvex.store.identity import array_digest, study_id
-from rayconvex.store.progress import Cells, Progress, Row
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.steps import Cells, Progress, Row
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.study import Study
 

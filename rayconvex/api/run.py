@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from rayconvex.api.sweeping import Asked, price_sweep, run_sweep
 from rayconvex.config.python_settings import python_overrides
-from rayconvex.config.request import Request
+from rayconvex.config.run_request import Request
 from rayconvex.errors import RunError
 from rayconvex.plurals import counted
 from rayconvex.presentation.displays import tell

@@ -13,7 +13,7 @@ from rayconvex.runner.search_analysis import SearchAnalysis
 from rayconvex.runner.search_log import SearchLog
 from rayconvex.runner.skipping import Skipped
 from rayconvex.runner.supply import Supply
-from rayconvex.store.progress import Checkpoint
+from rayconvex.store.steps import Checkpoint
 
 
 def search(

@@ -9,15 +9,15 @@ from rayconvex.config.jobs import expand
 from rayconvex.config.matching import match_stored
 from rayconvex.config.overrides import Override
 from rayconvex.config.planning import Planned, plan_studies
-from rayconvex.config.request import Request, make_request
+from rayconvex.config.run_request import Request, make_request
 from rayconvex.executors.choice import execute
 from rayconvex.executors.ray.surroundings import check_output
 from rayconvex.plurals import counted
 from rayconvex.presentation.progress import SweepProgress, warn
 from rayconvex.runner.costs import Costs
+from rayconvex.runner.dispatch import Listener, Sweep
 from rayconvex.runner.plan import StudyPlan
 from rayconvex.runner.shelf import Shelf
-from rayconvex.runner.sweep import Listener, Sweep
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.writer import ResultsWriter

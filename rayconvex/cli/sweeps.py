@@ -55,7 +55,7 @@ def _carry_out(command: str, options: argparse.Namespace) -> None:
     from rayconvex.config.jobs import as_yaml
     from rayconvex.plurals import counted
     from rayconvex.presentation.columns import print_unwrapped
-    from rayconvex.presentation.costs import dry_run
+    from rayconvex.presentation.dry_run import dry_run
     from rayconvex.presentation.summary import Ending, summary
 
     settings = options.settings

@@ -1,14 +1,14 @@
 """Choose where a sweep runs, and move it to Ray once that would pay."""
 
-import os
 from contextlib import ExitStack
 
 from rayconvex.errors import RunError
+from rayconvex.executors.cluster_settings import ClusterSettings
+from rayconvex.executors.cores import allowed_cores
 from rayconvex.executors.local import run_locally
-from rayconvex.executors.settings import ClusterSettings
 from rayconvex.plurals import counted
+from rayconvex.runner.dispatch import Sweep
 from rayconvex.runner.shelf import Shelf
-from rayconvex.runner.sweep import Sweep
 
 # What it costs to start Ray and its workers, and to stop them.
 _RAY_SECONDS = 4.0
@@ -18,7 +18,7 @@ def execute(sweep: Sweep, shelf: Shelf, settings: ClusterSettings) -> None:
     """Run every study until it has finished or failed. The rows do not depend on where."""
     if sweep.done:
         return
-    cpus = settings.cpus or allowed_cpus()
+    cpus = settings.cpus or allowed_cores()
     if _means_ray(settings):
         _on_ray(sweep, shelf, settings, optional=False)
         return
@@ -33,11 +33,6 @@ def execute(sweep: Sweep, shelf: Shelf, settings: ClusterSettings) -> None:
     run_locally(sweep, shelf, cpus, outgrows if may_move else None)
     if not sweep.done and not _on_ray(sweep, shelf, settings, optional=True):
         run_locally(sweep, shelf, cpus)
-
-
-def allowed_cpus() -> int:
-    """The cores that this process may use, which taskset or Slurm can make fewer than there are."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _means_ray(settings: ClusterSettings) -> bool:

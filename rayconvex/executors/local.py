@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from rayconvex.estimators.blocks import BlockMap, Result, in_process
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
+from rayconvex.runner.dispatch import Sweep
 from rayconvex.runner.shelf import Shelf
-from rayconvex.runner.sweep import Sweep
 from rayconvex.runner.worker import Worker
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.presentation.badges import answer_of
 from rayconvex.presentation.plaintext import short, value_text
-from rayconvex.store.labels import label_keys
+from rayconvex.store.label_keys import label_keys
 from rayconvex.store.record import StudyRecord
 
 Values = tuple[str, ...]

@@ -16,7 +16,7 @@ from rayconvex.presentation.plaintext import short, wrapped
 from rayconvex.presentation.progress import status_counts
 from rayconvex.presentation.strict_json import strict
 from rayconvex.presentation.summary import failure_lines, warning_lines
-from rayconvex.store.labels import label_keys
+from rayconvex.store.label_keys import label_keys
 from rayconvex.store.record import STATUSES, StudyRecord
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rayconvex.runner.plan import FixedMethod, StudyPlan
-from rayconvex.store.progress import StoredLog
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.steps import StoredLog
 
 
 @dataclass(frozen=True)

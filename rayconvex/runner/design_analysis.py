@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.policies.fixed import Replications, Schedule
 from rayconvex.runner.log import Failure
 from rayconvex.runner.skipping import Skipped
-from rayconvex.store.progress import Checkpoint, Progress, Row
+from rayconvex.store.steps import Checkpoint, Progress, Row
 from rayconvex.study import Study
 
 

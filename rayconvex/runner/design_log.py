@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats, Ints
 from rayconvex.policies.fixed import Replications
 from rayconvex.problems.calls import Job
 from rayconvex.runner.log import Failure, Log, Reading, cells_of
-from rayconvex.store.progress import Cells
+from rayconvex.store.steps import Cells
 
 _MISSING, _CLAIMED, _MADE, _MADE_WITH_DRAWS = range(4)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.problems.calls import Job
-from rayconvex.store.progress import Cells
+from rayconvex.store.steps import Cells
 
 Request = TypeVar("Request")
 

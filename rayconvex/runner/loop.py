@@ -10,7 +10,7 @@ from rayconvex.errors import RunError
 from rayconvex.problems.outcomes import point_text
 from rayconvex.runner.log import Failure, Reading, Request
 from rayconvex.runner.supply import Supply
-from rayconvex.store.progress import Progress
+from rayconvex.store.steps import Progress
 from rayconvex.validation import suggestion
 
 Asked = TypeVar("Asked", covariant=True)

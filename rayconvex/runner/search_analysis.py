@@ -9,7 +9,7 @@ from rayconvex.policies.batch import Batch
 from rayconvex.policies.search import Search, SearchResult
 from rayconvex.runner.log import Failure
 from rayconvex.runner.skipping import Skipped
-from rayconvex.store.progress import Checkpoint, Progress, Row
+from rayconvex.store.steps import Checkpoint, Progress, Row
 
 
 class SearchAnalysis:

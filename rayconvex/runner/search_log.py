@@ -6,7 +6,7 @@ from rayconvex.arrays import Floats, Ints
 from rayconvex.policies.batch import Batch
 from rayconvex.problems.calls import Job
 from rayconvex.runner.log import Failure, Log, Reading, cells_of
-from rayconvex.store.progress import Cells
+from rayconvex.store.steps import Cells
 
 
 class SearchLog(Log[Batch]):

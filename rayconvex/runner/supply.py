@@ -13,7 +13,7 @@ from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.runner.log import Log, Reading, Request, cells_of
 from rayconvex.runner.means import Lanes
-from rayconvex.store.progress import Cells, Progress
+from rayconvex.store.steps import Cells, Progress
 
 _JOB_SECONDS, _QUEUE_SECONDS = 0.1, 2.0
 _FIRST_CALL_SECONDS = 1.0

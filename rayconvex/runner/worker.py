@@ -21,7 +21,7 @@ from rayconvex.runner.plan import Cones, FixedMethod, SearchMethod, StudyPlan
 from rayconvex.runner.search_log import SearchLog
 from rayconvex.runner.skipping import Skipped
 from rayconvex.runner.supply import Pace, Supply
-from rayconvex.store.progress import Checkpoint, Progress, StoredLog
+from rayconvex.store.steps import Checkpoint, Progress, StoredLog
 from rayconvex.study import Study
 
 #: How much finished work may wait to be stored.

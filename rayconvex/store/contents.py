@@ -12,14 +12,14 @@ from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.store import layout, schema
 from rayconvex.store.disk import DiskFolder
-from rayconvex.store.files import DamagedFile, parse_json, reading, write_file, writing
 from rayconvex.store.folder import Folder, Location, is_url
 from rayconvex.store.log_table import cells_table, table_cells
 from rayconvex.store.point_tables import Means, means_table, points_table, table_points
-from rayconvex.store.progress import Cells, StoredLog
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.segment import number_of
 from rayconvex.store.stack import Stack
+from rayconvex.store.steps import Cells, StoredLog
+from rayconvex.store.stored_files import DamagedFile, parse_json, reading, write_file, writing
 
 
 def open_folder(location: Location) -> Folder:

@@ -12,8 +12,8 @@ from filelock import FileLock, Timeout
 
 from rayconvex.atomic import write_atomically
 from rayconvex.store import layout
-from rayconvex.store.files import Warn
 from rayconvex.store.folder import Folder, Location
+from rayconvex.store.stored_files import Warn
 
 # `rayconvex status` holds the lock for an instant, to see whether a run does.
 _LOCK_SECONDS = 1.0

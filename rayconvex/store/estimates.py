@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from rayconvex.store.buffers import arrow_schema, integers, reals, texts
-from rayconvex.store.progress import Row
 from rayconvex.store.record import COMMON_SETTINGS, StudyRecord
 from rayconvex.store.schema import ESTIMATE_COLUMNS
+from rayconvex.store.steps import Row
 
 SCHEMA = arrow_schema(ESTIMATE_COLUMNS)
 _OF_THE_STUDY = [name for name in COMMON_SETTINGS if name != "samples"]

@@ -6,11 +6,11 @@ import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.store.buffers import as_numbers, whole
-from rayconvex.store.files import reading
 from rayconvex.store.folder import Folder
 from rayconvex.store.layout import study_folder
-from rayconvex.store.progress import Cells
 from rayconvex.store.segment import open_parquet
+from rayconvex.store.steps import Cells
+from rayconvex.store.stored_files import reading
 
 _FILE = re.compile(r"(points|means|observations-(0|[1-9][0-9]*))\.parquet")
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 from rayconvex.arrays import Floats, Ints
 from rayconvex.store import buffers
 from rayconvex.store.buffers import as_lists, as_numbers, whole
-from rayconvex.store.progress import Cells
 from rayconvex.store.schema import OBSERVATION_COLUMNS
+from rayconvex.store.steps import Cells
 
 SCHEMA = buffers.arrow_schema(OBSERVATION_COLUMNS)
 

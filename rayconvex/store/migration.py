@@ -13,11 +13,11 @@ import numpy as np
 from rayconvex.arrays import Floats, Ints
 from rayconvex.store import format1, layout
 from rayconvex.store.contents import Contents
-from rayconvex.store.files import DamagedFile, Warn, delete_file, set_aside
 from rayconvex.store.point_tables import Means
-from rayconvex.store.progress import Cells
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.stack import MOST_ROWS
+from rayconvex.store.steps import Cells
+from rayconvex.store.stored_files import DamagedFile, Warn, delete_file, set_aside
 from rayconvex.store.transitions import from_the_start
 
 Value = TypeVar("Value")

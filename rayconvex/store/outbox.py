@@ -16,11 +16,11 @@ from rayconvex.errors import RunError
 from rayconvex.store import layout
 from rayconvex.store.contents import Contents
 from rayconvex.store.estimates import rows_table
-from rayconvex.store.files import DamagedFile, Warn, delete_file, encode_arrays, write_file
 from rayconvex.store.point_tables import Means
-from rayconvex.store.progress import Cells, Memory, Row
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.recovery import despite_damage
+from rayconvex.store.steps import Cells, Memory, Row
+from rayconvex.store.stored_files import DamagedFile, Warn, delete_file, encode_arrays, write_file
 
 #: A batch that has gathered this many times too long, or is this large, takes no more until the
 #: one before it is written.

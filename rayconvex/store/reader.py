@@ -11,14 +11,14 @@ from rayconvex.errors import InputError
 from rayconvex.policies.finding import Survey
 from rayconvex.store import format1, layout
 from rayconvex.store.contents import Contents, open_folder
-from rayconvex.store.files import DamagedFile, Warn, read_arrays, reading, writing
 from rayconvex.store.folder import Location
 from rayconvex.store.log_table import as_grid, table_cells
 from rayconvex.store.point_tables import table_means, table_points
-from rayconvex.store.progress import Cells, StoredLog
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.schema import SURVEY_ARRAYS
 from rayconvex.store.stack import Stack
+from rayconvex.store.steps import Cells, StoredLog
+from rayconvex.store.stored_files import DamagedFile, Warn, read_arrays, reading, writing
 
 Value = TypeVar("Value")
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from rayconvex.store import layout
 from rayconvex.store.contents import Contents
-from rayconvex.store.files import DamagedFile, Warn, delete_file, read_arrays, set_aside
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.stack import Stack
+from rayconvex.store.stored_files import DamagedFile, Warn, delete_file, read_arrays, set_aside
 
 
 def clear_stacks(contents: Contents, warn: Warn) -> bool:

@@ -18,10 +18,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rayconvex.store.buffers import texts
-from rayconvex.store.files import reading, refuse_newer
 from rayconvex.store.folder import Folder
 from rayconvex.store.layout import ESTIMATES, FORMAT
 from rayconvex.store.schema import ADDED_IN_FORMAT_2
+from rayconvex.store.stored_files import reading, refuse_newer
 
 #: The rows that are decoded together.
 GROUP_ROWS = 16_384

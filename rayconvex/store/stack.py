@@ -10,7 +10,6 @@ from typing import Any
 import pyarrow as pa
 
 from rayconvex.store.buffers import arrow_schema
-from rayconvex.store.files import DamagedFile, delete_file, reading, write_file
 from rayconvex.store.folder import Folder
 from rayconvex.store.segment import (
     Segment,
@@ -21,6 +20,7 @@ from rayconvex.store.segment import (
     open_parquet,
     read_group,
 )
+from rayconvex.store.stored_files import DamagedFile, delete_file, reading, write_file
 
 #: No merge makes a larger segment, so none takes longer as the folder grows.
 MOST_ROWS = 262_144

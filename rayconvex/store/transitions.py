@@ -1,7 +1,7 @@
 """How a study's record changes: when it is asked for again, takes a step, or starts anew."""
 
-from rayconvex.store.progress import Progress
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.steps import Progress
 
 
 def taking_over(stored: StudyRecord, asked: StudyRecord) -> StudyRecord:

@@ -9,13 +9,13 @@ from typing import Self
 from rayconvex.errors import InputError, RunError
 from rayconvex.store import format1, layout, migration
 from rayconvex.store.contents import Contents, open_folder
-from rayconvex.store.files import DamagedFile, Warn, read_arrays, set_aside
 from rayconvex.store.folder import Location, is_url
 from rayconvex.store.outbox import Batch, Outbox
-from rayconvex.store.progress import Checkpoint, Memory, Progress, StoredLog
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.recovery import Inspection, clear_stacks, despite_damage, drop_surplus_rows
 from rayconvex.store.schema import SURVEY_ARRAYS
+from rayconvex.store.steps import Checkpoint, Memory, Progress, StoredLog
+from rayconvex.store.stored_files import DamagedFile, Warn, read_arrays, set_aside
 from rayconvex.store.transitions import after_step, from_the_start, taking_over
 
 # Roughly the bytes that a record, a row and a piece of a log take in memory.

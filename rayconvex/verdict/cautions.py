@@ -8,7 +8,7 @@ from rayconvex.plurals import counted
 from rayconvex.posterior.model import NoiseModel
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.margins import ExactMargins
-from rayconvex.verdict.profile import Profile
+from rayconvex.verdict.noise_profile import Profile
 from rayconvex.verdict.sample import Noise
 
 #: Residuals are plainly not normal if normal ones would look so with less than this probability.

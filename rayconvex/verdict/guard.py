@@ -9,7 +9,7 @@ docs/answer.md says on what. Throughout, `nats` is ln(1 / level).
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.verdict.profile import Profile
+from rayconvex.verdict.noise_profile import Profile
 
 #: No guarded verdict comes before this many replications.
 SHORT_WAIT = 15

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Floats
-from rayconvex.verdict.profile import Profile
+from rayconvex.verdict.noise_profile import Profile
 
 # The columns on which their mean correlation is measured.
 _MOST_COLUMNS = 100

@@ -8,8 +8,8 @@ from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict import guard
+from rayconvex.verdict.noise_profile import CHECKPOINTS, Profile, checkpoint, tie_tolerance
 from rayconvex.verdict.normality import normal_p_value
-from rayconvex.verdict.profile import CHECKPOINTS, Profile, checkpoint, tie_tolerance
 
 # The values kept, unless that is fewer than `_LEAST_DEPTH` for each point.
 _CELLS, _LEAST_DEPTH = 2**21, 64

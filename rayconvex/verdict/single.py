@@ -9,7 +9,7 @@ from rayconvex.verdict import guard
 from rayconvex.verdict.assumptions import resting_on
 from rayconvex.verdict.betting import betting_margin
 from rayconvex.verdict.boundary import any_look
-from rayconvex.verdict.profile import Profile, checkpoint, tie_tolerance
+from rayconvex.verdict.noise_profile import Profile, checkpoint, tie_tolerance
 
 
 def sequential_margins(

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import psutil
 
-from rayconvex.store.progress import Cells, Progress, Row
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.steps import Cells, Progress, Row
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.study import Study
 

@@ -15,8 +15,8 @@ import psutil
 
 import rayconvex as rc
 from rayconvex.arrays import Floats
+from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.cluster import finish, start_cluster
-from rayconvex.executors.settings import ClusterSettings
 from scripts.benchmark.common import against, duration, table
 from tests.runner.sweeps import opened
 

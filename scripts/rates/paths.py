@@ -12,7 +12,7 @@ from rayconvex.arrays import Bools, Floats
 from rayconvex.verdict import guard
 from rayconvex.verdict.betting import betting_margin
 from rayconvex.verdict.boundary import any_look
-from rayconvex.verdict.profile import CHECKPOINTS, Profile, tie_tolerance
+from rayconvex.verdict.noise_profile import CHECKPOINTS, Profile, tie_tolerance
 
 
 def verdicts(slacks: Floats, assume: str, alpha: float = 0.05, width: float = 0.0) -> Bools:

@@ -7,7 +7,8 @@ import pytest
 
 from rayconvex.errors import RunError
 from rayconvex.executors import choice, local
-from rayconvex.executors.settings import ClusterSettings
+from rayconvex.executors.cluster_settings import ClusterSettings
+from rayconvex.executors.cores import allowed_cores
 from tests.executors.driver import clean_environment
 from tests.runner.sweeps import assert_same_rows, opened, run_here
 
@@ -32,6 +33,25 @@ def command_line(code, settings, folder):
         text=True,
         check=True,
     )
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({}, 8),
+        ({"cpu.max": "max 100000"}, 8),
+        ({"cpu.max": "250000 100000"}, 2),
+        ({"cpu.max": "50000 100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, files, cores):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(8)), raising=False)
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(f"{text}\n")
+    assert allowed_cores(tmp_path) == cores
 
 
 def test_a_small_run_does_not_even_import_ray(tmp_path):

@@ -2,9 +2,9 @@
 
 import pytest
 
+from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.fairness import Turns, turns_had
 from rayconvex.executors.ray.needs import Needs
-from rayconvex.executors.settings import ClusterSettings
 
 
 def given_up(others, ages, places):

@@ -1,7 +1,7 @@
 import pytest
 
 from rayconvex.errors import InputError
-from rayconvex.executors.settings import ClusterSettings
+from rayconvex.executors.cluster_settings import ClusterSettings
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ import pytest
 
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
+from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.cluster import finish, start_cluster
 from rayconvex.executors.ray.joining import has_tokens
-from rayconvex.executors.settings import ClusterSettings
 from rayconvex.geometry.cone import ConvexCone
 from tests.executors.driver import (
     PATIENCE,

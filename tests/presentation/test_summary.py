@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rayconvex.cli.main import main
-from rayconvex.presentation.costs import dry_run
+from rayconvex.presentation.dry_run import dry_run
 from rayconvex.presentation.summary import Ending, summary
 from rayconvex.store.reader import Results
 from tests.presentation.folders import bowl, command, record_of, stored, varied, words

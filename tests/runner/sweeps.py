@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from rayconvex.api.sweeping import Asked, register
 from rayconvex.config.planning import plan_studies
 from rayconvex.estimators.blocks import in_process
+from rayconvex.runner.dispatch import Listener, Sweep
 from rayconvex.runner.shelf import Shelf
-from rayconvex.runner.sweep import Listener, Sweep
 from rayconvex.runner.worker import Worker
 from rayconvex.store.writer import ResultsWriter
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rayconvex.estimators.result import Estimate
-from rayconvex.store.progress import Cells, Progress, Row
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.steps import Cells, Progress, Row
 
 POINTS = np.array([[0.0], [0.5], [1.0]])
 

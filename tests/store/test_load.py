@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import rayconvex as rc
-from rayconvex.store.labels import label_keys
+from rayconvex.store.label_keys import label_keys
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
 from tests.runner.sweeps import cut_in_half, run_here

@@ -14,7 +14,7 @@ from rayconvex.estimators.result import Estimate
 from rayconvex.policies.finding import Survey
 from rayconvex.store import schema
 from rayconvex.store.log_table import cells_table, table_cells
-from rayconvex.store.progress import Cells
+from rayconvex.store.steps import Cells
 
 ROOT = Path(__file__).parents[2]
 OBJECTS = [value for value in vars(schema).values() if isinstance(value, schema.Keys)]

@@ -4,7 +4,7 @@ from scipy import stats
 
 import rayconvex as rc
 from rayconvex.verdict import normality
-from rayconvex.verdict.profile import Profile, tie_tolerance
+from rayconvex.verdict.noise_profile import Profile, tie_tolerance
 from scripts.rates import skewed
 from scripts.verdict_rates import too_many
 from tests.literal import bowl, lattice

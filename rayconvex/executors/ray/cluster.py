@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from rayconvex.errors import InputError, RunError
+from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.connection import connected
-from rayconvex.executors.settings import ClusterSettings
-from rayconvex.runner.sweep import Sweep
+from rayconvex.runner.dispatch import Sweep
 
 if TYPE_CHECKING:
     from rayconvex.executors.ray.pool import Pool

@@ -8,11 +8,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 
 from rayconvex.errors import InputError
+from rayconvex.executors.cluster_settings import CLIENT_PREFIX, ClusterSettings, host_and_port
 from rayconvex.executors.ray.embedded import embedded_ray
 from rayconvex.executors.ray.guest import import_ray
 from rayconvex.executors.ray.joining import LOOPBACK_NAMES, has_tokens, joined_ray, through_a_job
 from rayconvex.executors.ray.surroundings import in_a_job, ray_is_started
-from rayconvex.executors.settings import CLIENT_PREFIX, ClusterSettings, host_and_port
 
 
 @dataclass

@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from rayconvex.errors import RunError
+from rayconvex.executors.cores import allowed_cores
 from rayconvex.executors.ray import janitor
 from rayconvex.executors.ray.guest import OFF_THE_NETWORK, attached, import_ray, unsafe_version
 
@@ -44,7 +45,7 @@ _TRIES = (True, False, True)
 def embedded_ray(cpus: int | None, gpus: bool = False) -> Iterator[Callable[[], bool]]:
     """Run Ray for the length of the block, and yield a function that says whether it lives."""
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    options = {"num_cpus": cpus or _allowed_cpus(), "num_gpus": None if gpus else 0}
+    options = {"num_cpus": cpus or allowed_cores(), "num_gpus": None if gpus else 0}
     for lean in _TRIES:
         with _kept({**options, "lean": lean}, token) as process:
             import_ray()  # While the other process is starting it.
@@ -102,12 +103,6 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
             with suppress(psutil.Error, OSError):
                 janitor.end_descendants(psutil.Process(process.pid))
                 os.killpg(process.pid, signal.SIGKILL)
-
-
-def _allowed_cpus() -> int | None:
-    """Ray heeds a container's limit, but not the cores that taskset or Slurm allow."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-    return allowed if allowed != os.cpu_count() else None
 
 
 def _short_root() -> Path:

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rayconvex.errors import InputError
+from rayconvex.executors.cluster_settings import CLIENT_PREFIX, host_and_port
 from rayconvex.executors.ray.guest import OFF_THE_NETWORK, QUIET, attached, import_ray
 from rayconvex.executors.ray.surroundings import in_a_job
-from rayconvex.executors.settings import CLIENT_PREFIX, host_and_port
 
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _CONNECT_SECONDS = 5

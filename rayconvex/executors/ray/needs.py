@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rayconvex.executors.settings import ClusterSettings
+from rayconvex.executors.cluster_settings import ClusterSettings
 
 
 @dataclass(frozen=True)

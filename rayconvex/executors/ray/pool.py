@@ -11,11 +11,11 @@ from typing import Any
 import ray
 
 from rayconvex.errors import RunError
+from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.actor import StudyActor
 from rayconvex.executors.ray.connection import Connection
 from rayconvex.executors.ray.needs import Needs
 from rayconvex.executors.ray.nodes import Nodes
-from rayconvex.executors.settings import ClusterSettings
 
 _Actor: Any = ray.remote(StudyActor)
 # Beyond the cluster's size, as many actors again are asked for, and at least this many.

@@ -14,7 +14,7 @@ from rayconvex.executors.ray.fairness import Turns, turns_had
 from rayconvex.executors.ray.pool import Pool, Seat
 from rayconvex.executors.ray.process import Shared, packed
 from rayconvex.executors.ray.waiting import Waiting
-from rayconvex.runner.sweep import Sweep
+from rayconvex.runner.dispatch import Sweep
 from rayconvex.runner.worker import Assignment, Step
 
 _POLL_SECONDS = 0.1

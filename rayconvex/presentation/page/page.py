@@ -32,9 +32,9 @@ from rayconvex.presentation.page.traces import read_traces
 from rayconvex.presentation.plaintext import printable, printable_lines, value_text
 from rayconvex.presentation.probabilities import may_mislead
 from rayconvex.presentation.roster import how_many
-from rayconvex.store.files import DamagedFile
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.stored_files import DamagedFile
 from rayconvex.verdict.comparison import Comparison
 from rayconvex.version import __version__
 

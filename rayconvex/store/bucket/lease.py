@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from rayconvex.store.bucket.client import Changed, Client
-from rayconvex.store.files import Warn
+from rayconvex.store.stored_files import Warn
 
 CLAIM = ".claim"
 TERM_SECONDS = 15.0

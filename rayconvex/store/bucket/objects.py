@@ -16,8 +16,8 @@ from rayconvex.errors import InputError
 from rayconvex.store import layout
 from rayconvex.store.bucket.client import Changed, Client
 from rayconvex.store.bucket.lease import Lease
-from rayconvex.store.files import Warn
 from rayconvex.store.folder import Folder
+from rayconvex.store.stored_files import Warn
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

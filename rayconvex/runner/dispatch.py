@@ -14,8 +14,8 @@ from rayconvex.plurals import counted
 from rayconvex.problems.recipe import Recipe
 from rayconvex.runner.plan import FixedMethod, StudyPlan
 from rayconvex.runner.worker import Assignment, Step
-from rayconvex.store.progress import Progress
 from rayconvex.store.record import StudyRecord
+from rayconvex.store.steps import Progress
 
 if TYPE_CHECKING:
     from rayconvex.store.writer import ResultsWriter

@@ -14,7 +14,7 @@ import pyarrow as pa
 from rayconvex.errors import InputError, RunError
 from rayconvex.store.folder import Folder
 from rayconvex.store.layout import DAMAGED, FORMAT
-from rayconvex.store.progress import Memory
+from rayconvex.store.steps import Memory
 
 Warn = Callable[[str], None]
 

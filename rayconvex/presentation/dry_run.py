@@ -6,7 +6,7 @@ from rayconvex.plurals import counted
 from rayconvex.presentation.columns import aligned
 from rayconvex.presentation.groups import values_of
 from rayconvex.presentation.plaintext import short
-from rayconvex.store.labels import label_keys
+from rayconvex.store.label_keys import label_keys
 from rayconvex.store.record import StudyRecord
 
 

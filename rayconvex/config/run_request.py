@@ -10,7 +10,7 @@ import numpy as np
 from rayconvex.arrays import Floats, as_finite
 from rayconvex.config.settings import ARRAY_KEYS, StudySettings
 from rayconvex.errors import InputError
-from rayconvex.executors.settings import ClusterSettings
+from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.geometry.designs import SIZE_KEYS
 from rayconvex.runner.plan import Design
 from rayconvex.validation import count_of, one_of, suggestion
