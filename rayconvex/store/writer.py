@@ -215,18 +215,23 @@ class ResultsWriter:
         self._latest |= records
 
     def _refuse_foreign_folder(self) -> None:
+        if self._has_marker():
+            return
+        tables = (place for stack in self._contents.stacks for place in stack.places)
+        for name in (*tables, layout.STUDIES):
+            # A run may have begun here since the first look. It writes its marker first.
+            if self._folder.names(name) and not self._has_marker():
+                raise InputError(
+                    f"{self._folder.where(name)} exists, but {self.location} is not a results "
+                    f"folder: it has no {layout.MARKER}. Choose another output folder."
+                )
+
+    def _has_marker(self) -> bool:
         try:
             self._contents.marker()
         except DamagedFile as damage:
-            if not damage.missing:
-                return
-            tables = (place for stack in self._contents.stacks for place in stack.places)
-            for name in (*tables, layout.STUDIES):
-                if self._folder.names(name):
-                    raise InputError(
-                        f"{self._folder.where(name)} exists, but {self.location} is not a results "
-                        f"folder: it has no {layout.MARKER}. Choose another output folder."
-                    ) from None
+            return not damage.missing
+        return True
 
     def _prepare_folder(self) -> None:
         contents, warn = self._contents, self._warn

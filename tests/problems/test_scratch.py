@@ -41,7 +41,8 @@ def through(path, when="true", after=""):
 def overlaps(folder):
     """Whether two of the last calls ran at once, and the number of calls."""
     marks = "".join((folder / "calls.log").read_text().split())
-    return "++" in marks[-12:], marks.count("+")
+    running = np.cumsum([1 if mark == "+" else -1 for mark in marks])
+    return bool(running[-12:].max() > 1), marks.count("+")
 
 
 def test_without_the_workspace_these_calls_would_go_wrong(write):

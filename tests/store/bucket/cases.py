@@ -188,7 +188,7 @@ def test_of_writers_that_race_one_is_admitted(url, monkeypatch):
         with ThreadPoolExecutor(4) as pool:
             refusals = list(pool.map(race, writers))
         assert refusals.count(None) == 1
-        assert all("Another run is writing" in text for text in filter(None, refusals))
+        assert [text for text in refusals if text and "Another run is writing" not in text] == []
         writers[refusals.index(None)].__exit__()
 
 
