@@ -20,7 +20,17 @@ from rayconvex.policies.ledger import EXCESS
 from rayconvex.policies.rule import Rule
 from rayconvex.policies.search import Search
 from rayconvex.study import Study
-from scripts.search_suite import BASINS, CONTROLS, HELD_OUT, TUNING, Case, cube, packaged
+from scripts.search_suite import (
+    BASINS,
+    CONTROLS,
+    FADING,
+    FADING_BOUNDS,
+    HELD_OUT,
+    TUNING,
+    Case,
+    cube,
+    packaged,
+)
 
 BUDGET, ALPHA = 10_000, 0.05
 MEDIAN_TARGETS = {"Two ambulance bases": 300, "Weak direction 30": 2000}
@@ -178,6 +188,22 @@ def basins(seeds: int) -> None:
     table("Basins, in 4,000 calls", header, rows())
 
 
+def fading(seeds: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name, (mean, edge, deviation) in FADING.items():
+            whole = close = 0
+            for seed in range(100, 100 + seeds):
+                case = Case(mean, FADING_BOUNDS, deviation, common=seed % 2 / 2)
+                region = case.search(seed, 3000, around=[1, 0]).region
+                if region is not None:
+                    whole += (region == FADING_BOUNDS).ravel()[1:].all()
+                    close += abs((region[0, 0] - 1) / (edge - 1) - 1) <= 0.25
+            yield [name, f"{whole} of {seeds}", f"{close} of {seeds}"]
+
+    header = ["Function", "No false edge", "The true edge within 25%"]
+    table("Basins where the curvature fades, in 3,000 calls", header, rows())
+
+
 def own_time() -> None:
     def milliseconds(name: str, budget: int, dim: int) -> float:
         case = Case(CONTROLS[name][0](np.random.default_rng(0)), cube(dim), 1.0)
@@ -210,6 +236,7 @@ def main() -> None:
         "network": lambda: network(options.seeds),
         "bound": lambda: bound(options.seeds),
         "basins": lambda: basins(options.seeds),
+        "fading": lambda: fading(options.seeds),
         "time": own_time,
     }
     parser = argparse.ArgumentParser(description=__doc__)

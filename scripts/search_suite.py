@@ -259,6 +259,22 @@ BASINS: dict[str, tuple[Mean, list[list[float]], list[float], list[list[float]],
         0.05,
     ),
 }
+
+
+def shoulder(x: Floats) -> Floats:
+    return -2 * np.minimum(x[:, 0] + 2, 0) ** 2
+
+
+#: Functions on `FADING_BOUNDS` that bend only at a low first input, and whose curvature fades to
+#: zero elsewhere: the function, the edge of its basin about (1, 0), and the noise.
+FADING: dict[str, tuple[Mean, float, float]] = {
+    "Softplus": (lambda x: np.logaddexp(0, -4 * x[:, 0]) + shoulder(x) + x[:, 1] ** 2, -2, 0.05),
+    "Hinge": (lambda x: 2 * np.maximum(-x[:, 0], 0) + shoulder(x) + x[:, 1] ** 2, -2, 0.05),
+    "Gaussian tail": (lambda x: 3 * np.exp(-((x[:, 0] + 2) ** 2)) + x[:, 1] ** 2, -1.293, 0.02),
+    "Tail with a flat input": (lambda x: 3 * np.exp(-((x[:, 0] + 2) ** 2)), -1.293, 0.1),
+    "Log-sum-exp": (lambda x: np.logaddexp(-3 * x[:, 0], 2 * x[:, 1]) + shoulder(x), -2, 0.02),
+}
+FADING_BOUNDS = [[-3.0, 4.0], [-1.0, 1.0]]
 #: Convex functions with their dimensions. Any witness is a false alarm.
 CONTROLS: dict[str, tuple[Callable[[np.random.Generator], Mean], int]] = {
     "Plane 5": (lambda rng: planes(rng, 5, np.mean), 5),

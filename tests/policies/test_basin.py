@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+import rayconvex as rc
 from rayconvex.policies.basin.faces import grow_box
 from rayconvex.policies.search import Search
-from scripts.search_suite import BASINS, Case, bowl, cube, drive
+from scripts.search_suite import BASINS, FADING, FADING_BOUNDS, Case, bowl, cube, drive
 from tests.policies.searches import run
 
 
@@ -40,6 +41,28 @@ def test_an_input_that_is_convex_throughout_reaches_its_bounds():
     assert searched.true_excess(trough) > 0
     assert region[0, 1] < abs(searched.chord[1, 0]) < 3.5
     assert "an estimate, not a proof" in str(searched.found)
+
+
+@pytest.mark.parametrize("name", FADING)
+def test_curvature_that_fades_to_zero_stops_no_face(name):
+    mean, edge, deviation = FADING[name]
+    region = Case(mean, FADING_BOUNDS, deviation).search(1000, 2000, around=[1, 0]).region
+    assert region.ravel()[1:].tolist() == [4, -1, 1]
+    assert 1 - region[0, 0] == pytest.approx(1 - edge, rel=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plant_that_is_hardly_ever_short_is_convex_up_to_its_bound(seed):
+    def cost(point, rng):
+        capacity, stock = point
+        short = rng.gamma(9, 5, size=100) > capacity + stock / 2
+        return capacity + stock**2 / 40 + 150 * short.mean()
+
+    region = rc.search(cost, [[10, 100], [0, 30]], around=[70, 10], seed=seed).region
+    assert region.ravel()[1:].tolist() == [100, 0, 30]
+    # With no stock, the inflection is at the commonest demand, 40.
+    assert 70 - region[0, 0] == pytest.approx(30, rel=0.25)
 
 
 def test_a_deterministic_basin_is_close_and_ends_by_itself():

@@ -6,7 +6,8 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats
 from rayconvex.policies.basin.faces import grow_box
-from rayconvex.policies.basin.polynomial import fit
+from rayconvex.policies.basin.polynomial import Polynomial, fit
+from rayconvex.policies.basin.vouching import vouched
 from rayconvex.policies.exploring.readings import Readings
 from rayconvex.policies.space import Space
 
@@ -103,8 +104,8 @@ class Edges:
         if not frame.size:
             return True
         shares = np.outer(_shares_within(self.window, self._rays, 1), np.linspace(0, 1, _STEPS))
-        probes = (shares[..., None] * self._rays[:, None]).reshape(-1, len(self._centre))
-        curvatures, errors, directions = model.least_curvature(self._scaled(probes), frame)
+        probes = self._scaled(shares[..., None] * self._rays[:, None])
+        curvatures, errors, directions = model.least_curvature(np.concatenate(probes), frame)
         # What a polynomial cannot fit, such as a kink, makes it ripple.
         ripple = 0.5 * model.misfit() * max(*model.degrees, 4) ** 2
         floor = 1e-6 * abs(curvatures).max() + 1e-3 * np.sqrt(model.variance)
@@ -113,8 +114,8 @@ class Edges:
         for ray, (score, share) in enumerate(zip(scores, shares, strict=True)):
             if self._ends[ray] == 0 and score[0] > -_SURE:
                 continue  # A closer fit knows less, so its silence about the centre clears nothing.
-            if score.max() > _SURE:
-                first = int((score > _SURE).argmax())
+            first = _first_bend(model, score, probes[ray], directions[ray])
+            if first is not None:
                 self._directions[ray] = directions[ray, first]
                 self._ends[ray] = _sign_change(score[: first + 1], share)
             elif score[0] < -_SURE:  # A closer look may also clear what a wider one suspected.
@@ -136,6 +137,18 @@ class Edges:
             places = np.vstack([places, proven[:, 1]])
             directions = np.vstack([directions, spans / lengths[:, None]])
         return grow_box(self.room, places, directions)
+
+
+def _first_bend(
+    model: Polynomial, scores: Floats, probes: Floats, directions: Floats
+) -> int | None:
+    """The step that starts a ray's first surely concave stretch for which the readings vouch."""
+    stretches = np.flatnonzero(np.diff(scores > _SURE, prepend=False, append=False))
+    for start, stop in stretches.reshape(-1, 2):
+        steps = {(start + stop - 1) // 2, start + scores[start:stop].argmax()}
+        if any(vouched(model, probes[step], directions[step]) for step in steps):
+            return int(start)
+    return None
 
 
 def _sign_change(scores: Floats, shares: Floats) -> float:

@@ -61,15 +61,22 @@ class Polynomial:
         pulls = readings.totals(inverse.T * residuals[:, None])
         self._covariance = pulls.T @ pulls * len(readings) / max(len(readings) - 2 * terms, 1)
         self._covariance += self._finest * inverse @ inverse.T
-        self._readings, self._residuals = readings, residuals
+        self.readings, self._residuals = readings, residuals
+        #: How far each reading lies above the fit. Taking out a group's level had shrunk that.
+        self.errors = residuals * len(readings) / readings.dof
         self.degrees = self._powers.max(axis=0)
         #: The BIC. A kink counts twice, for its height and its place.
         terms += len(self._kinks)
         self.cost = readings.dof * np.log(self.variance) + terms * np.log(len(readings))
 
+    def at(self, points: Floats) -> Floats:
+        """The fitted values, apart from a constant."""
+        values: Floats = _columns(self._powers, self._kinks, points) @ self._coefficients
+        return values
+
     def misfit(self) -> float:
         """The part of the residuals' deviation that neighbours share, and so is not noise."""
-        readings, rows = self._readings, slice(-_NEIGHBOURS, None)
+        readings, rows = self.readings, slice(-_NEIGHBOURS, None)
         points, residuals = readings.points[rows].astype(np.float32), self._residuals[rows]
         groups = np.arange(len(points)) if readings.groups is None else readings.groups[rows]
         distances = (points**2).sum(axis=1) - 2 * points @ points.T
