@@ -208,20 +208,21 @@ def own_time() -> None:
     def milliseconds(name: str, budget: int, dim: int) -> float:
         case = Case(CONTROLS[name][0](np.random.default_rng(0)), cube(dim), 1.0)
         search, simulate, outside = Search(case.bounds, budget), case.simulator(0), 0.0
-        start = time.process_time()
+        start = time.thread_time()
         while not search.done:
             batch = search.ask()
-            called = time.process_time()
+            called = time.thread_time()
             values = simulate(batch.points, batch.replications)
-            outside += time.process_time() - called
+            outside += time.thread_time() - called
             search.tell(values)
         search.result()
-        return 1e3 * (time.process_time() - start - outside) / search.calls
+        return 1e3 * (time.thread_time() - start - outside) / search.calls
 
     def rows() -> Iterator[list[object]]:
         milliseconds("Plane 5", 200, 5)  # Imports are no part of a call's cost.
         for name, dim in ("Bowl 3", 2), ("Plane 5", 5), ("Bowl 3", 10), ("Bowl 3", 30):
-            few, many = (milliseconds(name, budget, dim) for budget in (10_000, 100_000))
+            few = float(np.median([milliseconds(name, 10_000, dim) for _ in range(5)]))
+            many = milliseconds(name, 100_000, dim)
             label = f"{name.split()[0]} in {dim} dimensions"
             yield [label, marked(f"{few:.3f}", few < 0.2), marked(f"{many:.3f}", many <= 2 * few)]
 

@@ -38,6 +38,7 @@ class Audit:
         self._points = space.uniform_chords(rng, self._tiers[-1][1])
         self._values = [np.empty((0, 4)) for _ in self._points]
         self._highs = np.full(len(self._points), np.inf)
+        self._own_chords: Chords | None = None
 
     def statement(self) -> tuple[float, float] | None:
         """The bound and the smallest share for which there is one."""
@@ -48,7 +49,11 @@ class Audit:
 
     def step(self, chords: Chords, calls: float) -> Steps[bool]:
         """Spend about that many calls where they help most. Returns whether it made any."""
-        before = self._ledger.calls
+        # An excess that stays at 0 must wait long for a rare event. Noise that does not cancel
+        # needs no such wait. The choice is made before the audit has any values of its own.
+        if not self._ledger.audited and chords.cancel_to_zero():
+            self._own_chords = Chords(self._ledger, self._space.dim, apart=True)
+        chords, before = self._own_chords or chords, self._ledger.calls
         entries, counts = self._neediest()
         taken = (np.cumsum(counts) - counts) * 3 < calls
         entries, counts = entries[taken], counts[taken]

@@ -9,13 +9,15 @@ from rayconvex.policies.unevenness import Unevenness
 # The typical noise counts as this many replications in each chord's own estimate of its noise.
 _PRIOR_WEIGHT = 2
 _MOST_FAILURES = 8
+_FEW_FLAT = 0.02
 
 
 class Chords:
     """A table that guides the exploring and is drawn in the report. It proves nothing."""
 
-    def __init__(self, ledger: Ledger, dim: int) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, dim: int, apart: bool = False) -> None:
+        """With `apart`, a chord's points share no random numbers."""
+        self._ledger, self._apart = ledger, apart
         self._rows: dict[bytes, int] = {}
         self.points = np.empty((0, 3, dim))
         self.counts = np.empty(0, np.int64)
@@ -46,7 +48,7 @@ class Chords:
         """Replicate some chords. Returns the (n, 4) values of each, without failures."""
         if self._ledger.deterministic and not proving:
             counts = np.minimum(counts, 1)
-        values = yield from self._ledger.replicate(self.points[rows], counts, proving)
+        values = yield from self._ledger.replicate(self.points[rows], counts, proving, self._apart)
         whole = ~np.isnan(values).any(axis=1)
         values, owners = values[whole], np.repeat(np.arange(len(rows)), counts)[whole]
         added = np.bincount(owners, minlength=len(rows))
@@ -71,6 +73,14 @@ class Chords:
         # A few wild chords must not decide it, but rare events leave most chords at 0.
         middle = np.quantile(variances, 0.75)
         return float(np.average(variances.clip(max=5 * middle or np.inf), weights=dof.clip(max=8)))
+
+    def cancel_to_zero(self) -> bool:
+        """Whether the noise cancels in every chord, and leaves some with no excess at all."""
+        rows = self.usable()
+        rounding = 1e-12 * abs(self.means[rows]).max(initial=0)
+        steady = (np.sqrt(self._squares[rows] / self.counts[rows]) <= rounding).all()
+        flat = abs(self.excess[rows]) <= rounding
+        return bool(self._ledger.seldom_ties and steady and flat.sum() > _FEW_FLAT * len(rows))
 
     def deviations(self) -> Floats:
         """Each chord's estimated deviation of one replication's excess."""

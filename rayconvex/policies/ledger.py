@@ -27,8 +27,10 @@ class Ledger:
         self.calls = self.failures = self.audited = 0
         #: Whether the points of a chord, or of a scattered group, share their random numbers.
         self.paired = common
-        #: Whether some call may have drawn a random number, and whether a point's value has varied.
-        self.drew, self.varied = False, False
+        #: Whether some call may have drawn a random number.
+        self.drew = False
+        #: How many calls gave a value other than their point's first.
+        self.varied = 0
         #: The first value at each point that was visited, in the order of the visits.
         self.first_values: dict[bytes, float] = {}
         self._replications = 0
@@ -36,6 +38,11 @@ class Ledger:
     @property
     def deterministic(self) -> bool:
         return self.calls > 0 and not (self.drew or self.varied)
+
+    @property
+    def seldom_ties(self) -> bool:
+        """Whether most calls at a known point have given a new value."""
+        return 2 * self.varied > self.calls - len(self.first_values)
 
     @property
     def explored(self) -> int:
@@ -48,7 +55,7 @@ class Ledger:
         self.drew |= drew
         for point, value in zip(points, values.tolist(), strict=True):
             first = self.first_values.setdefault(point.tobytes(), value)
-            self.varied |= abs(first - value) > 0
+            self.varied += abs(first - value) > 0
 
     def scatter(self, points: Floats, group: int) -> Steps[tuple[Floats, Ints]]:
         """One value at each point, and its replication, which `group` points in a row share."""
@@ -56,16 +63,20 @@ class Ledger:
         replications = np.repeat(self._fresh(-(-len(points) // group)), group)[: len(points)]
         return (yield from self._call(points, replications, False)), replications
 
-    def replicate(self, chords: Floats, counts: Ints, proving: bool) -> Steps[Floats]:
+    def replicate(
+        self, chords: Floats, counts: Ints, proving: bool, apart: bool = False
+    ) -> Steps[Floats]:
         """(sum of counts, 4) values of fresh replications, chord by chord.
 
         For a proof without common random numbers the midpoint is called twice, which makes the
         noise of an excess symmetric. Only a proof calls a deterministic function at a known point.
+        With `apart`, no random numbers are common.
         """
-        order = [0, 1, 2, 1] if proving and not self.paired else [0, 1, 2]
+        paired = self.paired and not apart
+        order = [0, 1, 2, 1] if proving and not paired else [0, 1, 2]
         points = np.repeat(chords, counts, axis=0)[:, order].reshape(-1, chords.shape[2])
         total = int(counts.sum())
-        numbers = np.repeat(self._fresh(total), 3) if self.paired else self._fresh(len(points))
+        numbers = np.repeat(self._fresh(total), 3) if paired else self._fresh(len(points))
         values = (yield from self._call(points, numbers, proving)).reshape(total, len(order))
         return values if len(order) == 4 else values[:, [0, 1, 2, 1]]
 

@@ -43,6 +43,7 @@ def test_an_input_that_is_convex_throughout_reaches_its_bounds():
     assert "an estimate, not a proof" in str(searched.found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FADING)
 def test_curvature_that_fades_to_zero_stops_no_face(name):
     mean, edge, deviation = FADING[name]

@@ -51,6 +51,7 @@ def rare_event_alarms(runs, assume):
     return alarms
 
 
+@pytest.mark.slow
 def test_a_rare_event_that_has_not_happened_yet_is_waited_for():
     assert not too_many(rare_event_alarms(12, "auto"), 12)
     assert too_many(rare_event_alarms(12, "normal"), 12)
@@ -99,6 +100,19 @@ def test_the_bound_holds_with_its_confidence(noise, monkeypatch):
 
 def test_the_bound_on_a_plane_is_close():
     found = run(plane, 5, 1.0, 20_000).found
+    assert found.share == 0.05
+    assert 0.2 < found.bound <= 0.6
+
+
+def test_noise_that_cancels_on_a_plane_does_not_hold_up_the_bound():
+    on_plane, on_bowl = (Case(f, cube(3), 1.0, common=1.0).search(0, 1000) for f in (plane, bowl))
+    assert on_plane.share == on_bowl.share == 0.5
+    assert on_bowl.bound == 0 < on_plane.bound
+
+
+@pytest.mark.slow
+def test_the_bound_on_a_plane_is_close_where_the_noise_cancels():
+    found = Case(plane, cube(5), 1.0, common=1.0).search(0, 20_000)
     assert found.share == 0.05
     assert 0.2 < found.bound <= 0.6
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rayconvex.arrays import Floats
 
@@ -141,12 +142,10 @@ def wave_guesses(points: Floats, residuals: Floats, rng: np.random.Generator) ->
     # A wave may also run along one input, at any frequency.
     lists[1, 0] = 0
     axial = np.eye(dim)[rng.integers(dim, size=count)] * rng.uniform(4, 50, (count, 1))
-    phases = (points @ np.vstack([*lists, axial]).T).astype(np.float32)
-    waves = np.empty(phases.shape, np.complex64)
-    waves.real, waves.imag = np.cos(phases), np.sin(phases)
-    left, right, single = np.split(waves, 3, axis=1)
-    weights = residuals.astype(np.float32)
-    sums = np.append((left.T * weights) @ right, weights @ single)
+    inputs, weights = points.T.astype(np.float32), residuals.astype(np.float32)
+    left, right, single = (_phasors(part.astype(np.float32) @ inputs) for part in (*lists, axial))
+    left *= weights
+    sums = np.append(left @ right.T, single @ weights)
     best = np.argpartition(-abs(sums), 6)[:6]
     frequencies = [
         lists[0, k // count] + lists[1, k % count] if k < count**2 else axial[k - count**2]
@@ -156,3 +155,10 @@ def wave_guesses(points: Floats, residuals: Floats, rng: np.random.Generator) ->
         Bend("wave", np.append(frequency, -np.angle(total)))
         for frequency, total in zip(frequencies, sums[np.sort(best)], strict=True)
     ]
+
+
+def _phasors(phases: NDArray[np.float32]) -> NDArray[np.complex64]:
+    """exp(i × phases), several times as fast."""
+    waves = np.empty(phases.shape, np.complex64)
+    waves.real, waves.imag = np.cos(phases), np.sin(phases)
+    return waves

@@ -1,6 +1,7 @@
 """Fit a surrogate to readings whose noise may be uneven or wild."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ def fit_surrogate(
     readings: Readings, earlier: list[Bend], noise: float, rng: np.random.Generator
 ) -> tuple[Surrogate, float]:
     """The model, and the share of its residuals that the variance `noise` cannot explain."""
+    _keep_freed_memory()
     model = Surrogate(readings, earlier)
     first = model.variance
     if readings.dof >= 3 * model.terms:
@@ -43,3 +45,12 @@ def fit_surrogate(
     model.grow(rng)
     left = first * model.variance / before if before else 0.0
     return model, max(0.0, 1 - 2 * noise / left) if left else 1.0
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once it has freed a block this large, glibc stops giving smaller ones back to the system.
+
+    A fit makes many short-lived arrays, and would spend a tenth of its time in page faults.
+    """
+    np.empty(30_000_000, np.uint8)

@@ -154,8 +154,11 @@ class Surrogate:
                     for bend, height in zip(bends, heights, strict=True)
                 ]
             )
-            slopes = np.hstack([self._novel(slopes), columns])
-            gram, pull = slopes.T @ slopes, slopes.T @ residuals
+            # The residuals are novel already, so only the Gram matrix needs to be made so.
+            slopes = np.hstack([self._readings.whiten(slopes), columns])
+            overlap = self._few.T @ slopes
+            gram = slopes.T @ slopes - overlap.T @ self._few_inverse @ overlap
+            pull = slopes.T @ residuals
             loss = residuals @ residuals
             # No parameter is to jump far on the strength of noise.
             stiffness = np.diag(gram) + 3 * loss / len(residuals) + 1e-30
@@ -230,9 +233,10 @@ class Surrogate:
             ]
         )
         guesses = []
-        basis = self._terms(points)[:, : 1 + dim if dim > _FEW else None]
         if dim > _FEW:
-            basis = np.hstack([basis, points**2])
+            basis = np.hstack([np.ones((len(points), 1)), points, points**2])
+        else:
+            basis = self._terms(points)
         roots = np.sqrt(readings.weights[rows])[:, None]
         frame = np.linalg.qr(basis * roots)[0].astype(np.float32)
         part = residuals[rows].astype(np.float32)
