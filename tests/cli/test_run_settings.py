@@ -112,6 +112,7 @@ def test_names_outside_ascii_need_no_quotes():
     assert (study.problem["names"], study.problem["response"]) == (["größe"], "coût")
 
 
+@pytest.mark.slow
 def test_every_way_to_name_a_simulator_gives_the_same_study(work):
     write(work / "conf/mine.yaml", SIMULATOR)
     write(work / "conf/over.yaml", f"defaults: [config, _self_]\n{SIMULATOR}")

@@ -7,7 +7,6 @@ from rayconvex.estimators.conditional import step_mass
 from rayconvex.estimators.tally import Tally
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
-from tests.literal import slowly
 
 # Five segments that share no face: 15 points and five independent inequalities.
 CONE = rc.ConvexCone(designs.midpoints(Domain.box([[0, 1]] * 12), np.random.default_rng(0), 5))
@@ -23,7 +22,8 @@ def test_scores_of_0_and_1_get_clopper_and_pearsons_interval():
         assert stats.binom.pmf(covering, 100, p).sum() >= 0.95
 
 
-@pytest.mark.parametrize("p", [0.1, *slowly(0.001, 0.01, 0.5, 0.9, 0.99, 0.999)])
+@pytest.mark.slow
+@pytest.mark.parametrize("p", [0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999])
 def test_coverage_and_width_at_100_samples(p):
     # After 40 replications with these means, each inequality holds with probability p^(1/5).
     means = np.tile([0, -stats.norm.ppf(p**0.2) * np.sqrt(1.5 / 40), 0], 5)

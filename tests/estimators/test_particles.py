@@ -38,6 +38,7 @@ def test_an_exact_case_far_beyond_plain_sampling(dof):
     assert abs(tally.mean - 1 / 2432902008176640000) < 4 * tally.std_error < 0.1 * tally.mean
 
 
+@pytest.mark.slow
 def test_evidence_can_be_followed_on_a_large_grid():
     points = lattice(8, 8)
     cone = rc.ConvexCone(points)

@@ -103,6 +103,7 @@ def test_the_moments_of_a_truncated_normal(bound):
     assert moments(bound) == pytest.approx(expected, rel=1e-8, abs=1e-11 * (bound < 0))
 
 
+@pytest.mark.slow
 def test_a_bound_stands_in_where_no_sample_is_convex(monkeypatch):
     points = lattice(8, 8)
     cone, values = rc.ConvexCone(points), [k * bowl(points) for k in (-0.4, -0.2, 0)]

@@ -69,6 +69,7 @@ def test_a_sweep_that_moves_to_ray_keeps_its_rows(tmp_path, settings):
     assert_same_rows(tmp_path / "moved", tmp_path / "here")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [MANY, LARGE], ids=["many studies", "one large estimate"])
 def test_a_sweep_goes_on_here_if_ray_cannot_start(tmp_path, monkeypatch, settings):
     attempts = []

@@ -24,6 +24,7 @@ def call(name, folder):
         return result.stderr, {path.name for path in Path(temporary).iterdir()}
 
 
+@pytest.mark.slow
 def test_a_call_from_a_thread_after_ray_was_imported(tmp_path):
     said, left = call("from_a_thread", tmp_path)
     assert said.count("on Ray, with 1 CPU") == 1

@@ -46,7 +46,7 @@ def random_design(kind, rng):
     return rng.permutation(points)
 
 
-@each_solver
+@pytest.mark.parametrize("solver", ["auto", *slowly("highs")])
 @each_case("cone")
 def test_reference_cases(case, solver):
     cone = rc.ConvexCone(case["points"], solver=solver)

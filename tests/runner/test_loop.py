@@ -7,6 +7,7 @@ from rayconvex.geometry.designs import midpoints
 from rayconvex.problems.catalog import make_problem
 from rayconvex.store.reader import Results
 from rayconvex.streams import Purpose, stream
+from tests.literal import slowly
 from tests.runner.probe import TARGET
 from tests.runner.sweeps import assert_same_rows, rows, run_here
 
@@ -38,7 +39,7 @@ def test_rows_are_those_of_the_library_on_the_same_data(tmp_path):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("noise", ["known", "correlated", "pooled"])
+@pytest.mark.parametrize("noise", ["correlated", *slowly("known", "pooled")])
 def test_a_study_resumed_again_and_again_equals_an_unbroken_one(tmp_path, estimator, noise):
     command = f"{REUSING} iterations=12 estimator={estimator} noise={noise}"
     run_here(command, tmp_path / "whole")
@@ -118,6 +119,7 @@ def test_a_failure_loses_no_earlier_replication(tmp_path, probe, replication):
     assert_same_rows(tmp_path / "broken", tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_no_stored_value_is_simulated_twice_even_within_a_replication(tmp_path, probe):
     command = f"{TARGET} iterations=2"
     run_here(command, tmp_path / "whole")

@@ -75,6 +75,7 @@ def test_studies_that_die_together_are_not_blamed_together(tmp_path):
     assert "after 1 try" in sweep.records[fatal].error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", ["iterations", "verdict"])
 def test_calls_side_by_side_give_the_same_rows_and_are_all_kept(tmp_path, probe, stop):
     settings = f"{TARGET} iterations=12 assume=normal stop={stop} indifference=0.2"

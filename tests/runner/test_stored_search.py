@@ -22,6 +22,7 @@ def test_the_command_gives_what_the_function_gives(tmp_path, probe, capsys):
     assert rc.load("out", last=True).verdict.tolist() == ["not concave"]
 
 
+@pytest.mark.slow
 def test_a_search_resumed_again_and_again_equals_an_unbroken_one(tmp_path, probe):
     (whole,) = run_here(f"{SEARCH} budget=500", tmp_path / "whole")
     probe.forget()

@@ -105,6 +105,7 @@ def test_a_damaged_file_is_named_and_made_again(reference, out, pattern, damage)
         assert str(path.parent) in warnings[0]
 
 
+@pytest.mark.slow
 def test_a_finished_study_is_mended_without_simulating(tmp_path, monkeypatch):
     probe = Probe(tmp_path / "work", tmp_path / "probe")
     monkeypatch.chdir(probe.work)

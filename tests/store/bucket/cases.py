@@ -92,6 +92,7 @@ def failing_after_the_tail(get):
     return failing
 
 
+@pytest.mark.slow
 def test_a_large_segment_is_read_in_parts(url, monkeypatch):
     monkeypatch.setattr(objects, "_TAIL_BYTES", 70_000)
     with ResultsWriter(url) as writer:
@@ -105,6 +106,7 @@ def test_a_large_segment_is_read_in_parts(url, monkeypatch):
         Results(url).observations(record)
 
 
+@pytest.mark.slow
 def test_a_cut_record_is_not_hidden_by_the_index(server, url):
     with ResultsWriter(url) as writer:
         made.store(writer, [made.asked(0), made.asked(1)])
@@ -117,6 +119,7 @@ def test_a_cut_record_is_not_hidden_by_the_index(server, url):
     assert rc.load(url).iteration.tolist() == [1, 2, 3] * 2
 
 
+@pytest.mark.slow
 def test_passing_errors_and_lost_answers_are_borne(relay, url):
     faults = itertools.cycle(["lose", None, None, "refuse", None, None, None])
     relay.fault = lambda method, path: next(faults)
@@ -141,6 +144,7 @@ def test_a_missing_bucket_and_a_wrong_key_are_refused_by_name(server, url, monke
         assert not any(word in shown for word in (*wrong.values(), KEY))
 
 
+@pytest.mark.slow
 def test_keys_come_from_a_profile_too(url, monkeypatch, tmp_path):
     monkeypatch.delenv("AWS_ACCESS_KEY_ID")
     monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
@@ -192,6 +196,7 @@ def test_of_writers_that_race_one_is_admitted(url, monkeypatch):
         writers[refusals.index(None)].__exit__()
 
 
+@pytest.mark.slow
 def test_a_stalled_writer_loses_its_claim_and_writes_no_more(server, url, monkeypatch):
     monkeypatch.setattr(lease, "TERM_SECONDS", 1.5)
     with monkeypatch.context() as patch:
