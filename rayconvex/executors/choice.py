@@ -10,8 +10,8 @@ from rayconvex.plurals import counted
 from rayconvex.runner.dispatch import Sweep
 from rayconvex.runner.shelf import Shelf
 
-# What it costs to start Ray and its workers, and to stop them.
-_RAY_SECONDS = 4.0
+# What it costs to start Ray and its workers, to load their compiled code, and to stop them.
+_RAY_SECONDS = 5.0
 
 
 def execute(sweep: Sweep, shelf: Shelf, settings: ClusterSettings) -> None:

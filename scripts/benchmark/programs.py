@@ -13,7 +13,8 @@ import numpy as np
 import rayconvex as rc
 from scripts.benchmark.common import duration, table, timed
 
-_POINTS, _ITERATIONS = 6, 25
+# `_STARTING` calls show what starting the second core costs a short study.
+_POINTS, _ITERATIONS, _STARTING = 6, 25, 180
 _MOST_OVERHEAD, _LEAST_BUSY = 0.005, 0.9
 _MODEL = """
 import time
@@ -28,10 +29,11 @@ def sleeper(point, rng):
         log.write(f"{start} {time.time()}\\n")
     return instant(point, rng)
 """
-_SLEEPER = """#!/bin/sh
-start=$(date +%s.%N)
+_SLEEPER = """#!/usr/bin/env bash
+LC_ALL=C
+start=$EPOCHREALTIME
 {work}
-echo $start $(date +%s.%N) >> times.log
+echo $start $EPOCHREALTIME >> times.log
 echo $2
 """
 
@@ -78,10 +80,10 @@ def _cores_in_use() -> None:
 
     def busy(problem: dict[str, Any], executor: str) -> str:
         Path("times.log").write_text("")
-        _study(problem, executor, cores, 1)
-        starts, ends = np.loadtxt("times.log").T
-        share = float((ends - starts).sum() / (cores * (ends.max() - starts.min())))
-        return f"{share:.0%}" + " (misses 90%)" * (share < _LEAST_BUSY)
+        _study(problem, executor, cores, 1, iterations=100)
+        calls = np.loadtxt("times.log")
+        whole, early = (np.diff(it).sum() / np.ptp(it) / cores for it in (calls, calls[:_STARTING]))
+        return f"{whole:.0%} ({early:.0%})" + " (misses 90%)" * bool(whole < _LEAST_BUSY)
 
     simulators = {
         "A function": {"_target_": "model.sleeper"},
@@ -89,20 +91,22 @@ def _cores_in_use() -> None:
         "A program with a scratch file": {"command": "./scratch.sh {x1} {seed}"},
     }
     table(
-        f"Share of {cores} cores in use from the first to the last of 180 calls of 100 ms",
+        f"Share of {cores} cores in use over 630 calls of 100 ms (and over the first {_STARTING})",
         ["Simulator", "local", "ray"],
         ([name, busy(it, "local"), busy(it, "ray")] for name, it in simulators.items()),
     )
 
 
-def _study(problem: dict[str, Any], executor: str, cores: int, batch: int) -> None:
+def _study(
+    problem: dict[str, Any], executor: str, cores: int, batch: int, iterations: int = _ITERATIONS
+) -> None:
     settings = {
         "problem": {**problem, "bounds": [[0, 1]]},
         "cluster": {"executor": executor, "cpus": cores},
         "noise": "independent",
         "initial": 5,
         "batch": batch,
-        "iterations": _ITERATIONS,
+        "iterations": iterations,
     }
     with tempfile.TemporaryDirectory() as output:
         rc.run(settings, output=output, progress=False)

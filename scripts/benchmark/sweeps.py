@@ -5,9 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import chdir, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,17 +33,6 @@ _HEAVY = f"{_GRID} samples=100000 iterations=10"
 _LIGHT = f"{_GRID} iterations=100"
 _SWEEP = "problem=convex problem.dim=5 iterations=30 seed=range(200)"
 _TINY = "problem=convex problem.dim=1 iterations=1 seed=range({})"
-_SLEEPY = "problem._target_=sleepy.cost problem.bounds=[[0,1]] iterations=45"
-_SLEEPER = """
-import time
-
-def cost(point, rng):
-    start = time.time()
-    time.sleep(0.1)
-    with open({log!r}, "a") as log:
-        log.write(f"{{start}} {{time.time()}}\\n")
-    return point[0] ** 2 + rng.normal(0, 1 + point[0])
-"""
 
 
 @dataclass(frozen=True)
@@ -134,18 +122,6 @@ def _two_cores(pool: "Pool") -> None:
     table("`cluster.fan_out` on the grid", ["Study", *_MODES, "auto over the better"], rows)
 
 
-def _slow_simulator(pool: "Pool") -> None:
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        Path("sleepy.py").write_text(_SLEEPER.format(log=f"{folder}/calls"))
-        _compare(pool, _SLEEPY, (2, "auto"), rounds=1)
-        starts, ends = np.loadtxt("calls").T
-    busy = (ends - starts).sum() / (ends.max() - starts.min()) / 2
-    print(
-        f"\nOne study of {len(starts)} calls that each sleep 100 ms keeps both cores {busy:.0%} "
-        f"busy from its first call to its last{'' if busy >= 0.9 else ' (misses 90%)'}."
-    )
-
-
 def _drivers_cost(pool: "Pool") -> None:
     """One driver hands out and stores every study, so its time for each bounds the cluster."""
     count = 2000
@@ -198,6 +174,5 @@ def _many_studies() -> None:
 def sweep_section() -> None:
     with start_cluster(ClusterSettings(cpus=2), print) as pool:
         _two_cores(pool)
-        _slow_simulator(pool)
         _drivers_cost(pool)
     _many_studies()
