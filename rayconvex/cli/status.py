@@ -19,18 +19,20 @@ def main(arguments: Sequence[str]) -> int:
     from rayconvex.presentation.columns import print_unwrapped
     from rayconvex.presentation.progress import warn
     from rayconvex.presentation.roster import as_data, roster
+    from rayconvex.store.contents import collector_paused
     from rayconvex.store.reader import Results
     from rayconvex.store.record import in_sweep_order
 
     results = Results(options.folder, warn)
-    records = in_sweep_order(results.studies())
-    results.warn_of_foreign_files()
-    results.warn_of_damaged_estimates(records)
-    if options.json:
-        print(json.dumps([as_data(record) for record in records], indent=1))
-    else:
-        print_unwrapped(roster(records, None if options.all else _MOST_OF_A_STATUS))
-    return 0
+    with collector_paused():
+        records = in_sweep_order(results.studies())
+        results.warn_of_foreign_files()
+        results.warn_of_damaged_estimates(records)
+        if options.json:
+            print(json.dumps([as_data(record) for record in records], indent=1))
+        else:
+            print_unwrapped(roster(records, None if options.all else _MOST_OF_A_STATUS))
+        return 0
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -15,7 +15,7 @@ from rayconvex.runner.log import Log, Reading, Request, cells_of
 from rayconvex.runner.means import Lanes
 from rayconvex.store.steps import Cells, Progress
 
-_JOB_SECONDS, _QUEUE_SECONDS = 0.1, 2.0
+_JOB_SECONDS, _QUEUE_SECONDS = 0.25, 2.0
 _FIRST_CALL_SECONDS = 1.0
 # However cheap the calls seem, a job's values wait in memory.
 _MOST_CALLS = 250_000

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from rayconvex.store.buffers import arrow_schema
+from rayconvex.store.buffers import arrow_schema, integers
 from rayconvex.store.folder import Folder
 from rayconvex.store.segment import (
     Segment,
@@ -125,17 +126,21 @@ class Stack:
         by_segment: dict[Segment, list[int]] = {}
         for place, piece in enumerate(pieces):
             by_segment.setdefault(piece[0], []).append(place)
-        parts: dict[int, Any] = {}
+        parts, held = [], []
         for segment, places in by_segment.items():
             try:
-                tables = self._cut(segment, [pieces[place] for place in places], names)
+                parts.append(self._cut(segment, [pieces[place] for place in places], names))
             except DamagedFile as damage:
                 on_damage(damage)
             else:
-                parts.update(zip(places, tables, strict=True))
+                held += places
         if not parts:
             return pa.Table.from_batches([], pa.schema(map(self.schema.field, names)))
-        return pa.concat_tables([parts[place] for place in sorted(parts)]).combine_chunks()
+        table = pa.concat_tables(parts).combine_chunks()
+        if held == sorted(held):
+            return table
+        place_of_row = np.repeat(held, [pieces[place][3] for place in held])
+        return table.take(integers(np.argsort(place_of_row, kind="stable")))
 
     def verify(self, segment: Segment) -> None:
         """Raise DamagedFile unless every page of the segment passes its checksum."""
@@ -258,18 +263,16 @@ class Stack:
         except DamagedFile as damage:
             return damage
 
-    def _cut(self, segment: Segment, pieces: list[Piece], columns: tuple[str, ...]) -> list[Any]:
-        """The table of each piece of one segment."""
+    def _cut(self, segment: Segment, pieces: list[Piece], columns: tuple[str, ...]) -> Any:
+        """Some pieces of one segment, in turn, as one table."""
         spans = [(segment.starts[owner] + skip, count) for _, owner, skip, count in pieces]
         with self._lock:
             bounds, table, first = self._groups_around(segment, spans, columns)
-        tables = [table.slice(start - bounds[first], count) for start, count in spans]
-        sizes = [count for _, count in spans]
-        if len(tables) > 1 and 2 * sum(sizes) < len(table):
-            # A copy of the few rows that are wanted lets go of all the others.
-            table = pa.concat_tables(tables).combine_chunks()
-            tables = list(map(table.slice, accumulate(sizes, initial=0), sizes))
-        return tables
+        if len(spans) == 1:  # `take` would first import all of Arrow's functions.
+            return table.slice(spans[0][0] - bounds[first], spans[0][1])
+        starts, counts = np.transpose(spans)
+        shifts = np.repeat(starts - bounds[first] - (counts.cumsum() - counts), counts)
+        return table.take(integers(shifts + np.arange(len(shifts))))
 
     def _groups_around(
         self, segment: Segment, spans: list[tuple[int, int]], columns: tuple[str, ...]

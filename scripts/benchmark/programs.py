@@ -59,7 +59,7 @@ def _overhead() -> None:
     program = per_call({"command": "sh -c 'echo $1' {x1} {seed}"}, 12)
     shell = timed(lambda: subprocess.run(["sh", "-c", "echo 1"], stdout=subprocess.DEVNULL), 500)[0]
     function = per_call({"_target_": "model.instant"}, 400)
-    beyond = max(program - shell, 1e-9)
+    beyond = program - shell
     table(
         "One call in a study on one core, with storing",
         ["Simulator", "A call", "The program alone", "Overhead"],
@@ -68,7 +68,7 @@ def _overhead() -> None:
                 "A program that prints a number",
                 duration(program),
                 duration(shell),
-                duration(beyond) + " (misses 5 ms)" * (beyond >= _MOST_OVERHEAD),
+                f"{1000 * beyond:.1f} ms" + " (misses 5 ms)" * (beyond >= _MOST_OVERHEAD),
             ],
             ["A function that draws a number", duration(function), "", ""],
         ],

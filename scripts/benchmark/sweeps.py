@@ -122,13 +122,21 @@ def _two_cores(pool: "Pool") -> None:
     table("`cluster.fan_out` on the grid", ["Study", *_MODES, "auto over the better"], rows)
 
 
-def _drivers_cost(pool: "Pool") -> None:
+def _cost_of_a_second() -> float:
+    """The driver's time for each second of a long study. Many run at once, as they share writes."""
+    count = 12
+    with start_cluster(ClusterSettings(cpus=count), print) as pool:
+        _compare(pool, f"{_GRID} iterations=60 seed=range({count})", (count, "never"), rounds=1)
+        work = f"{_GRID} iterations=600 seed=range({count})"
+        (long,) = _compare(pool, work, (count, "never"), rounds=1)
+    return float(long.driver_seconds[0] / (count * long.seconds[0]))
+
+
+def _drivers_cost(pool: "Pool", second: float) -> None:
     """One driver hands out and stores every study, so its time for each bounds the cluster."""
     count = 2000
     (tiny,) = _compare(pool, _TINY.format(count), (2, "auto"), rounds=1)
     loop, driver = tiny.loop_seconds[0] / count, tiny.driver_seconds[0] / count
-    (long,) = _compare(pool, f"{_GRID} iterations=600 seed=0,1", (2, "never"), rounds=1)
-    second = long.driver_seconds[0] / (2 * long.seconds[0])
     print(
         f"\nA tiny study takes {duration(loop)} of the driver's loop"
         f"{'' if loop < 1e-3 else ' (misses 1 ms)'}, and {duration(driver)} with its writer and "
@@ -172,7 +180,8 @@ def _many_studies() -> None:
 
 
 def sweep_section() -> None:
+    second = _cost_of_a_second()
     with start_cluster(ClusterSettings(cpus=2), print) as pool:
         _two_cores(pool)
-        _drivers_cost(pool)
+        _drivers_cost(pool, second)
     _many_studies()
