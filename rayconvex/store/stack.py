@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from rayconvex.arrays import Ints
 from rayconvex.store.buffers import arrow_schema, integers
 from rayconvex.store.folder import Folder
 from rayconvex.store.segment import (
@@ -27,6 +28,8 @@ from rayconvex.store.stored_files import DamagedFile, delete_file, reading, writ
 MOST_ROWS = 262_144
 _FEWEST_TO_MERGE = 8
 _CACHED_GROUPS = 4
+# Slices are slow, but `take` must first import all of Arrow's functions.
+_MOST_SLICES = 300
 
 #: Rows of one segment: whose they are, how many of that owner's to pass over, and how many to take.
 Piece = tuple[Segment, str, int, int]
@@ -136,11 +139,8 @@ class Stack:
                 held += places
         if not parts:
             return pa.Table.from_batches([], pa.schema(map(self.schema.field, names)))
-        table = pa.concat_tables(parts).combine_chunks()
-        if held == sorted(held):
-            return table
-        place_of_row = np.repeat(held, [pieces[place][3] for place in held])
-        return table.take(integers(np.argsort(place_of_row, kind="stable")))
+        counts, order = np.array([pieces[place][3] for place in held]), np.argsort(held)
+        return _runs(pa.concat_tables(parts), (counts.cumsum() - counts)[order], counts[order])
 
     def verify(self, segment: Segment) -> None:
         """Raise DamagedFile unless every page of the segment passes its checksum."""
@@ -268,11 +268,8 @@ class Stack:
         spans = [(segment.starts[owner] + skip, count) for _, owner, skip, count in pieces]
         with self._lock:
             bounds, table, first = self._groups_around(segment, spans, columns)
-        if len(spans) == 1:  # `take` would first import all of Arrow's functions.
-            return table.slice(spans[0][0] - bounds[first], spans[0][1])
         starts, counts = np.transpose(spans)
-        shifts = np.repeat(starts - bounds[first] - (counts.cumsum() - counts), counts)
-        return table.take(integers(shifts + np.arange(len(shifts))))
+        return _runs(table, starts - bounds[first], counts)
 
     def _groups_around(
         self, segment: Segment, spans: list[tuple[int, int]], columns: tuple[str, ...]
@@ -297,3 +294,12 @@ class Stack:
                 if len(self._groups) > _CACHED_GROUPS:
                     del self._groups[next(iter(self._groups))]
         return bounds, pa.concat_tables(tables), covering(bounds).start
+
+
+def _runs(table: Any, starts: Ints, counts: Ints) -> Any:
+    """Some runs of rows, one after the other."""
+    if len(starts) <= _MOST_SLICES:
+        slices = map(table.slice, starts.tolist(), counts.tolist())
+        return pa.concat_tables(slices).combine_chunks()
+    shifts = np.repeat(starts - (counts.cumsum() - counts), counts)
+    return table.take(integers(shifts + np.arange(len(shifts))))

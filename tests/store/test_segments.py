@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import rayconvex as rc
-from rayconvex.store import outbox
+from rayconvex.store import outbox, stack
 from rayconvex.store.disk import DiskFolder
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
@@ -18,7 +18,11 @@ from tests.store import made
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def test_steps_are_merged_and_nothing_in_estimates_changes_or_goes(tmp_path, monkeypatch):
+@pytest.mark.parametrize("most_slices", [0, 1000], ids=["taken", "sliced"])
+def test_steps_are_merged_and_nothing_in_estimates_changes_or_goes(
+    tmp_path, monkeypatch, most_slices
+):
+    monkeypatch.setattr(stack, "_MOST_SLICES", most_slices)
     monkeypatch.setattr(outbox, "_PAUSE_SHARE", 0.5)
     seen = {}
     with ResultsWriter(tmp_path) as writer:
