@@ -22,7 +22,7 @@ from tests.runner.sweeps import opened
 if TYPE_CHECKING:
     from rayconvex.executors.ray.pool import Pool
 
-_ROUNDS = 3
+_ROUNDS = 5
 _MODES = ("auto", "always", "never")
 # With this noise, p rises from near 0 to near 1 within ten iterations, so the LPs are at work.
 _GRID = (
@@ -30,7 +30,8 @@ _GRID = (
     "estimator=conditional"
 )
 _HEAVY = f"{_GRID} samples=100000 iterations=10"
-_LIGHT = f"{_GRID} iterations=100"
+_LIGHT = f"{_GRID} iterations=400"
+_PAPER = "problem=convex problem.dim=30 design=lines estimator=conditional"
 _SWEEP = "problem=convex problem.dim=5 iterations=30 seed=range(200)"
 _TINY = "problem=convex problem.dim=1 iterations=1 seed=range({})"
 
@@ -114,12 +115,14 @@ def _two_cores(pool: "Pool") -> None:
     table("Two cores against one, after Ray's start", header, rows)
     rows = []
     for name, (auto, *others) in [
-        ("m = 100, 100 iterations", light),
+        ("m = 100, 400 iterations", light),
         ("m = 100,000, 10 iterations", heavy),
     ]:
         ratio = max(float(np.median(auto.seconds / other.seconds)) for other in others)
         rows.append([name, auto, *others, against(ratio, 1.1, at_most=True)])
     table("`cluster.fan_out` on the grid", ["Study", *_MODES, "auto over the better"], rows)
+    (paper,) = _compare(pool, _PAPER, (2, "auto"))
+    print(f"\nThe paper's 30-dimensional conditional study takes {paper}.")
 
 
 def _cost_of_a_second() -> float:
