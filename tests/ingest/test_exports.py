@@ -243,3 +243,34 @@ def test_real_exports(name, flags, expected):
     inputs, response, shape = shlex.split(flags)
     assert outline(rc.check(REAL / name, inputs, response, shape=shape, samples=20)) == expected
     assert set(followed(REAL / name).inputs) == set(inputs.split(","))
+
+
+@pytest.mark.parametrize(
+    ("entry", "name"),
+    [
+        ("statistic net wait", "wait:mean"),
+        ("histogram net wait", "wait:mean"),
+        (r"statistic net queue\ wait", "queue wait:mean"),
+        (r'histogram net "queue \"a\" wait"', 'queue "a" wait:mean'),
+    ],
+)
+def test_each_mean_in_a_scalar_file_belongs_to_its_own_entry(tmp_path, entry, name):
+    lines = ["version 3"]
+    for load in range(5):
+        for repetition, noise in enumerate([-0.01, 0.02, -0.015]):
+            noise *= (-1) ** load * (1 + load)
+            lines += [
+                f"run r{load}-{repetition}",
+                f"attr repetition {repetition}",
+                f"itervar load {load}",
+                "statistic net delay",
+                f"field mean {load**2 + noise}",
+                entry,
+                f"field mean {-(load**2) + noise}",
+                "attr repetition 99",
+                "bin\t0\t7",
+            ]
+    path = tmp_path / "runs.sca"
+    path.write_text("\n".join(lines))
+    for response, label in ("delay:mean", "convex"), (name, "not convex"):
+        assert outline(rc.check(path, response=response, samples=20)) == (label, 5, 15)

@@ -22,7 +22,8 @@ _ATTRIBUTES: dict[str, Job] = {
     "experiment": "group",
 }
 _ASIDE = re.compile(r"run|file|folder|directory|type|module|name|value|measurement|seedset|unit")
-_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
+_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|((?:\\.|\S)+)')
+_STATISTICS = ("statistic", "histogram")
 
 
 def read_scalar_file(data: bytes, source: str) -> Table | None:
@@ -32,7 +33,7 @@ def read_scalar_file(data: bytes, source: str) -> Table | None:
     records: list[tuple[int, dict[str, Cell]]] = []
     run, statistic, in_results = "", ["", ""], False
     for line, text in enumerate(data.decode(errors="replace").split("\n"), 1):
-        kind, *words = [a.replace('\\"', "") or b for a, b in _WORD.findall(text[:10_000])] or [""]
+        kind, *words = _words(text[:10_000]) or [""]
         fact: dict[str, Cell] = {}
         if kind == "run" and words:
             run, in_results = words[0], False
@@ -41,15 +42,21 @@ def read_scalar_file(data: bytes, source: str) -> Table | None:
             fact["attrvalue"] = words[1]
         elif kind == "scalar" and len(words) == 3:
             fact = {"type": kind, "module": words[0], "name": words[1], "value": words[2]}
-        elif kind == "statistic" and len(words) == 2:
+        elif kind in _STATISTICS and len(words) == 2:
             statistic = words
         elif kind == "field" and words[:1] == ["mean"]:
             fact = {"type": "statistic", "module": statistic[0], "name": statistic[1]}
             fact["mean"] = words[-1]
-        in_results = in_results or kind in ("scalar", "statistic", "par")
+        in_results = in_results or kind in ("scalar", "par", *_STATISTICS)
         if fact:
             records.append((line, {"run": run, "module": "", "name": "", "value": "", **fact}))
     return from_records(records, source)
+
+
+def _words(line: str) -> list[str]:
+    """A word may be quoted, and a backslash protects the character after it."""
+    words = (quoted or bare for quoted, bare in _WORD.findall(line))
+    return [re.sub(r"\\(.)", r"\1", word) if "\\" in word else word for word in words]
 
 
 def read(table: Table) -> Table | None:
@@ -68,7 +75,7 @@ def read(table: Table) -> Table | None:
         runs.setdefault(key, (int(table.lines[row]), {"run": " ".join(key)}))[1].update(settings)
         if fact.get("type", "scalar") == "scalar" and fact.get("value"):
             results[key][fact["module"], fact["name"]] = fact["value"]
-        elif fact.get("type") in ("statistic", "histogram") and fact.get("mean"):
+        elif fact.get("type") in _STATISTICS and fact.get("mean"):
             results[key][fact["module"], f"{fact['name']}:mean"] = fact["mean"]
     names = _short_names({result for found in results.values() for result in found})
     if not names:
