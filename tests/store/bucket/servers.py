@@ -15,6 +15,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 KEY, SECRET = "TESTKEY7Q2", "test-secret-4f9c1b"
 #: Set where the tests run in a network namespace of their own.
 ISOLATED = "RAYCONVEX_TEST_ISOLATED"
+# SeaweedFS's parts talk through sockets with fixed names in /tmp, where two servers would mix. So
+# its folder becomes its /tmp. The program is opened first, since it may itself lie under /tmp.
+_WITH_OWN_TMP = 'exec 3<"$0" && mount --bind . /tmp && cd /tmp && exec /proc/self/fd/3 "$@"'
 
 
 @contextmanager
@@ -33,7 +36,8 @@ def _seaweed(folder):
     credentials = [{"accessKey": KEY, "secretKey": SECRET}]
     admin = {"name": "test", "credentials": credentials, "actions": ["Admin"]}
     (folder / "keys.json").write_text(json.dumps({"identities": [admin]}))
-    command = ["weed", "server", "-s3", "-ip=127.0.0.1", f"-dir={folder}", "-volume.max=100"]
+    command = ["unshare", "--mount", "sh", "-c", _WITH_OWN_TMP, shutil.which("weed")]
+    command += ["server", "-s3", "-ip=127.0.0.1", "-dir=/tmp", "-volume.max=100"]
     command += ["-master.telemetry=false", "-master.volumeSizeLimitMB=64", "-s3.config=keys.json"]
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
