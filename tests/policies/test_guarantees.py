@@ -36,6 +36,30 @@ def test_a_witness_rests_only_on_replications_that_came_after_its_choice():
     assert sum(levels) <= 0.05
 
 
+@pytest.mark.parametrize("alpha", [0.05, 0.01])
+def test_each_attempt_at_a_proof_gets_its_own_share_of_alpha(alpha, monkeypatch):
+    """The function is a dome while it is explored, and a bowl in every attempt at a proof."""
+    received = {}
+    bounds = Rule.bounds
+
+    def spy(rule, values, level, deterministic):
+        if level != audit.LEVEL:
+            received.setdefault(values[0, 0].tobytes(), set()).add(level)
+        return bounds(rule, values, level, deterministic)
+
+    monkeypatch.setattr(Rule, "bounds", spy)
+    search = Search(cube(2), 3000, alpha=alpha, common_random_numbers=False)
+    rng = np.random.default_rng(0)
+    while not search.done and len(received) < 6:
+        points = search.ask().points
+        proving = len(points) >= 4 and len(np.unique(points, axis=0)) == 3
+        proving = proving and np.array_equal(points[1], points[3])
+        search.tell(rng.normal(0, 0.1, len(points)) + (bowl if proving else dome)(points))
+    assert search.label == "no violation found"
+    shares = [1 / 3, 1 / 6, 1 / 10, 1 / 15, 1 / 21, 1 / 28]
+    assert [level for (level,) in received.values()] == pytest.approx(alpha * np.array(shares))
+
+
 def rare_event_alarms(runs, assume):
     """The mean is 0. In the 98% of replications without the event, it is a dome."""
     alarms = 0
