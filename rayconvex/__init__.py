@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from rayconvex.api.report import report
     from rayconvex.api.run import run
     from rayconvex.api.search import search
+    from rayconvex.comparison import Comparison
     from rayconvex.estimators.result import Estimate
     from rayconvex.geometry.cone import ConvexCone
     from rayconvex.policies.search import Search, SearchResult
     from rayconvex.presentation.answer import Answer
     from rayconvex.store.load import load
     from rayconvex.study import Study, estimate
-    from rayconvex.verdict.comparison import Comparison
     from rayconvex.verdict.result import Verdict
 
 __all__ = [
@@ -48,7 +48,7 @@ __all__ = [
 # Imported on first use, so that `rayconvex --help` does not wait for NumPy and numba.
 _HOMES = {
     "Answer": "presentation.answer",
-    "Comparison": "verdict.comparison",
+    "Comparison": "comparison",
     "ConvexCone": "geometry.cone",
     "Estimate": "estimators.result",
     "Search": "policies.search",

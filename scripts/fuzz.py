@@ -23,7 +23,7 @@ from typing import Any
 import rayconvex as rc
 from rayconvex.geometry.linear_constraints import parse_constraints
 from rayconvex.ingest.roles.asking import UnclearColumns
-from rayconvex.problems.command_words import parse_command
+from rayconvex.isolation.command_words import parse_command
 
 SAMPLES = Path(__file__).resolve().parents[1] / "tests" / "ingest"
 #: A case that uses this much processor time hangs, and a message this long swamps its reader.

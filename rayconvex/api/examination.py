@@ -16,7 +16,7 @@ from rayconvex.ingest.roles.asking import Fork, UnclearColumns
 from rayconvex.ingest.roles.assignment import Roles, assign_roles, forks
 from rayconvex.ingest.roles.choices import Choices
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clipped, listed
+from rayconvex.phrases import clipped, listed
 from rayconvex.presentation.group_progress import GroupProgress
 from rayconvex.presentation.group_table import Examination, Group
 

@@ -17,8 +17,8 @@ from rayconvex.ingest.log.observations import Observations
 from rayconvex.policies.fixed import Replications
 from rayconvex.presentation.answer import Answer
 from rayconvex.runner.design_log import DesignLog
+from rayconvex.runner.evaluator import Evaluator
 from rayconvex.runner.loop import Loop
-from rayconvex.runner.supply import Supply
 from rayconvex.store.identity import array_digest, study_id
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.steps import Cells, Progress, Row
@@ -61,7 +61,7 @@ class History:
         log.append(cells := Cells(data.replication, data.point, data.values[:, None]))
         log.full = True
         replay = _Replay(study, data.replications, answer)
-        progress = Loop(record.id, replay, Supply(log)).run()
+        progress = Loop(record.id, replay, Evaluator(log)).run()
         # The same id means the same content, so a stored copy that is whole is left as it is.
         (record,) = self.writer.register([replace(record, iterations=progress.iteration)], {})
         if record.status != "finished":

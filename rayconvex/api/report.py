@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rayconvex.atomic import write_atomically
 from rayconvex.errors import InputError
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.presentation.page.page import Page
 from rayconvex.store.folder import is_url
 from rayconvex.store.reader import Results

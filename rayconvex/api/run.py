@@ -8,7 +8,7 @@ from rayconvex.api.sweeping import Asked, price_sweep, run_sweep
 from rayconvex.config.python_settings import python_overrides
 from rayconvex.config.run_request import Request
 from rayconvex.errors import RunError
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.presentation.displays import tell
 from rayconvex.presentation.progress import warn
 from rayconvex.presentation.summary import Ending, summary

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from rayconvex.errors import InputError
 from rayconvex.policies.search import Search, SearchResult
 from rayconvex.problems.catalog import make_problem
+from rayconvex.runner.evaluator import Evaluator
 from rayconvex.runner.loop import Loop
 from rayconvex.runner.search_analysis import SearchAnalysis
 from rayconvex.runner.search_log import SearchLog
 from rayconvex.runner.skipping import Skipped
-from rayconvex.runner.supply import Supply
 from rayconvex.store.steps import Checkpoint
 
 
@@ -120,5 +120,7 @@ def search(
             response=problem.response,
         )
         analysis = SearchAnalysis(policy, Checkpoint(), Skipped("call", problem.names))
-        progress = Loop("", analysis, Supply(SearchLog(seed), problem), problem.response_key).run()
+        progress = Loop(
+            "", analysis, Evaluator(SearchLog(seed), problem), problem.response_key
+        ).run()
         return analysis.result(progress.problem_warnings)

@@ -12,12 +12,12 @@ from rayconvex.config.planning import Planned, plan_studies
 from rayconvex.config.run_request import Request, make_request
 from rayconvex.executors.choice import execute
 from rayconvex.executors.ray.surroundings import check_output
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.presentation.progress import SweepProgress, warn
 from rayconvex.runner.costs import Costs
 from rayconvex.runner.dispatch import Listener, Sweep
 from rayconvex.runner.plan import StudyPlan
-from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.writer import ResultsWriter
@@ -61,8 +61,8 @@ class Ran:
 def run_sweep(request: Request, quiet: bool = False) -> Ran:
     """Check all the studies, and then run and store those that are not finished."""
     check_output(request.output)
-    with Shelf() as shelf:
-        studies = plan_studies(request.studies, shelf)
+    with ProblemCache() as problem_cache:
+        studies = plan_studies(request.studies, problem_cache)
         with ResultsWriter(request.output, warn) as writer:
             plans, records = register(writer, studies)
             left = Costs.from_records(plans, [*writer.stored.values(), *records]).lacking
@@ -71,8 +71,8 @@ def run_sweep(request: Request, quiet: bool = False) -> Ran:
                     progress.say(note)
                 listener = Listener(progress.update, progress.say, progress.warn)
                 retries = request.cluster.retries
-                sweep = Sweep(plans, shelf.recipes, records, writer, listener, retries)
-                execute(sweep, shelf, request.cluster)
+                sweep = Sweep(plans, problem_cache.recipes, records, writer, listener, retries)
+                execute(sweep, problem_cache, request.cluster)
     records = list(sweep.records.values())
     used = sum(plan.calls_used(sweep.records[plan.id].replications) for plan in plans)
     printed = writer.printed_path if sweep.printed else None
@@ -81,8 +81,8 @@ def run_sweep(request: Request, quiet: bool = False) -> Ran:
 
 def price_sweep(request: Request) -> tuple[list[StudyRecord], Costs]:
     """What `run_sweep` would do. Nothing is simulated, and nothing is written."""
-    with Shelf() as shelf:
-        studies = plan_studies(request.studies, shelf)
+    with ProblemCache() as problem_cache:
+        studies = plan_studies(request.studies, problem_cache)
     results = Results.if_any(request.output, warn)
     stored = {record.id: record for record in results.studies()} if results else {}
     studies = match_stored(studies, stored)

@@ -15,8 +15,7 @@ from rayconvex.ingest.log.chosen import Numbers
 from rayconvex.ingest.log.noise import CHOICES, Data, Noise, choose_noise
 from rayconvex.ingest.log.observations import Observations
 from rayconvex.ingest.roles.assignment import Roles
-from rayconvex.ingest.words import listed
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted, listed
 from rayconvex.presentation.answer import Answer
 from rayconvex.study import Study
 from rayconvex.validation import one_of

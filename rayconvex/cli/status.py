@@ -18,7 +18,7 @@ def main(arguments: Sequence[str]) -> int:
 
     from rayconvex.presentation.columns import print_unwrapped
     from rayconvex.presentation.progress import warn
-    from rayconvex.presentation.roster import as_data, roster
+    from rayconvex.presentation.status_table import as_data, status_table
     from rayconvex.store.contents import collector_paused
     from rayconvex.store.reader import Results
     from rayconvex.store.record import in_sweep_order
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str]) -> int:
         if options.json:
             print(json.dumps([as_data(record) for record in records], indent=1))
         else:
-            print_unwrapped(roster(records, None if options.all else _MOST_OF_A_STATUS))
+            print_unwrapped(status_table(records, None if options.all else _MOST_OF_A_STATUS))
         return 0
 
 

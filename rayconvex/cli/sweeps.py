@@ -53,7 +53,7 @@ def main(command: str, description: str, examples: str, arguments: Sequence[str]
 def _carry_out(command: str, options: argparse.Namespace) -> None:
     from rayconvex.api.sweeping import Asked, price_sweep, run_sweep
     from rayconvex.config.jobs import as_yaml
-    from rayconvex.plurals import counted
+    from rayconvex.phrases import counted
     from rayconvex.presentation.columns import print_unwrapped
     from rayconvex.presentation.dry_run import dry_run
     from rayconvex.presentation.summary import Ending, summary

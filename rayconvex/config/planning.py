@@ -24,7 +24,7 @@ from rayconvex.runner.plan import (
     StudyPlan,
     design_points,
 )
-from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.store.identity import array_digest
 from rayconvex.store.record import StudyRecord
 
@@ -52,8 +52,8 @@ class Planned:
     free_to_assume: bool
 
 
-def plan_studies(sweep: Iterable[StudySettings], shelf: Shelf) -> list[Planned]:
-    """Return each distinct study, with its problem entered on `shelf`, or raise InputError.
+def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) -> list[Planned]:
+    """Return each distinct study, with its problem entered on `problem_cache`, or raise InputError.
 
     Each is built on trial, but studies that differ only in their seed are tried once.
     """
@@ -64,8 +64,10 @@ def plan_studies(sweep: Iterable[StudySettings], shelf: Shelf) -> list[Planned]:
     for settings in sweep:
         if (key := _all_but_seed(settings)) not in tried:
             if (problem := _as_key(settings.problem)) not in problems:
-                problems[problem] = shelf.enter(settings.problem)
-            tried[key] = _try_out(settings, problems[problem], shelf.get(problems[problem]), cones)
+                problems[problem] = problem_cache.enter(settings.problem)
+            tried[key] = _try_out(
+                settings, problems[problem], problem_cache.get(problems[problem]), cones
+            )
         like = tried[key]
         described = {**like.record.settings, "seed": settings.seed}
         study = name_study(described)

@@ -6,21 +6,21 @@ from rayconvex.errors import RunError
 from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.cores import allowed_cores
 from rayconvex.executors.local import run_locally
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.runner.dispatch import Sweep
-from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.problem_cache import ProblemCache
 
 # What it costs to start Ray and its workers, to load their compiled code, and to stop them.
 _RAY_SECONDS = 5.0
 
 
-def execute(sweep: Sweep, shelf: Shelf, settings: ClusterSettings) -> None:
+def execute(sweep: Sweep, problem_cache: ProblemCache, settings: ClusterSettings) -> None:
     """Run every study until it has finished or failed. The rows do not depend on where."""
     if sweep.done:
         return
     cpus = settings.cpus or allowed_cores()
     if _means_ray(settings):
-        _on_ray(sweep, shelf, settings, optional=False)
+        _on_ray(sweep, problem_cache, settings, optional=False)
         return
 
     def outgrows(seconds: float, parts: float) -> bool:
@@ -30,9 +30,9 @@ def execute(sweep: Sweep, shelf: Shelf, settings: ClusterSettings) -> None:
 
     may_move = settings.executor == "auto" and cpus > 1
     sweep.listener.say(f"Running {_studies(sweep)} in this process.")
-    run_locally(sweep, shelf, cpus, outgrows if may_move else None)
-    if not sweep.done and not _on_ray(sweep, shelf, settings, optional=True):
-        run_locally(sweep, shelf, cpus)
+    run_locally(sweep, problem_cache, cpus, outgrows if may_move else None)
+    if not sweep.done and not _on_ray(sweep, problem_cache, settings, optional=True):
+        run_locally(sweep, problem_cache, cpus)
 
 
 def _means_ray(settings: ClusterSettings) -> bool:
@@ -41,10 +41,12 @@ def _means_ray(settings: ClusterSettings) -> bool:
     return settings.needs_ray or (settings.executor == "auto" and ray_is_at_hand())
 
 
-def _on_ray(sweep: Sweep, shelf: Shelf, settings: ClusterSettings, optional: bool) -> bool:
+def _on_ray(
+    sweep: Sweep, problem_cache: ProblemCache, settings: ClusterSettings, optional: bool
+) -> bool:
     from rayconvex.executors.ray.cluster import finish, start_cluster
 
-    shelf.close()
+    problem_cache.close()
     with ExitStack() as stack:
         try:
             pool = stack.enter_context(start_cluster(settings, sweep.listener.warn))

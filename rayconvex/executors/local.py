@@ -13,7 +13,7 @@ from rayconvex.estimators.blocks import BlockMap, Result, in_process
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.runner.dispatch import Sweep
-from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.runner.worker import Worker
 
 if TYPE_CHECKING:
@@ -28,9 +28,11 @@ _LEAST_MEASURED = 0.5
 Outgrows = Callable[[float, float], bool]
 
 
-def run_locally(sweep: Sweep, shelf: Shelf, cpus: int, outgrows: Outgrows | None = None) -> None:
+def run_locally(
+    sweep: Sweep, problem_cache: ProblemCache, cpus: int, outgrows: Outgrows | None = None
+) -> None:
     """Run the sweep to its end, or until the work that is left `outgrows` this process."""
-    with _one_thread(), _Here(shelf, cpus, outgrows) as means:
+    with _one_thread(), _Here(problem_cache, cpus, outgrows) as means:
         worker = Worker(means)
         while assignment := sweep.take():
             worker.begin(assignment)
@@ -57,10 +59,10 @@ class _Outgrown(Exception):
 
 
 class _Here:
-    """The `Means` of a worker in this process."""
+    """The `ExecutionContext` of a worker in this process."""
 
-    def __init__(self, shelf: Shelf, cpus: int, outgrows: Outgrows | None) -> None:
-        self._shelf, self._cpus, self._outgrows = shelf, cpus, outgrows
+    def __init__(self, problem_cache: ProblemCache, cpus: int, outgrows: Outgrows | None) -> None:
+        self._problem_cache, self._cpus, self._outgrows = problem_cache, cpus, outgrows
         self._threads = ThreadPoolExecutor(cpus, "rayconvex")
         # The recent seconds of work, and those of them that this thread spent computing.
         self._wall = self._processor = 0.0
@@ -71,14 +73,14 @@ class _Here:
 
     def __exit__(self, *_: object) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-        self._shelf.close()
+        self._problem_cache.close()
         self._threads.shutdown()
 
     def problem(self, key: str) -> Problem:
-        return self._shelf.get(key)
+        return self._problem_cache.get(key)
 
-    def lanes(self, key: str) -> "_Threads | None":
-        problem = self._shelf.get(key)
+    def job_executor(self, key: str) -> "_Threads | None":
+        problem = self._problem_cache.get(key)
         return _Threads(self._threads, self._cpus, problem) if problem.concurrent else None
 
     def block_map(self, estimates_left: Callable[[], int]) -> BlockMap:
@@ -116,7 +118,7 @@ class _Here:
 
 
 class _Threads:
-    """Lanes in which threads wait for a simulator's own processes."""
+    """JobExecutor in which threads wait for a simulator's own processes."""
 
     def __init__(self, threads: ThreadPoolExecutor, cpus: int, problem: Problem) -> None:
         self._threads, self._cpus, self._problem = threads, cpus, problem

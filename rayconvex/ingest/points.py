@@ -22,8 +22,7 @@ from rayconvex.ingest.names import (
 from rayconvex.ingest.rounding import coordinate_tolerance
 from rayconvex.ingest.structure import joint_ranks
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import listed
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted, listed
 
 #: `rayconvex design` calls its empty columns for results rep1, rep2, ...
 RESULT_STEM = "rep"

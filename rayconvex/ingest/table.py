@@ -12,8 +12,8 @@ from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell, is_missing, is_quantity, number
 from rayconvex.ingest.column import Column
-from rayconvex.ingest.words import clean, clipped, folded, listed
-from rayconvex.plurals import counted
+from rayconvex.ingest.words import clean, folded
+from rayconvex.phrases import clipped, counted, listed
 
 #: A row's number in its file, and its cells.
 Row = tuple[int, Sequence[Cell]]

@@ -1,8 +1,7 @@
-"""Users' names as we compare and show them, and small pieces of sentences."""
+"""Users' names as we compare and show them."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 #: A spreadsheet takes a cell that starts with one of these for a formula.
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -26,15 +25,3 @@ def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
     parts = re.split(r"([0-9]+)", folded(name))
     digits = [part.lstrip("0") for part in parts]
     return [(len(digits[i]), digits[i]) if i % 2 else (0, p) for i, p in enumerate(parts)], name
-
-
-def listed(items: Sequence[object], most: int = 8) -> str:
-    """The items, with the middle of a long list left out."""
-    shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]
-    return ", ".join(map(clipped, shown))
-
-
-def clipped(item: object, most: int = 100) -> str:
-    """Its text, cut short if it would swamp a message."""
-    text = str(item)
-    return text if len(text) <= most else f"{text[: most - 3]}..."

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.plurals import counted
+from rayconvex.comparison import Comparison
+from rayconvex.phrases import counted
 from rayconvex.policies.course import Course
 from rayconvex.policies.finding import Box, Finding, Survey
 from rayconvex.policies.ledger import EXCESS
@@ -13,7 +14,6 @@ from rayconvex.policies.profile import profile_of
 from rayconvex.policies.question import Question
 from rayconvex.policies.search_result import SearchResult
 from rayconvex.policies.sentences import explain
-from rayconvex.verdict.comparison import Comparison
 from rayconvex.verdict.wording import Wording
 
 

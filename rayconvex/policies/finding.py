@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.verdict.comparison import Comparison
+from rayconvex.comparison import Comparison
 
 Box = tuple[tuple[float, float], ...]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rayconvex.arrays import Floats
+from rayconvex.comparison import Comparison
 from rayconvex.policies.finding import Finding, Survey
-from rayconvex.verdict.comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.policies.finding import Finding
 
 _NOISE = {

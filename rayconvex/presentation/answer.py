@@ -5,8 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from rayconvex.estimators.result import Estimate
-from rayconvex.ingest.words import listed
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted, listed
 from rayconvex.presentation import markup
 from rayconvex.presentation.badges import badge_of
 from rayconvex.presentation.next_step import after_check

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.policies.finding import Finding
 from rayconvex.presentation.badges import CONDITIONS, answer_of, from_a_table
 from rayconvex.presentation.groups import shape_of

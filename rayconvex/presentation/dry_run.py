@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.presentation.columns import aligned
 from rayconvex.presentation.groups import values_of
 from rayconvex.presentation.plaintext import short

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
-from rayconvex.ingest.words import clipped, listed
-from rayconvex.plurals import counted
+from rayconvex.phrases import clipped, counted, listed
 from rayconvex.presentation.answer import Answer, question
 from rayconvex.presentation.badges import CONDITIONS
 from rayconvex.presentation.columns import aligned

@@ -4,9 +4,9 @@ import html
 import re
 from collections.abc import Iterable, Sequence
 
+from rayconvex.comparison import Comparison
 from rayconvex.presentation.badges import Badge
 from rayconvex.presentation.plaintext import printable
-from rayconvex.verdict.comparison import Comparison
 
 # Styles stand in the elements, since a notebook drops or shares a style sheet.
 _BADGE_COLOURS = {

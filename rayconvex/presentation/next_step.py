@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from rayconvex.plurals import counted
+from rayconvex.numerals import rounded_up
+from rayconvex.phrases import counted
 from rayconvex.presentation.badges import answer_of, badge_of, from_a_table, tone
-from rayconvex.verdict.numerals import rounded_up
 from rayconvex.verdict.result import Verdict
 
 if TYPE_CHECKING:  # `check` words its answer without loading the store.

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rayconvex.plurals import counted
+from rayconvex.comparison import Comparison
+from rayconvex.numerals import rounded_up, told_apart
+from rayconvex.phrases import counted
 from rayconvex.presentation.badges import Badge, answer_of, tally
 from rayconvex.presentation.groups import Sweep, grouped, values_of
 from rayconvex.presentation.probabilities import figures, median_and_range
 from rayconvex.store.record import StudyRecord
-from rayconvex.verdict.comparison import Comparison
-from rayconvex.verdict.numerals import rounded_up, told_apart
 
 # Beyond this many studies, those that differ only by seed share a row.
 MOST_LISTED = 16

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Self
 
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.presentation.displays import Lines, fitting_display
 from rayconvex.presentation.plaintext import printable, printable_lines
 from rayconvex.store.record import STATUSES, StudyRecord

@@ -4,7 +4,8 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rayconvex.plurals import counted
+from rayconvex.comparison import Comparison
+from rayconvex.phrases import counted
 from rayconvex.presentation import caveats
 from rayconvex.presentation.badges import answer_of, sentences_of, tally, tally_text
 from rayconvex.presentation.columns import aligned
@@ -14,7 +15,6 @@ from rayconvex.presentation.overview import table
 from rayconvex.presentation.plaintext import printable, printable_lines, short, wrapped
 from rayconvex.presentation.probabilities import low_probability, may_mislead
 from rayconvex.store.record import StudyRecord
-from rayconvex.verdict.comparison import Comparison
 
 _MOST_ROWS = 40
 _MOST_WITNESS_LINES = 9

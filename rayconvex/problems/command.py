@@ -13,18 +13,18 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import names_or_default
+from rayconvex.isolation.code.command_files import CommandFiles, is_unchanged
+from rayconvex.isolation.code.function import checked_arguments
+from rayconvex.isolation.command_words import SEED, parse_command
+from rayconvex.isolation.processes.bound_function import Call
+from rayconvex.isolation.processes.crew import Crew
+from rayconvex.isolation.processes.program_calls import ProgramCalls
+from rayconvex.isolation.scratch.meeting import Meeting
+from rayconvex.isolation.scratch.places import MOST_BYTES
+from rayconvex.isolation.scratch.workspace import Turn
 from rayconvex.problems.calls import Job
-from rayconvex.problems.code.command_files import CommandFiles, is_unchanged
-from rayconvex.problems.code.function import checked_arguments
-from rayconvex.problems.command_words import SEED, parse_command
-from rayconvex.problems.hosts.bound_function import Call
-from rayconvex.problems.hosts.crew import Crew
-from rayconvex.problems.hosts.program_calls import ProgramCalls
 from rayconvex.problems.keys import plain
 from rayconvex.problems.recipe import Recipe
-from rayconvex.problems.scratch.meeting import Meeting
-from rayconvex.problems.scratch.places import MOST_BYTES
-from rayconvex.problems.scratch.workspace import Turn
 from rayconvex.problems.user_problem import Attempt, UserProblem
 
 _SHELL_WORDS = {"|", "<", ">", ">>", "&&", "||", "2>&1"}

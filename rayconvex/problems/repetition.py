@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from rayconvex.atomic import write_atomically
-from rayconvex.problems.code.function import importable_name
-from rayconvex.problems.code.notes import notes_folder
-from rayconvex.problems.code.sources import Sources
-from rayconvex.problems.hosts.bound_function import FunctionCalls
+from rayconvex.isolation.code.function import importable_name
+from rayconvex.isolation.code.notes import notes_folder
+from rayconvex.isolation.code.sources import Sources
+from rayconvex.isolation.processes.bound_function import FunctionCalls
 from rayconvex.streams import Purpose
 
 # More coordinates than these are left in a file.

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from rayconvex.errors import InputError
-from rayconvex.problems.calls import Job
-from rayconvex.problems.code.fingerprint import Fingerprint
-from rayconvex.problems.code.function import (
+from rayconvex.isolation.code.fingerprint import Fingerprint
+from rayconvex.isolation.code.function import (
     PackedFunction,
     checked_arguments,
     importable_name,
@@ -20,13 +19,14 @@ from rayconvex.problems.code.function import (
     pack,
     write_arguments,
 )
-from rayconvex.problems.hosts.bound_function import BoundFunction, Call, FunctionCalls
-from rayconvex.problems.hosts.crew import Crew
-from rayconvex.problems.hosts.host import Reply
-from rayconvex.problems.hosts.messages import Answer, Fault, Loaded
+from rayconvex.isolation.processes.bound_function import BoundFunction, Call, FunctionCalls
+from rayconvex.isolation.processes.crew import Crew
+from rayconvex.isolation.processes.host import Reply
+from rayconvex.isolation.processes.messages import Answer, Fault, Loaded
+from rayconvex.isolation.scratch.meeting import Meeting
+from rayconvex.problems.calls import Job
 from rayconvex.problems.recipe import Recipe
 from rayconvex.problems.repetition import Spelling, python_line, shell_line
-from rayconvex.problems.scratch.meeting import Meeting
 from rayconvex.problems.user_problem import Attempt, UserProblem
 
 

@@ -14,13 +14,13 @@ from rayconvex.arrays import Bools, Floats
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import Domain, integer_flags, names_or_default
 from rayconvex.geometry.linear_constraints import parse_constraints
+from rayconvex.isolation.processes.bound_function import Call
+from rayconvex.isolation.processes.host import Reply
+from rayconvex.isolation.processes.messages import Answer, Fault
+from rayconvex.isolation.processes.printed import Printed
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.problems.constrained import constraints_identity, refuse_broken
-from rayconvex.problems.hosts.bound_function import Call
-from rayconvex.problems.hosts.host import Reply
-from rayconvex.problems.hosts.messages import Answer, Fault
-from rayconvex.problems.hosts.printed import Printed
 from rayconvex.problems.keys import Keys, plain
 from rayconvex.problems.outcomes import design_place, point_text
 from rayconvex.validation import one_of

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.problems.recipe import Recipe
 from rayconvex.runner.plan import FixedMethod, StudyPlan
 from rayconvex.runner.worker import Assignment, Step

@@ -8,8 +8,8 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import RunError
 from rayconvex.problems.outcomes import point_text
+from rayconvex.runner.evaluator import Evaluator
 from rayconvex.runner.log import Failure, Reading, Request
-from rayconvex.runner.supply import Supply
 from rayconvex.store.steps import Progress
 from rayconvex.validation import suggestion
 
@@ -39,11 +39,11 @@ class Loop(Generic[Request]):
         self,
         study: str,
         analysis: Analysis[Request],
-        supply: Supply[Request],
+        evaluator: Evaluator[Request],
         response: str | None = None,
     ) -> None:
-        self._study, self._analysis, self._supply = study, analysis, supply
-        self.log = supply.log
+        self._study, self._analysis, self._evaluator = study, analysis, evaluator
+        self.log = evaluator.log
         self._response = response
         #: What ended the study early, if anything did.
         self.error: Exception | None = None
@@ -56,7 +56,7 @@ class Loop(Generic[Request]):
         try:
             while not (analysis.done or self.error):
                 request = analysis.ask()
-                if (reading := self._supply.take(request, deadline)) is None:
+                if (reading := self._evaluator.take(request, deadline)) is None:
                     break
                 analysis.tell(self._chosen(request, reading), reading.failures, reading.drew)
                 if time.monotonic() >= deadline:
@@ -65,7 +65,7 @@ class Loop(Generic[Request]):
             self.error = error
         if analysis.done or self.error:
             try:
-                self.ended = self._supply.wind_down(deadline)
+                self.ended = self._evaluator.wind_down(deadline)
             except Exception as error:  # Only calls that were made ahead of need are lost.
                 self.ended, self.error = True, self.error or (None if analysis.done else error)
         progress = self.simulated()
@@ -88,7 +88,7 @@ class Loop(Generic[Request]):
     def simulated(self) -> Progress:
         """The new observations alone, which are safe to commit at any instant."""
         progress = Progress(self._study)
-        self._supply.hand_over(progress)
+        self._evaluator.hand_over(progress)
         return progress
 
     def _chosen(self, request: Request, reading: Reading) -> Floats:
@@ -107,7 +107,7 @@ class Loop(Generic[Request]):
                     f"{point_text(place.point, None)} in replication {place.replication}. "
                     "Mend it, or leave such replications out with problem.on_error=skip."
                 )
-                if not self._supply.skips:
+                if not self._evaluator.skips:
                     raise RunError(cause)
                 known[index] = log.locate(request, index, row, cause)
         reading.failures = [known[index] for index in sorted(known)]

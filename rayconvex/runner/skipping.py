@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rayconvex.errors import RunError
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.problems.outcomes import point_text
 from rayconvex.runner.log import Failure
 

@@ -12,15 +12,15 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError, RunError
 from rayconvex.problems.base import Problem
+from rayconvex.runner.context import ExecutionContext
 from rayconvex.runner.design_analysis import DesignAnalysis
 from rayconvex.runner.design_log import DesignLog
+from rayconvex.runner.evaluator import Evaluator, Pace
 from rayconvex.runner.log import Log
 from rayconvex.runner.loop import Analysis, Loop
-from rayconvex.runner.means import Means
 from rayconvex.runner.plan import Cones, FixedMethod, SearchMethod, StudyPlan
 from rayconvex.runner.search_log import SearchLog
 from rayconvex.runner.skipping import Skipped
-from rayconvex.runner.supply import Pace, Supply
 from rayconvex.store.steps import Checkpoint, Progress, StoredLog
 from rayconvex.study import Study
 
@@ -57,7 +57,7 @@ class Step:
 
 
 class Worker:
-    def __init__(self, means: Means) -> None:
+    def __init__(self, means: ExecutionContext) -> None:
         self._means = means
         self._cones = Cones()
         self._paces: dict[str, Pace] = {}
@@ -135,8 +135,8 @@ class Worker:
             log.has_one_reader = plan.log not in self._logs
             analysis = self._study(plan, method, problem, log.points, checkpoint)
         pace = self._paces.setdefault(plan.problem, Pace())
-        supply = Supply(log, problem, self._means.lanes(plan.problem), pace)
-        return Loop(plan.id, analysis, supply, problem.response_key)
+        evaluator = Evaluator(log, problem, self._means.job_executor(plan.problem), pace)
+        return Loop(plan.id, analysis, evaluator, problem.response_key)
 
     def _log(self, plan: StudyPlan, problem: Problem) -> Log[Any]:
         log = self._logs.pop(plan.log, None)

@@ -8,11 +8,11 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+from rayconvex.comparison import Comparison
 from rayconvex.estimators.result import Estimate
 from rayconvex.policies.finding import Finding
 from rayconvex.store.layout import FORMAT
 from rayconvex.store.record import COMMON_SETTINGS, STATUSES, StudyRecord
-from rayconvex.verdict.comparison import Comparison
 from rayconvex.verdict.result import Verdict
 
 # Tables. The first column says whose row it is.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.posterior.model import NoiseModel
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.margins import ExactMargins

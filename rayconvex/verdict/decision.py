@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats
+from rayconvex.comparison import Comparison
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict.certificate import clears_margins
-from rayconvex.verdict.comparison import Comparison
 from rayconvex.verdict.forecast import Route, forecast
 from rayconvex.verdict.margins import CONFIRMING, Bound, Margins
 from rayconvex.verdict.result import Verdict

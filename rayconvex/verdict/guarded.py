@@ -8,7 +8,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.geometry.inequalities import Inequalities
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.posterior.belief import Evidence
 from rayconvex.verdict import guard
 from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms

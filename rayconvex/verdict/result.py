@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rayconvex.plurals import counted
-from rayconvex.verdict.comparison import Comparison
+from rayconvex.comparison import Comparison
+from rayconvex.phrases import counted
 
 _CONDITIONS = {
     "normal": "If the noise is normal",

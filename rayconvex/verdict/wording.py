@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from rayconvex.arrays import Floats
+from rayconvex.comparison import Comparison
 from rayconvex.errors import InputError
 from rayconvex.geometry.inequalities import Inequalities
-from rayconvex.plurals import counted
-from rayconvex.verdict.comparison import Comparison
-from rayconvex.verdict.numerals import numeral, told_apart
+from rayconvex.numerals import numeral, told_apart
+from rayconvex.phrases import counted
+from rayconvex.shapes import shape_named
 
 # Past this many coordinates, a sentence gives a point by its row and its first few.
 _MOST_COORDINATES = 6
@@ -66,10 +67,9 @@ class Wording:
         high: float,
     ) -> Comparison:
         """Describe the row `point` against the rows `others`, which are put in rising order."""
-        order = np.lexsort(self._points[list(others)].T[::-1])
-        others, weights = [int(others[i]) for i in order], [float(weights[i]) for i in order]
-        numbers = float(excess), float(low), float(high)
-        found = Comparison(int(point), tuple(others), tuple(weights), *numbers, text="")
+        contrast = np.array([[1.0, *(-weight for weight in weights)]])
+        shape, rows = shape_named(self.shape), [point, *others]
+        found = Comparison.of(shape, self._points, rows, contrast, (excess, low, high))
         here, *places = self._places([found.point, *others])
         return self.tabulated(replace(found, text=self._sentence(found, here, _shape_of(places))))
 

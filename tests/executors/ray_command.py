@@ -31,8 +31,8 @@ if "--include-dashboard=true" not in sys.argv:
     Node.start_api_server = lambda *_, **__: None
     if "LEAN_RAY" in os.environ:
         start_monitor = Node.start_monitor
-        janitor = Path(__file__).parents[2] / "rayconvex/executors/ray/janitor.py"
-        runpy.run_path(str(janitor))["_leave_out_services"](Node)
+        launcher = Path(__file__).parents[2] / "rayconvex/executors/ray/launcher.py"
+        runpy.run_path(str(launcher))["_leave_out_services"](Node)
         if any(word.startswith("--autoscaling-config") for word in sys.argv):
             Node.start_monitor = start_monitor
 

@@ -83,7 +83,7 @@ def test_a_sweep_goes_on_here_if_ray_cannot_start(tmp_path, monkeypatch, setting
     monkeypatch.setattr(choice, "_means_ray", lambda settings: False)
     monkeypatch.setattr(local, "_LEAST_MEASURED", 1e-9)
     monkeypatch.setattr("rayconvex.executors.ray.cluster.start_cluster", fail)
-    with opened(settings, tmp_path / "out") as (sweep, shelf):
-        choice.execute(sweep, shelf, ClusterSettings(cpus=2))
+    with opened(settings, tmp_path / "out") as (sweep, problem_cache):
+        choice.execute(sweep, problem_cache, ClusterSettings(cpus=2))
     assert len(attempts) == 1
     assert_same_rows(tmp_path / "out", tmp_path / "here")

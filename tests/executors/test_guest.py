@@ -44,7 +44,7 @@ def test_two_calls_and_then_one_on_the_callers_own_ray(tmp_path):
 def test_a_ray_that_cannot_be_kept_off_the_network_is_not_started(tmp_path, lacks):
     (tmp_path / "sitecustomize.py").write_text(
         "import pathlib, sys\n"
-        "if sys.orig_argv[2].endswith('janitor.py'):\n"
+        "if sys.orig_argv[2].endswith('launcher.py'):\n"
         "    import ray\n"
         f"    del ray._private.{lacks}\n"
         "    ray.init = lambda **_: pathlib.Path('started').touch()\n"

@@ -58,8 +58,8 @@ def sweep(cluster):
     def run(command, folder, before=lambda: None, **settings):
         pool = cluster[0]
         pool.settings = replace(ClusterSettings(cpus=2), **settings)
-        with opened(command, folder, retries=pool.settings.retries) as (sweep, shelf):
-            shelf.close()
+        with opened(command, folder, retries=pool.settings.retries) as (sweep, problem_cache):
+            problem_cache.close()
             before()
             finish(pool, sweep)
         return list(sweep.records.values())

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import rayconvex as rc
+from rayconvex.comparison import Comparison
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
 from rayconvex.presentation.groups import sweeps
@@ -18,7 +19,6 @@ from rayconvex.presentation.page.search_figure import Searched, search_figures
 from rayconvex.presentation.page.svg import panel_svg
 from rayconvex.presentation.page.sweep_figure import sweep_figure
 from rayconvex.presentation.page.traces import over_seeds
-from rayconvex.verdict.comparison import Comparison
 from tests.presentation.folders import GRID, LINE, bowl, record_of, varied, with_probability
 
 

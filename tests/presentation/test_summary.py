@@ -160,7 +160,7 @@ def test_two_thousand_studies_fit_on_a_screen_or_two(refuted):
 
 def test_the_terminals_words_load_no_heavy_library():
     script = (
-        "import sys, rayconvex.presentation.summary, rayconvex.presentation.roster; "
+        "import sys, rayconvex.presentation.summary, rayconvex.presentation.status_table; "
         "sys.exit(' '.join({'matplotlib', 'pandas', 'jinja2', 'rich'} & set(sys.modules)) or 0)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from rayconvex.errors import InputError
-from rayconvex.problems.code.fingerprint import Fingerprint
+from rayconvex.isolation.code.fingerprint import Fingerprint
 from tests.problems.helpers import run_at
 
 #: At x = 1 each of its simulators gives 1 + 2 + 3 + 4 + 5 + 6 + 7 + 8 + 2.

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rayconvex.errors import InputError, RunError
-from rayconvex.problems.command_words import parse_command
-from rayconvex.problems.hosts.program_calls import read_answer
+from rayconvex.isolation.command_words import parse_command
+from rayconvex.isolation.processes.program_calls import read_answer
 from tests.problems.helpers import run_at
 
 

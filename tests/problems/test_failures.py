@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from rayconvex.errors import RunError
-from rayconvex.problems.hosts import endings
+from rayconvex.isolation.processes import endings
 from tests.problems.helpers import paste, processes_in, run_at, wait_for
 
 #: Leaves a process in a session of its own, whose parent has gone, and then hangs holding the GIL.

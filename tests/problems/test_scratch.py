@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from rayconvex.isolation.scratch import turns, watch
 from rayconvex.problems.calls import Job
-from rayconvex.problems.scratch import turns, watch
 from tests.problems.helpers import run_at
 
 POINTS = np.arange(1.0, 13)[:, None] / 2

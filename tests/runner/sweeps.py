@@ -11,7 +11,7 @@ from rayconvex.api.sweeping import Asked, register
 from rayconvex.config.planning import plan_studies
 from rayconvex.estimators.blocks import in_process
 from rayconvex.runner.dispatch import Listener, Sweep
-from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.runner.worker import Worker
 from rayconvex.store.writer import ResultsWriter
 
@@ -25,27 +25,30 @@ def request_of(command, config_dir=None, config_name=None, multirun=True):
 
 
 def plans_of(command, **options):
-    with Shelf() as shelf:
-        return plan_studies(request_of(command, **options).studies, shelf)
+    with ProblemCache() as problem_cache:
+        return plan_studies(request_of(command, **options).studies, problem_cache)
 
 
 @contextmanager
 def opened(command, folder, warn=refuse_warning, retries=3):
-    """A sweep that is entered in its folder and has not begun, with the shelf of its problems."""
-    with Shelf() as shelf:
-        studies = plan_studies(request_of(command).studies, shelf)
+    """A sweep that is entered in its folder and has not begun, with its problems."""
+    with ProblemCache() as problem_cache:
+        studies = plan_studies(request_of(command).studies, problem_cache)
         with ResultsWriter(folder, warn) as writer:
             plans, records = register(writer, studies)
-            yield Sweep(plans, shelf.recipes, records, writer, Listener(), retries), shelf
+            yield (
+                Sweep(plans, problem_cache.recipes, records, writer, Listener(), retries),
+                problem_cache,
+            )
 
 
 class OneAtATime:
     """The means of a worker that does everything in place."""
 
-    def __init__(self, shelf):
-        self.problem = shelf.get
+    def __init__(self, problem_cache):
+        self.problem = problem_cache.get
 
-    def lanes(self, key):
+    def job_executor(self, key):
         return None
 
     def block_map(self, estimates_left):
@@ -57,8 +60,8 @@ class OneAtATime:
 
 def run_here(command, folder, steps=None, warn=refuse_warning):
     """Run to the end, or else break off after `steps` of the shortest steps that do something."""
-    with threadpool_limits(1), opened(command, folder, warn) as (sweep, shelf):
-        worker, left = Worker(OneAtATime(shelf)), steps or math.inf
+    with threadpool_limits(1), opened(command, folder, warn) as (sweep, problem_cache):
+        worker, left = Worker(OneAtATime(problem_cache)), steps or math.inf
         while left and (assignment := sweep.take()):
             worker.begin(assignment)
             while left:

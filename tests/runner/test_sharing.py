@@ -37,13 +37,13 @@ def test_a_study_on_a_shared_log_has_the_rows_that_it_has_alone(tmp_path):
 
 
 def test_only_one_worker_at_a_time_may_add_to_a_log(tmp_path):
-    with opened("iterations=3 samples=10,11,12 seed=0,1", tmp_path) as (sweep, shelf):
+    with opened("iterations=3 samples=10,11,12 seed=0,1", tmp_path) as (sweep, problem_cache):
         assert sweep.startable(9) == 2
         first, second = sweep.take(9), sweep.take(9)
         assert first.logs.keys() != second.logs.keys()
         assert sweep.take(9) is None
 
-        (worker := Worker(OneAtATime(shelf))).begin(first)
+        (worker := Worker(OneAtATime(problem_cache))).begin(first)
         sweep.commit(first, worker.step(1e9))
         assert sweep.startable(9) == 2  # Its log now covers the two others.
         for assignment in (sweep.take(9), sweep.take(9)):
@@ -53,8 +53,8 @@ def test_only_one_worker_at_a_time_may_add_to_a_log(tmp_path):
 
 
 def test_studies_that_die_together_are_not_blamed_together(tmp_path):
-    with opened("iterations=1 seed=range(9)", tmp_path, retries=0) as (sweep, shelf):
-        worker = Worker(OneAtATime(shelf))
+    with opened("iterations=1 seed=range(9)", tmp_path, retries=0) as (sweep, problem_cache):
+        worker = Worker(OneAtATime(problem_cache))
 
         def work(assignment):
             worker.begin(assignment)

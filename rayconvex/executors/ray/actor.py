@@ -13,7 +13,7 @@ from rayconvex.executors.ray.block_tasks import BlockTasks
 from rayconvex.executors.ray.fan_out import FanOut
 from rayconvex.executors.ray.needs import Needs
 from rayconvex.executors.ray.process import Shared, close_problems, packed, prepare, problem_of
-from rayconvex.executors.ray.simulation_tasks import Desk, SimulationLanes
+from rayconvex.executors.ray.simulation_tasks import Desk, SimulationExecutor
 from rayconvex.executors.ray.tasks import Tasks
 from rayconvex.problems.base import Problem
 from rayconvex.runner.worker import Worker
@@ -28,7 +28,7 @@ class _MakingWay(Exception):
 
 
 class StudyActor:
-    """It is also the `Means` of the worker that it holds.
+    """It is also the `ExecutionContext` of the worker that it holds.
 
     It has two threads: one takes the driver's calls, and one lets its tasks `exchange` meanwhile.
     """
@@ -71,8 +71,8 @@ class StudyActor:
     def problem(self, key: str) -> Problem:
         return problem_of(key, self._recipes[key])
 
-    def lanes(self, key: str) -> SimulationLanes:
-        return SimulationLanes(self._desk, key, self._recipes[key], self.problem(key))
+    def job_executor(self, key: str) -> SimulationExecutor:
+        return SimulationExecutor(self._desk, key, self._recipes[key], self.problem(key))
 
     def block_map(self, estimates_left: Callable[[], int]) -> BlockTasks:
         return BlockTasks(self._tasks, estimates_left)

@@ -16,7 +16,7 @@ import psutil
 
 from rayconvex.errors import RunError
 from rayconvex.executors.cores import allowed_cores
-from rayconvex.executors.ray import janitor
+from rayconvex.executors.ray import launcher
 from rayconvex.executors.ray.guest import OFF_THE_NETWORK, attached, import_ray, unsafe_version
 
 # Beyond this, the paths of Ray's sockets are too long (on macOS; Linux allows four more).
@@ -72,7 +72,12 @@ def _kept(options: dict[str, object], token: dict[str, str]) -> Iterator["subpro
                 tempfile.TemporaryDirectory(None, _PREFIX, _short_root(), True)
             )
             process = subprocess.Popen(
-                [sys.executable, "-P", janitor.__file__, json.dumps({"folder": folder, **options})],
+                [
+                    sys.executable,
+                    "-P",
+                    launcher.__file__,
+                    json.dumps({"folder": folder, **options}),
+                ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -101,7 +106,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
     finally:
         if process.returncode is None:  # Otherwise its number may be another process's by now.
             with suppress(psutil.Error, OSError):
-                janitor.end_descendants(psutil.Process(process.pid))
+                launcher.end_descendants(psutil.Process(process.pid))
                 os.killpg(process.pid, signal.SIGKILL)
 
 

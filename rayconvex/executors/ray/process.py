@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from rayconvex.compiled import compile_quietly
 from rayconvex.errors import RunError
 from rayconvex.problems.base import Problem
-from rayconvex.runner.shelf import Shelf
+from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.version import __version__
 
 
@@ -58,16 +58,16 @@ def prepare() -> None:
 
 
 _recipes: dict[str, Shared] = {}
-_shelf = Shelf(lambda key: _recipes[key].get())
+_problem_cache = ProblemCache(lambda key: _recipes[key].get())
 
 
 def problem_of(key: str, recipe: Shared) -> Problem:
     _recipes[key] = recipe
     try:
-        return _shelf.get(key)
+        return _problem_cache.get(key)
     finally:
         del _recipes[key]
 
 
 def close_problems() -> None:
-    _shelf.close()
+    _problem_cache.close()

@@ -1,4 +1,4 @@
-"""Lanes that share a study's simulations between its actor and Ray tasks.
+"""JobExecutor that share a study's simulations between its actor and Ray tasks.
 
 Jobs wait in the actor. A thread of its own takes them one by one, and so does each task once it
 has begun. A task that waits for a CPU thus holds no job, and nothing is taken back or run twice.
@@ -63,7 +63,7 @@ _task: Any = ray.remote(max_retries=0)(simulate)
 
 @dataclass(eq=False)
 class _Ticket:
-    lanes: "SimulationLanes"
+    lanes: "SimulationExecutor"
     job: Job
     outcome: Simulated | BaseException | None = None
 
@@ -199,8 +199,8 @@ class Desk:
 
 
 @dataclass(frozen=True, eq=False)
-class SimulationLanes:
-    """One study's `Lanes`."""
+class SimulationExecutor:
+    """One study's `JobExecutor`."""
 
     desk: Desk
     key: str

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rayconvex.executors.ray.demand import Demand
 from rayconvex.executors.ray.needs import Needs
 from rayconvex.executors.ray.nodes import Nodes
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 
 # A place that was free may have gone to our own actor, which takes a while to answer.
 _SECONDS, _SECONDS_AFTER_A_FREE_PLACE = 1.0, 7.0

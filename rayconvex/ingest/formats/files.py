@@ -16,7 +16,8 @@ from rayconvex.ingest.formats.many_files import joined
 from rayconvex.ingest.formats.text import read_text
 from rayconvex.ingest.limits import MAX_BYTES, MAX_FILES, check_bytes, check_table_size
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clean, clipped, natural_order
+from rayconvex.ingest.words import clean, natural_order
+from rayconvex.phrases import clipped
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PACKED = {b"\x1f\x8b": "gzip", b"BZh91AY&SY": "bz2", b"\xfd7zXZ\x00": "lzma"}

@@ -16,8 +16,8 @@ from rayconvex.ingest.formats.habits.averages_below import skip_averages_below
 from rayconvex.ingest.formats.header import filled_cells
 from rayconvex.ingest.limits import check_table_size
 from rayconvex.ingest.table import Row, Table
-from rayconvex.ingest.words import FORMULA_STARTS, clean, listed
-from rayconvex.plurals import counted
+from rayconvex.ingest.words import FORMULA_STARTS, clean
+from rayconvex.phrases import counted, listed
 
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|mean|average|avg|std|sd|stdev):?\s*", re.I)
 

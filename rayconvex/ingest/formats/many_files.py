@@ -12,7 +12,8 @@ from rayconvex.ingest.cells import as_text
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.limits import check_table_size
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import folded, listed
+from rayconvex.ingest.words import folded
+from rayconvex.phrases import listed
 
 _SETTING = re.compile(r"([^\W\d_]+(?:_[^\W\d_]+)*)(=|[-_]?)(-?\d+(?:\.\d+)?(?:e-?\d+)?)")
 

@@ -12,8 +12,7 @@ from itertools import pairwise
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.limits import MAX_CELLS, MAX_SHEET_BYTES, check_bytes
-from rayconvex.ingest.words import listed
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted, listed
 
 _FILLED_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]{0,200}(?<!/)>(?!</c>)(?:(?!<c ).)*?</c>', re.S

@@ -18,7 +18,7 @@ from rayconvex.ingest.formats.header import TOP_ROWS, find_header
 from rayconvex.ingest.formats.layouts import read_grid
 from rayconvex.ingest.limits import MAX_COLUMNS, check_table_size
 from rayconvex.ingest.table import Row, Table
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 
 _SEPARATORS = ",;\t| "
 _SAMPLE_BYTES = 2_000_000

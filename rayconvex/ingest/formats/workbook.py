@@ -17,7 +17,8 @@ from rayconvex.ingest.formats.stray_cells import without_strays
 from rayconvex.ingest.formats.text import read_text
 from rayconvex.ingest.limits import MAX_WORKBOOK_BYTES, check_bytes, check_table_size
 from rayconvex.ingest.table import Row, Table
-from rayconvex.ingest.words import clean, folded, listed
+from rayconvex.ingest.words import clean, folded
+from rayconvex.phrases import listed
 
 
 def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:

@@ -19,8 +19,7 @@ from rayconvex.ingest.points import distinct_points
 from rayconvex.ingest.roles.assignment import Roles
 from rayconvex.ingest.rounding import response_resolution
 from rayconvex.ingest.structure import combine, determines, distinct, joint_ranks
-from rayconvex.ingest.words import clipped, listed
-from rayconvex.plurals import counted
+from rayconvex.phrases import clipped, counted, listed
 
 _LARGEST = 1e140
 

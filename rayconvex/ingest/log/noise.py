@@ -12,7 +12,7 @@ from rayconvex.ingest.limits import MAX_CORRELATED_POINTS
 from rayconvex.ingest.log.observations import Observations
 from rayconvex.ingest.log.summaries import Summaries
 from rayconvex.ingest.structure import centred
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 
 Data = Observations | Summaries
 

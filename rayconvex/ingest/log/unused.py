@@ -14,7 +14,7 @@ from rayconvex.ingest.column import Column
 from rayconvex.ingest.roles.asking import Fork, flag
 from rayconvex.ingest.roles.assignment import Roles
 from rayconvex.ingest.structure import centred, determines, distinct, joint_ranks, ranks_of
-from rayconvex.ingest.words import clipped, listed
+from rayconvex.phrases import clipped, listed
 from rayconvex.streams import Purpose, stream
 
 #: The chance that a column with no effect is named.

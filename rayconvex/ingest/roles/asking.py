@@ -10,7 +10,8 @@ from typing import Any
 from rayconvex.errors import InputError
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clipped, folded
+from rayconvex.ingest.words import folded
+from rayconvex.phrases import clipped
 
 #: Arguments of `rayconvex.check`, by name.
 Options = Mapping[str, Any]

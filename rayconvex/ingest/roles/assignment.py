@@ -20,7 +20,8 @@ from rayconvex.ingest.roles.suggesting import question
 from rayconvex.ingest.roles.summary_columns import Statistics, find_statistics
 from rayconvex.ingest.structure import combine
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clipped, listed, natural_order
+from rayconvex.ingest.words import natural_order
+from rayconvex.phrases import clipped, listed
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from rayconvex.ingest.cells import as_text, number
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.formats.layouts import Wanted
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clean, clipped, folded, listed, natural_order
+from rayconvex.ingest.words import clean, folded, natural_order
+from rayconvex.phrases import clipped, listed
 from rayconvex.validation import one_of
 
 #: Column names, as a list or with commas between them.

@@ -17,7 +17,7 @@ from rayconvex.ingest.names import (
 )
 from rayconvex.ingest.structure import combine, count_distinct, crossing, determines
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import listed
+from rayconvex.phrases import listed
 
 Columns = Sequence[Column]
 

@@ -21,7 +21,8 @@ from rayconvex.ingest.structure import (
     ranks_of,
 )
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clipped, folded
+from rayconvex.ingest.words import folded
+from rayconvex.phrases import clipped
 
 _MOST_COLUMNS = 200
 

@@ -25,7 +25,8 @@ from rayconvex.ingest.roles.guessing import Columns, derived, numeric_columns
 from rayconvex.ingest.roles.ids import id_candidates
 from rayconvex.ingest.structure import combine, count_distinct, determines
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clipped, folded
+from rayconvex.ingest.words import folded
+from rayconvex.phrases import clipped
 from rayconvex.validation import count_of
 
 _SPREADS = ("sd", "se", "variance", "±")

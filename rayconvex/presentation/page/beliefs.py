@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
+from rayconvex.comparison import Comparison
 from rayconvex.presentation.page.lines import positions
 from rayconvex.presentation.plaintext import short
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
-from rayconvex.verdict.comparison import Comparison
 from rayconvex.verdict.wording import Wording
 
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
+from rayconvex.comparison import Comparison
+from rayconvex.numerals import told_apart
 from rayconvex.presentation.page.beliefs import Beliefs
 from rayconvex.presentation.page.chart import (
     AMBER,
@@ -22,8 +24,6 @@ from rayconvex.presentation.page.chart import (
 )
 from rayconvex.presentation.page.lines import design_lines, positions
 from rayconvex.presentation.page.profiles import MEANS, Chord, profile_panel
-from rayconvex.verdict.comparison import Comparison
-from rayconvex.verdict.numerals import told_apart
 
 _HEIGHT_COLOURS = ("#3b1c63", "#35608d", "#21958b", "#6bcb5a", "#f6e335")
 _ERROR_COLOURS = ("#f4f8fd", "#6fadd6", "#0b3570")

@@ -9,6 +9,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
+from rayconvex.comparison import Comparison
 from rayconvex.presentation import caveats, markup
 from rayconvex.presentation.badges import answer_of, sentences_of, tally, tone
 from rayconvex.presentation.groups import (
@@ -31,11 +32,10 @@ from rayconvex.presentation.page.sweep_figure import sweep_figure
 from rayconvex.presentation.page.traces import read_traces
 from rayconvex.presentation.plaintext import printable, printable_lines, value_text
 from rayconvex.presentation.probabilities import may_mislead
-from rayconvex.presentation.roster import how_many
+from rayconvex.presentation.status_table import how_many
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.stored_files import DamagedFile
-from rayconvex.verdict.comparison import Comparison
 from rayconvex.version import __version__
 
 MOST_EXPLAINED = 4

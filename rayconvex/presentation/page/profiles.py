@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rayconvex.arrays import Floats
+from rayconvex.numerals import numeral
 from rayconvex.presentation.page.chart import (
     BLUE,
     FAINT,
@@ -20,7 +21,6 @@ from rayconvex.presentation.page.chart import (
     Segments,
     error_bars,
 )
-from rayconvex.verdict.numerals import numeral
 
 MEANS = "mean ± 2 standard errors"
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.plurals import counted
+from rayconvex.phrases import counted
 from rayconvex.presentation.badges import tally, tally_text
 from rayconvex.presentation.groups import Sweep, Values, grouped, label, spread_out
 from rayconvex.presentation.page.chart import (

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.plurals import counted
+from rayconvex.numerals import told_apart
+from rayconvex.phrases import counted
 from rayconvex.policies.finding import Finding, Survey
 from rayconvex.presentation.page.beliefs import input_name, response_name
 from rayconvex.presentation.page.chart import (
@@ -30,7 +31,6 @@ from rayconvex.presentation.page.chart import (
 from rayconvex.presentation.page.profiles import Chord, profile_panel
 from rayconvex.presentation.plaintext import short
 from rayconvex.store.record import StudyRecord
-from rayconvex.verdict.numerals import told_apart
 
 # A chord "seemed to bend" if its excess is this many standard errors. Few reach it by chance.
 SUSPECT_ERRORS = 3

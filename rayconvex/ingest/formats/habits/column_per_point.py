@@ -10,7 +10,7 @@ from rayconvex.ingest.column import Column
 from rayconvex.ingest.formats.habits.labels import stem_and_numbers
 from rayconvex.ingest.names import is_result_stem, names_counter, names_id
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import listed
+from rayconvex.phrases import listed
 
 
 def read(table: Table) -> Table | None:

@@ -14,7 +14,7 @@ from rayconvex.ingest.column import Column, Job
 from rayconvex.ingest.names import names_id, names_response, statistic_in
 from rayconvex.ingest.structure import determines
 from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import listed
+from rayconvex.phrases import listed
 
 
 def read(table: Table) -> Table | None:

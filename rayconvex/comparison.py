@@ -1,0 +1,137 @@
+"""The evidence for an answer: the means at a few points, held against each other."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rayconvex.arrays import Floats
+from rayconvex.shapes.base import Shape
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The mean at one point, held against the straight line between the means around it.
+
+    A convex function never rises above the *chord* that joins two of its points. In several
+    dimensions the same holds for a *simplex*: a triangle, or its like with more corners. A
+    *witness* is a comparison that fails beyond doubt. You get one from `Verdict.witness`,
+    `Verdict.doubts` or a search's `witness`, and never need to make one. `str` gives it in words.
+
+    Attributes:
+        point: The row of the point that is judged: in the design, or in a search's `points`.
+        others: The rows of the chord's two ends, or of the simplex's corners.
+        weights: How much of each of `others` gives the point's position. They add up to 1.
+        excess: How far the mean lies on the wrong side, in the response's units: above the chord
+            for convexity, and below it for concavity. It is negative on the right side.
+        low: A lower bound on the true excess, which holds with probability at least 1 − alpha
+            if the noise is as the verdict assumes.
+        high: The upper bound that goes with it.
+        text: All this as one sentence, in your names and units.
+
+    Example:
+        >>> import rayconvex as rc
+        >>> study = rc.Study([[0], [1], [2]], covariance=0.01)
+        >>> study.observe([[0.0, 3.0, 2.0]] * 4)
+        >>> witness = study.verdict().witness
+        >>> witness.point, witness.others, witness.weights, round(witness.excess, 6)
+        (1, (0, 2), (0.5, 0.5), 2.0)
+    """
+
+    point: int
+    others: tuple[int, ...]
+    weights: tuple[float, ...]
+    excess: float
+    low: float
+    high: float
+    text: str = ""
+    #: In three or more dimensions: a sentence that calls the points by letters, a table of those
+    #: points with its headings first, and a sentence on what the table leaves out.
+    headline: str = field(default="", repr=False, compare=False)
+    table: tuple[tuple[str, ...], ...] = field(default=(), repr=False, compare=False)
+    footnote: str = field(default="", repr=False, compare=False)
+    #: The rows of `points`, and `points` and `contrasts` in JSON's types.
+    rows: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    coordinates: tuple[tuple[float, ...], ...] = field(default=(), repr=False, compare=False)
+    coefficients: tuple[tuple[float, ...], ...] = field(default=(), repr=False, compare=False)
+
+    @classmethod
+    def of(
+        cls,
+        shape: Shape,
+        all_points: Floats,
+        rows: Sequence[int],
+        contrasts: Floats,
+        estimate: tuple[float, float, float],
+    ) -> "Comparison":
+        """A comparison without its words, which `wording/comparisons.py` adds.
+
+        Args:
+            shape: The shape that was asked about.
+            all_points: The design, or all that a search visited, in the user's units.
+            rows: The k rows of `all_points` that are compared.
+            contrasts: (m, k), their weights in a violation of `shape.base`.
+            estimate: The excess, and its lower and upper bound.
+        """
+        weights = contrasts.mean(axis=0)
+        judged = int(weights.argmax())
+        rest = [place for place in range(len(rows)) if place != judged]
+        rest.sort(key=lambda place: (weights[place] > 0, *all_points[rows[place]]))
+        excess, low, high = map(float, estimate)
+        return cls(
+            point=int(rows[judged]),
+            others=tuple(int(rows[place]) for place in rest),
+            weights=tuple((-weights[rest] / weights[judged]).tolist()),
+            excess=excess,
+            low=low,
+            high=high,
+            rows=tuple(map(int, rows)),
+            coordinates=_nested(all_points[list(rows)].tolist()),
+            coefficients=_nested((shape.sign * contrasts + 0.0).tolist()),
+        )
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Comparison":
+        """Undo `dataclasses.asdict`."""
+        return cls(**{key: _nested(value) for key, value in data.items()})
+
+    @property
+    def points(self) -> Floats:
+        """(k, d): the points that are compared, in your units, to simulate again."""
+        return np.array(self.coordinates, float)
+
+    @property
+    def contrasts(self) -> Floats:
+        """(m, k): in a violation, each row times the true values at `points` is above 0.
+
+        There is one row, or two for a hump. `excess` is the least of their estimates.
+        """
+        return np.array(self.coefficients, float)
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+    def lines(self) -> list[str]:
+        """The comparison as it is printed. A table's lines are indented: do not wrap those."""
+        if not self.table:
+            return [self.text]
+        widths = [max(map(_width, column)) for column in zip(*self.table, strict=True)]
+        lines = [self.headline]
+        for row in self.table:
+            gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+            numbers = [gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True)]
+            lines.append("  ".join(["", row[0] + gaps[0], *numbers]).rstrip())
+        return [*lines, self.footnote] if self.footnote else lines
+
+
+def _nested(value: Any) -> Any:
+    """Lists as tuples, at every depth."""
+    return tuple(map(_nested, value)) if isinstance(value, list | tuple) else value
+
+
+def _width(text: str) -> int:
+    """The cells that a terminal gives it."""
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + wide - sum(unicodedata.combining(letter) > 0 for letter in text)

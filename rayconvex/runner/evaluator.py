@@ -1,0 +1,163 @@
+"""Simulate the calls that a log lacks, in jobs small enough to be stored as they end."""
+
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Generic
+
+import numpy as np
+
+from rayconvex.errors import RunError
+from rayconvex.policies.fixed import Replications
+from rayconvex.problems.base import Problem
+from rayconvex.problems.calls import Job, Simulated
+from rayconvex.runner.context import JobExecutor
+from rayconvex.runner.log import Log, Reading, Request, cells_of
+from rayconvex.store.steps import Cells, Progress
+
+_JOB_SECONDS, _QUEUE_SECONDS = 0.25, 2.0
+_FIRST_CALL_SECONDS = 1.0
+# However cheap the calls seem, a job's values wait in memory.
+_MOST_CALLS = 250_000
+_MOST_PRINTED = 1_000_000
+
+
+@dataclass
+class Pace:
+    """What a worker has learnt about the cost of one problem's calls."""
+
+    jobs: int = 0
+    calls: int = 0
+    #: Seconds for one call, once that is known.
+    seconds: float | None = None
+
+    def learn(self, calls: int, seconds: float) -> None:
+        self.jobs, self.calls = self.jobs + 1, self.calls + calls
+        # A first call may be mostly importing and compiling, unless it is very long.
+        if self.jobs > 1 or seconds > _FIRST_CALL_SECONDS:
+            self.seconds = max(seconds / calls, 1e-9)
+
+    @property
+    def calls_in_a_job(self) -> int:
+        return min(max(int(_JOB_SECONDS / self.seconds), 1), _MOST_CALLS) if self.seconds else 1
+
+    @property
+    def jobs_in_a_queue(self) -> int:
+        """Enough to keep one lane busy while the loop is away, estimating."""
+        return max(int(_QUEUE_SECONDS / max(self.seconds or _QUEUE_SECONDS, _JOB_SECONDS)), 2)
+
+
+class Evaluator(Generic[Request]):
+    """One study's way to its log. Without a problem, the log must already be full."""
+
+    def __init__(
+        self,
+        log: Log[Request],
+        problem: Problem | None = None,
+        lanes: JobExecutor | None = None,
+        pace: Pace | None = None,
+    ) -> None:
+        self.log, self._problem, self._lanes, self._pace = log, problem, lanes, pace or Pace()
+        self.skips = problem is not None and problem.on_error == "skip"
+        self._warnings = dict.fromkeys(problem.warnings if problem else ())
+        self._new: list[Cells] = []
+        self._printed = ""
+        self._claims = 0
+        self._under_way: dict[Hashable, tuple[int, Job]] = {}
+        # The failure in the earliest job, so that it does not depend on which job ends first.
+        self._failure: tuple[int, str] | None = None
+
+    def take(self, request: Request, deadline: float) -> Reading | None:
+        """Return what was asked for, or None if the deadline comes first.
+
+        Raises:
+            RunError: A call that it needs failed, and failures are not skipped.
+        """
+        worked = False
+        while (reading := self.log.read(request, self.skips)) is None:
+            if worked and time.monotonic() >= deadline:
+                return None
+            if self._failure and not self._has_earlier_jobs(self._failure[0]):
+                raise RunError(self._failure[1])
+            self._work(request, deadline)
+            worked = True
+        return reading
+
+    def wind_down(self, deadline: float) -> bool:
+        """Start nothing more, keep what has begun, and say whether all of that has ended."""
+        for handle in list(self._under_way):
+            if self._lanes and self._lanes.cancel(handle):
+                self.log.release(self._under_way.pop(handle)[1])
+        self._collect(0)
+        while self._under_way and time.monotonic() < deadline:
+            self._collect(deadline - time.monotonic())
+        return not self._under_way
+
+    def hand_over(self, progress: Progress) -> None:
+        """Put all that is new since the last time into `progress`."""
+        progress.simulated, self._new = self._new, []
+        progress.printed, self._printed = self._printed, ""
+        progress.outputs, progress.problem_warnings = self.log.outputs, tuple(self._warnings)
+
+    def _has_earlier_jobs(self, order: int) -> bool:
+        return any(other < order for other, _ in self._under_way.values())
+
+    def _work(self, request: Request, deadline: float) -> None:
+        assert self._problem is not None
+        unsure = isinstance(request, Replications) and request.may_stop_early
+        width, most = self._width(request)
+        depth = 2 if unsure else self._pace.jobs_in_a_queue
+        while self._lanes and not self._failure and len(self._under_way) < depth * width:
+            # What the study may never need is simulated only to fill a lane that would be idle.
+            ahead = not unsure or len(self._under_way) < width
+            if not (claim := self._claim(request, most, ahead)):
+                break
+            self._under_way[self._lanes.start(claim[1])] = claim
+        if self._under_way:
+            self._collect(max(deadline - time.monotonic(), 0.01))
+        else:
+            claim = self._claim(request, self._pace.calls_in_a_job, not unsure)
+            assert claim is not None
+            self._accept(*claim, self._problem.run(claim[1]))
+
+    def _width(self, request: Request) -> tuple[int, int]:
+        """How many lanes to use, and how many calls to give to each job."""
+        if self._lanes is None:
+            return 0, 0
+        calls = self.log.lacking(request, ahead=True)
+        seconds = calls * (self._pace.seconds or 0.0)
+        # A search or a small study asks for little, but about as much will come as has been.
+        repeats = 1 + self._pace.calls / max(calls, 1)
+        width = self._lanes.width(seconds, min(calls, max(seconds / _JOB_SECONDS, 2)), repeats)
+        return width, min(self._pace.calls_in_a_job, -(-max(calls, 1) // max(width, 1)))
+
+    def _claim(self, request: Request, most: int, ahead: bool) -> tuple[int, Job] | None:
+        job = self.log.claim(request, most, self.skips, ahead)
+        self._claims += 1
+        return None if job is None else (self._claims, job)
+
+    def _collect(self, seconds: float) -> None:
+        if self._lanes and self._under_way:
+            for handle, simulated in self._lanes.wait(list(self._under_way), seconds).items():
+                self._accept(*self._under_way.pop(handle), simulated)
+
+    def _accept(self, order: int, job: Job, simulated: Simulated) -> None:
+        values, failures = simulated.values, {}
+        if simulated.failure is None:
+            self._pace.learn(len(values), simulated.seconds)
+        elif self.skips:
+            failures = {len(values): simulated.failure}
+            values = np.vstack([values, np.full((1, values.shape[1]), np.nan)])
+        else:
+            failure = order, simulated.failure
+            self._failure = min(self._failure or failure, failure)
+        if count := len(values):
+            numbers, rows = (part[:count] for part in cells_of(job))
+            drew = np.append(simulated.drew, [False] * len(failures)).astype(bool)
+            where = self.log.where(job, rows)
+            cells = Cells(numbers, where, values, simulated.outputs, failures, drew=drew)
+            self.log.append(cells)
+            self._new.append(cells)
+        self.log.release(job)
+        self._warnings |= dict.fromkeys(simulated.warnings)
+        self._printed = (self._printed + simulated.printed)[-_MOST_PRINTED:]

@@ -1,0 +1,77 @@
+"""What a shape must say for the search, the verdict and the estimators to test it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from rayconvex.arrays import Floats
+
+if TYPE_CHECKING:
+    from rayconvex.geometry.cone import ConvexCone
+
+
+class Shape(ABC):
+    """A property of a function that comparing its values at a few points can refute.
+
+    Attributes:
+        name: The value of `shape=` that asks for it.
+        contrasts: (m, k), the weights of the values at a stencil's k points. The shape is violated
+            where all m weighted sums are above 0.
+        sign: 1, or -1 for a shape that is tested as its `base` on the negated values.
+    """
+
+    name: str
+    contrasts: Floats
+    sign = 1.0
+
+    @property
+    def base(self) -> "Shape":
+        """The shape that `sign` times the function has, if the function has this one."""
+        return self
+
+    @property
+    def title(self) -> str:
+        """Its name in a label or a sentence."""
+        return self.name
+
+    @abstractmethod
+    def stencil(self, a: Floats, b: Floats) -> Floats:
+        """The (..., k, d) points that are compared, for pairs of (..., d) points."""
+
+    @abstractmethod
+    def on_design(self, points: Floats, **options: Any) -> "ConvexCone":
+        """Its inequalities on (r, d) fixed points."""
+
+    @abstractmethod
+    def describe(self, places: Sequence[str], response: str, amount: str, side: str) -> str:
+        """A comparison as a sentence.
+
+        `places` are its `point` and then its `others`, and `side` is "above" or "below".
+        """
+
+
+class Opposite(Shape):
+    """The shape that a function has if its negative has `base`."""
+
+    sign = -1.0
+
+    def __init__(self, name: str, base: Shape, title: str = "") -> None:
+        self.name, self.contrasts = name, -base.contrasts
+        self._base, self._title = base, title or name
+
+    @property
+    def base(self) -> Shape:
+        return self._base
+
+    @property
+    def title(self) -> str:
+        return self._title
+
+    def stencil(self, a: Floats, b: Floats) -> Floats:
+        return self.base.stencil(a, b)
+
+    def on_design(self, points: Floats, **options: Any) -> "ConvexCone":
+        return self.base.on_design(points, **options)
+
+    def describe(self, places: Sequence[str], response: str, amount: str, side: str) -> str:
+        return self.base.describe(places, response, amount, side)

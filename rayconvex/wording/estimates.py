@@ -1,0 +1,1 @@
+"""The notices of estimators and noise models."""

@@ -1,0 +1,1 @@
+"""The notices of the test that pools evidence over points."""

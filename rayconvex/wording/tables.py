@@ -1,0 +1,1 @@
+"""The notices about how a user's table was read."""

@@ -1,0 +1,1 @@
+"""The notices that go with a verdict on fixed points."""
