@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from rayconvex.api.sweeping import Asked, price_sweep, run_sweep
 from rayconvex.config.python_settings import python_overrides
-from rayconvex.config.run_request import Request
+from rayconvex.config.run_request import RunRequest
+from rayconvex.diagnostics import redirected
 from rayconvex.errors import RunError
 from rayconvex.phrases import counted
-from rayconvex.presentation.displays import tell
+from rayconvex.presentation.displays import LineDisplay, print_from_library
 from rayconvex.presentation.progress import warn
 from rayconvex.presentation.summary import Ending, summary
 from rayconvex.store.reader import Results
@@ -71,13 +72,16 @@ def run(
     if output is not None:
         overrides += python_overrides({"output": output}, None)
     folder = None if config_dir is None else os.fspath(config_dir)
-    request = Asked(overrides, True, folder, config_name).request()
-    if dry_run:
-        return _priced(request)
+    with redirected(LineDisplay().log):
+        request = Asked(overrides, True, folder, config_name).request()
+        return _priced(request) if dry_run else _run(request, progress)
+
+
+def _run(request: RunRequest, progress: bool) -> "pd.DataFrame":
     ran = run_sweep(request, quiet=not progress)
     if progress:
         ending = Ending(request.output, ran.calls_made, ran.calls_reused, ran.printed_path)
-        tell(summary(ran.records, ending))
+        print_from_library(summary(ran.records, ending))
     if ran.failed:
         raise RunError(
             f"{len(ran.failed):,} of {counted(len(ran.records), 'study', 'studies')} failed. What "
@@ -89,7 +93,7 @@ def run(
     return load_studies(Results(request.output, warn), ran.records)
 
 
-def _priced(request: Request) -> "pd.DataFrame":
+def _priced(request: RunRequest) -> "pd.DataFrame":
     import pandas as pd
 
     records, costs = price_sweep(request)

@@ -1,5 +1,6 @@
 """The course of a run or a search, which the commands and `rc.run` share."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,11 +10,11 @@ from rayconvex.config.jobs import expand
 from rayconvex.config.matching import match_stored
 from rayconvex.config.overrides import Override
 from rayconvex.config.planning import Planned, plan_studies
-from rayconvex.config.run_request import Request, make_request
+from rayconvex.config.run_request import RunRequest, make_request
 from rayconvex.executors.choice import execute
 from rayconvex.executors.ray.surroundings import check_output
 from rayconvex.phrases import counted
-from rayconvex.presentation.progress import SweepProgress, warn
+from rayconvex.presentation.progress import SweepProgress
 from rayconvex.runner.costs import Costs
 from rayconvex.runner.dispatch import Listener, Sweep
 from rayconvex.runner.plan import StudyPlan
@@ -21,6 +22,8 @@ from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.writer import ResultsWriter
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,8 @@ class Asked:
         """The resolved config of each study."""
         return list(expand(self._composer(), self.settings, self.multirun))
 
-    def request(self) -> Request:
-        return make_request(expand(self._composer(), self.settings, self.multirun), warn)
+    def request(self) -> RunRequest:
+        return make_request(expand(self._composer(), self.settings, self.multirun))
 
     def _composer(self) -> Configs:
         return Configs(self.config_dir, self.config_name)
@@ -58,18 +61,18 @@ class Ran:
         return [record for record in self.records if record.status == "failed"]
 
 
-def run_sweep(request: Request, quiet: bool = False) -> Ran:
+def run_sweep(request: RunRequest, quiet: bool = False) -> Ran:
     """Check all the studies, and then run and store those that are not finished."""
     check_output(request.output)
     with ProblemCache() as problem_cache:
         studies = plan_studies(request.studies, problem_cache)
-        with ResultsWriter(request.output, warn) as writer:
+        with ResultsWriter(request.output, logger.warning) as writer:
             plans, records = register(writer, studies)
             left = Costs.from_records(plans, [*writer.stored.values(), *records]).lacking
             with SweepProgress(records, left, quiet=quiet) as progress:
                 for note in _opening_notes(len(request.studies), records):
-                    progress.say(note)
-                listener = Listener(progress.update, progress.say, progress.warn)
+                    logger.info(note)
+                listener = Listener(progress.update, logger.info, logger.warning)
                 retries = request.cluster.retries
                 sweep = Sweep(plans, problem_cache.recipes, records, writer, listener, retries)
                 execute(sweep, problem_cache, request.cluster)
@@ -79,11 +82,11 @@ def run_sweep(request: Request, quiet: bool = False) -> Ran:
     return Ran(records, sweep.calls, max(used - sweep.calls, 0), printed)
 
 
-def price_sweep(request: Request) -> tuple[list[StudyRecord], Costs]:
+def price_sweep(request: RunRequest) -> tuple[list[StudyRecord], Costs]:
     """What `run_sweep` would do. Nothing is simulated, and nothing is written."""
     with ProblemCache() as problem_cache:
         studies = plan_studies(request.studies, problem_cache)
-    results = Results.if_any(request.output, warn)
+    results = Results.if_any(request.output, logger.warning)
     stored = {record.id: record for record in results.studies()} if results else {}
     studies = match_stored(studies, stored)
     plans = [study.plan for study in studies]

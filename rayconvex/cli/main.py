@@ -1,12 +1,19 @@
 """The `rayconvex` command: pick a subcommand and turn its errors into exit statuses."""
 
+import logging
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
+from rayconvex.diagnostics import redirected
 from rayconvex.errors import InputError, RunError
+from rayconvex.presentation.displays import LineDisplay
 from rayconvex.version import __version__
+
+logger = logging.getLogger(__name__)
 
 # Each is a module of this folder with `main(arguments) -> int`, imported only when it is asked for.
 COMMANDS = {
@@ -47,7 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if command not in COMMANDS:
             raise InputError(f"{command!r} is not a command. Use one of: {', '.join(COMMANDS)}.")
-        return int(import_module(f"rayconvex.cli.{command}").main(rest))
+        with _diagnostics_printed():
+            return int(import_module(f"rayconvex.cli.{command}").main(rest))
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -56,3 +64,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+@contextmanager
+def _diagnostics_printed() -> Iterator[None]:
+    """Print log records as lines, and Python's warnings likewise: without a file and a line."""
+    with redirected(LineDisplay().log), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: logger.warning(str(message))
+        yield

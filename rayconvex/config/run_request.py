@@ -1,5 +1,6 @@
 """Turn resolved configs into typed settings, reading the files that they name."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
@@ -15,6 +16,8 @@ from rayconvex.geometry.designs import SIZE_KEYS
 from rayconvex.runner.plan import Design
 from rayconvex.validation import count_of, one_of, suggestion
 
+logger = logging.getLogger(__name__)
+
 STUDY_KEYS = tuple(field.name for field in fields(StudySettings) if field.name != "experiments")
 CLUSTER_KEYS = tuple(field.name for field in fields(ClusterSettings))
 _KEYS = (*STUDY_KEYS, "output", "cluster", "experiment")
@@ -27,7 +30,7 @@ _PROBLEM_KEYS = ("dim", "bases", "bounds", "_target_", "command", "constraints",
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """What one `run` or `search` is asked to do."""
 
     studies: list[StudySettings]
@@ -35,12 +38,10 @@ class Request:
     cluster: ClusterSettings
 
 
-def make_request(jobs: Iterable[dict[str, Any]], warn: Callable[[str], None]) -> Request:
-    read_design = cache(lambda path: _read_design(path, warn))
-    given_design = cache(
-        lambda shape, data: _given_design(np.frombuffer(data).reshape(shape), warn)
-    )
-    read_array = cache(lambda key, name: _read_array(key, name, warn))
+def make_request(jobs: Iterable[dict[str, Any]]) -> RunRequest:
+    read_design = cache(_read_design)
+    given_design = cache(lambda shape, data: _given_design(np.frombuffer(data).reshape(shape)))
+    read_array = cache(_read_array)
     studies, outputs = [], set()
     clusters: list[object] = []
     for job in jobs:
@@ -62,7 +63,7 @@ def make_request(jobs: Iterable[dict[str, Any]], warn: Callable[[str], None]) ->
         raise InputError(
             "The cluster settings differ between studies. They change no result: give each once."
         )
-    return Request(studies, outputs.pop(), cluster)
+    return RunRequest(studies, outputs.pop(), cluster)
 
 
 def _refuse_unknown(values: Mapping[str, Any], known: Sequence[str], prefix: str = "") -> None:
@@ -126,29 +127,29 @@ def _design(
     return given((len(points), points.size // len(points)), points.tobytes())
 
 
-def _read_design(path: str, warn: Callable[[str], None]) -> Design:
+def _read_design(path: str) -> Design:
     from rayconvex.ingest.points import read_points
 
     found = read_points(path)
     for message in found.warnings:
-        warn(message)
-    return replace(_given_design(found.points, warn), names=found.names)
+        logger.warning(message)
+    return replace(_given_design(found.points), names=found.names)
 
 
-def _given_design(points: Floats, warn: Callable[[str], None]) -> Design:
+def _given_design(points: Floats) -> Design:
     from rayconvex.ingest.geometry import build_cone
 
     points = np.array(points)
     geometry = build_cone(points)
     for message in geometry.warnings:
-        warn(message)
+        logger.warning(message)
     return Design("file", None, points, None, tuple(geometry.tolerance.tolist()))
 
 
-def _read_array(key: str, name: str, warn: Callable[[str], None]) -> Floats:
+def _read_array(key: str, name: str) -> Floats:
     from rayconvex.ingest.matrix import read_matrix
 
     try:
-        return read_matrix(name, warn)
+        return read_matrix(name, logger.warning)
     except InputError as error:
         raise InputError(f"{key} must be numbers, or a file of them. {error}") from None

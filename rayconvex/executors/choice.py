@@ -1,5 +1,6 @@
 """Choose where a sweep runs, and move it to Ray once that would pay."""
 
+import logging
 from contextlib import ExitStack
 
 from rayconvex.errors import RunError
@@ -9,6 +10,8 @@ from rayconvex.executors.local import run_locally
 from rayconvex.phrases import counted
 from rayconvex.runner.dispatch import Sweep
 from rayconvex.runner.problem_cache import ProblemCache
+
+logger = logging.getLogger(__name__)
 
 # What it costs to start Ray and its workers, to load their compiled code, and to stop them.
 _RAY_SECONDS = 5.0
@@ -29,7 +32,7 @@ def execute(sweep: Sweep, problem_cache: ProblemCache, settings: ClusterSettings
         return seconds * (1 - 1 / min(cpus, max(parts, 1))) > _RAY_SECONDS
 
     may_move = settings.executor == "auto" and cpus > 1
-    sweep.listener.say(f"Running {_studies(sweep)} in this process.")
+    logger.info(f"Running {_studies(sweep)} in this process.")
     run_locally(sweep, problem_cache, cpus, outgrows if may_move else None)
     if not sweep.done and not _on_ray(sweep, problem_cache, settings, optional=True):
         run_locally(sweep, problem_cache, cpus)
@@ -49,13 +52,13 @@ def _on_ray(
     problem_cache.close()
     with ExitStack() as stack:
         try:
-            pool = stack.enter_context(start_cluster(settings, sweep.listener.warn))
+            pool = stack.enter_context(start_cluster(settings))
         except RunError as error:
             if not optional:
                 raise
-            sweep.listener.warn(f"{error} The run goes on in this process.")
+            logger.warning(f"{error} The run goes on in this process.")
             return False
-        sweep.listener.say(f"Running {_studies(sweep)} on Ray, with {counted(pool.cpus, 'CPU')}.")
+        logger.info(f"Running {_studies(sweep)} on Ray, with {counted(pool.cpus, 'CPU')}.")
         finish(pool, sweep)
     return True
 

@@ -1,13 +1,16 @@
-"""Three places to show progress: a terminal's bar, a notebook's cell, and the lines of a log."""
+"""Where progress and messages are shown: in the lines of a log, a terminal, or a notebook."""
 
 import html
+import logging
 import os
 import sys
 from typing import Any
 
+from rayconvex.presentation.plaintext import printable, printable_lines
 
-class Lines:
-    """For a file or a pipe, where nothing can be drawn over. Lines come ever less often."""
+
+class LineDisplay:
+    """For a file or a pipe, where nothing can be redrawn. Its lines come ever less often."""
 
     def __init__(self) -> None:
         self._pause = 1.0
@@ -18,17 +21,26 @@ class Lines:
         return self._pause
 
     def show(self, share: float, text: str) -> None:
-        self.say(f"{int(100 * share)}%: {text}")
+        """Show the share of the work that is done, and `text` beside it."""
+        self.write(f"{int(100 * share)}%: {text}")
 
-    def say(self, text: str) -> None:
+    def write(self, text: str, warning: bool = False) -> None:
+        """Print a message that stays."""
         print(text, file=sys.stderr, flush=True)
 
+    def log(self, record: logging.LogRecord) -> None:
+        """Print one of the package's log records."""
+        if record.levelno >= logging.WARNING:
+            self.write(f"warning: {printable(record.getMessage())}", warning=True)
+        else:
+            self.write("\n".join(printable_lines(record.getMessage())))
+
     def close(self) -> None:
-        pass
+        """Remove what `show` has drawn, where that is possible."""
 
 
-class Bar(Lines):
-    """For a terminal. A run that ends before the first pause does not wait for rich to load."""
+class TerminalDisplay(LineDisplay):
+    """A progress bar. A run that ends before the first pause does not wait for rich to load."""
 
     def __init__(self) -> None:
         self._live: Any = None
@@ -56,11 +68,11 @@ class Bar(Lines):
         row.add_row(ProgressBar(1, share, width=16), f"{int(100 * share):3}%", Text(text))
         self._live.update(row, refresh=True)
 
-    def say(self, text: str) -> None:
+    def write(self, text: str, warning: bool = False) -> None:
         if self._live:
             self._live.console.out(text, highlight=False)
         else:
-            super().say(text)
+            super().write(text)
 
     def close(self) -> None:
         if self._live:
@@ -68,8 +80,8 @@ class Bar(Lines):
             self._live = None
 
 
-class Cell(Lines):
-    """For a notebook: one output that is replaced. It needs no widgets."""
+class NotebookDisplay(LineDisplay):
+    """One output of the running cell, which is replaced. It needs no widgets."""
 
     def __init__(self, ipython: Any) -> None:
         # Made at once, since only the caller's own thread knows which cell is running.
@@ -83,15 +95,24 @@ class Cell(Lines):
         markup = f'<progress value="{share:.3f}"></progress> {percent}: {html.escape(text)}'
         self._output.update({"text/plain": f"{percent}: {text}", "text/html": markup}, raw=True)
 
-    def say(self, text: str) -> None:
+    def write(self, text: str, warning: bool = False) -> None:
         # A notebook paints standard error red, which suits only warnings.
-        print(text, file=sys.stderr if text.startswith("warning: ") else sys.stdout, flush=True)
+        print(text, file=sys.stderr if warning else sys.stdout, flush=True)
 
     def close(self) -> None:
         self._output.update({"text/plain": ""}, raw=True)
 
 
-def tell(text: str) -> None:
+def choose_display() -> LineDisplay:
+    """The display that suits where this process's standard error goes."""
+    if ipython := _notebook():
+        return NotebookDisplay(ipython)
+    if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+        return TerminalDisplay()
+    return LineDisplay()
+
+
+def print_from_library(text: str) -> None:
     """Print what a library call has to say, and leave a script's standard output to the script."""
     print(text, file=sys.stdout if _notebook() else sys.stderr, flush=True)
 
@@ -100,9 +121,3 @@ def _notebook() -> Any:
     """IPython, if it runs this process as a notebook's kernel."""
     ipython = sys.modules.get("IPython")
     return ipython if ipython and hasattr(ipython.get_ipython(), "kernel") else None
-
-
-def fitting_display() -> Lines:
-    if ipython := _notebook():
-        return Cell(ipython)
-    return Bar() if sys.stderr.isatty() and os.environ.get("TERM") != "dumb" else Lines()

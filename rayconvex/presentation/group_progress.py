@@ -3,17 +3,17 @@
 import time
 from typing import Self
 
-from rayconvex.presentation.displays import Lines, fitting_display
+from rayconvex.presentation.displays import LineDisplay, choose_display
 
 
 class GroupProgress:
     def __init__(self, total: int) -> None:
         self._total, self._done = total, 0
-        self._display = Lines()
+        self._display = LineDisplay()
 
     def __enter__(self) -> Self:
         if self._total > 1:
-            self._display = fitting_display()
+            self._display = choose_display()
         self._next = time.monotonic() + min(self._display.pause(), 1.0)
         return self
 

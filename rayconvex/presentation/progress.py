@@ -1,6 +1,6 @@
 """Show how far a sweep has come, how fast it goes and how long it will take."""
 
-import sys
+import logging
 import threading
 import time
 from collections import Counter, deque
@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Self
 
+from rayconvex.diagnostics import redirected
 from rayconvex.phrases import counted
-from rayconvex.presentation.displays import Lines, fitting_display
-from rayconvex.presentation.plaintext import printable, printable_lines
+from rayconvex.presentation.displays import LineDisplay, choose_display
 from rayconvex.store.record import STATUSES, StudyRecord
 
 # Rates are taken over about this many seconds, so that they follow a change of pace.
@@ -18,18 +18,19 @@ _WINDOW = 30
 
 
 def status_counts(counts: Mapping[str, int]) -> str:
+    """Such as "3 finished, 1 running", from the number of studies of each status."""
     return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts.get(status))
 
 
 def warn(message: str) -> None:
-    print(_warning(message), file=sys.stderr, flush=True)
+    logging.getLogger(__name__).warning(message)
 
 
 class SweepProgress:
     """A context in which progress is shown. `update` only counts; a thread does the drawing.
 
     `calls_at_most` is how many simulator calls may have to be made, without those stored.
-    With `quiet`, only warnings are shown.
+    Log records are printed clear of the bar. With `quiet`, only warnings are shown.
     """
 
     def __init__(
@@ -47,15 +48,17 @@ class SweepProgress:
         self._asked = sum(record.iterations for record in unfinished)
         self._forgone = 0
         self._history = deque([(time.monotonic(), (0, 0))])
-        self._display = Lines()
+        self._display = LineDisplay()
         self._drawing = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_showing, name="progress", daemon=True)
 
     def __enter__(self) -> Self:
         if not self._quiet:
-            self._display = fitting_display()
+            self._display = choose_display()
             self._thread.start()
+        self._redirection = redirected(self._log)
+        self._redirection.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -64,6 +67,7 @@ class SweepProgress:
             if self._thread.is_alive():
                 self._thread.join()
         finally:
+            self._redirection.__exit__(None, None, None)
             self._display.close()
 
     def update(self, record: StudyRecord, calls_made: int = 0) -> None:
@@ -79,14 +83,10 @@ class SweepProgress:
         self._steps_done += max(steps, 0)
         self._calls += calls_made
 
-    def say(self, text: str) -> None:
-        if not self._quiet:
+    def _log(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING or not self._quiet:
             with self._drawing:
-                self._display.say("\n".join(printable_lines(text)))
-
-    def warn(self, text: str) -> None:
-        with self._drawing:
-            self._display.say(_warning(text))
+                self._display.log(record)
 
     def state(self, now: float) -> tuple[float, str]:
         """The share that is done at the monotonic time `now`, and the progress in words."""
@@ -98,8 +98,8 @@ class SweepProgress:
         parts = []
         if self._calls_at_most or calls:
             shares.append(calls / max(calls + calls_left, 1))
-            most = f"{'at most ' * self._may_end_early}{max(self._calls_at_most, calls):,}"
-            parts.append(f"{calls:,} of {most} calls")
+            of = "of at most" if self._may_end_early else "of"
+            parts.append(f"{calls:,} {of} {max(self._calls_at_most, calls):,} calls")
         if calls == 1:  # That one call may have been mostly the simulator's start.
             call_rate = 0
         if call_rate:
@@ -127,7 +127,7 @@ class SweepProgress:
     def _where(self) -> str:
         if len(self._seen) != 1:
             total = counted(len(self._seen), "study", "studies")
-            failed = f", {self._counts['failed']:,} failed" * bool(self._counts["failed"])
+            failed = f", {self._counts['failed']:,} failed" if self._counts["failed"] else ""
             return f"{self._counts['finished']:,} of {total} finished{failed}"
         (record,) = self._seen.values()
         is_search = record.settings["design"] == "search"
@@ -142,6 +142,7 @@ class SweepProgress:
 
 
 def duration(seconds: float) -> str:
+    """A rounded length of time, in the unit that suits it."""
     for unit, size, most in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 48)):
         if seconds < size * most:
             return f"{max(round(seconds / size), 1)} {unit}"
@@ -150,10 +151,6 @@ def duration(seconds: float) -> str:
 
 def _rate(rate: float) -> str:
     return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
-
-
-def _warning(message: str) -> str:
-    return f"warning: {printable(message)}"
 
 
 def _steps_left(record: StudyRecord) -> int:

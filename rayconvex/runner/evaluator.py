@@ -12,7 +12,7 @@ from rayconvex.policies.fixed import Replications
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.runner.context import JobExecutor
-from rayconvex.runner.log import Log, Reading, Request, cells_of
+from rayconvex.runner.log import Log, Query, Reading, cells_of
 from rayconvex.store.steps import Cells, Progress
 
 _JOB_SECONDS, _QUEUE_SECONDS = 0.25, 2.0
@@ -47,12 +47,12 @@ class Pace:
         return max(int(_QUEUE_SECONDS / max(self.seconds or _QUEUE_SECONDS, _JOB_SECONDS)), 2)
 
 
-class Evaluator(Generic[Request]):
+class Evaluator(Generic[Query]):
     """One study's way to its log. Without a problem, the log must already be full."""
 
     def __init__(
         self,
-        log: Log[Request],
+        log: Log[Query],
         problem: Problem | None = None,
         lanes: JobExecutor | None = None,
         pace: Pace | None = None,
@@ -67,7 +67,7 @@ class Evaluator(Generic[Request]):
         # The failure in the earliest job, so that it does not depend on which job ends first.
         self._failure: tuple[int, str] | None = None
 
-    def take(self, request: Request, deadline: float) -> Reading | None:
+    def take(self, request: Query, deadline: float) -> Reading | None:
         """Return what was asked for, or None if the deadline comes first.
 
         Raises:
@@ -102,7 +102,7 @@ class Evaluator(Generic[Request]):
     def _has_earlier_jobs(self, order: int) -> bool:
         return any(other < order for other, _ in self._under_way.values())
 
-    def _work(self, request: Request, deadline: float) -> None:
+    def _work(self, request: Query, deadline: float) -> None:
         assert self._problem is not None
         unsure = isinstance(request, Replications) and request.may_stop_early
         width, most = self._width(request)
@@ -120,7 +120,7 @@ class Evaluator(Generic[Request]):
             assert claim is not None
             self._accept(*claim, self._problem.run(claim[1]))
 
-    def _width(self, request: Request) -> tuple[int, int]:
+    def _width(self, request: Query) -> tuple[int, int]:
         """How many lanes to use, and how many calls to give to each job."""
         if self._lanes is None:
             return 0, 0
@@ -131,7 +131,7 @@ class Evaluator(Generic[Request]):
         width = self._lanes.width(seconds, min(calls, max(seconds / _JOB_SECONDS, 2)), repeats)
         return width, min(self._pace.calls_in_a_job, -(-max(calls, 1) // max(width, 1)))
 
-    def _claim(self, request: Request, most: int, ahead: bool) -> tuple[int, Job] | None:
+    def _claim(self, request: Query, most: int, ahead: bool) -> tuple[int, Job] | None:
         job = self.log.claim(request, most, self.skips, ahead)
         self._claims += 1
         return None if job is None else (self._claims, job)

@@ -10,7 +10,7 @@ from rayconvex.arrays import Floats, Ints
 from rayconvex.problems.calls import Job
 from rayconvex.store.steps import Cells
 
-Request = TypeVar("Request")
+Query = TypeVar("Query")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Reading:
     failures: list[Failure] = field(default_factory=list)
 
 
-class Log(ABC, Generic[Request]):
+class Log(ABC, Generic[Query]):
     """An append-only record of calls, which also knows the calls that are on their way.
 
     Where a method takes `skips`, a recorded failure is final if it is set, and is otherwise a call
@@ -57,15 +57,15 @@ class Log(ABC, Generic[Request]):
         """Add calls. A value that is already there stays."""
 
     @abstractmethod
-    def read(self, request: Request, skips: bool) -> Reading | None:
+    def read(self, request: Query, skips: bool) -> Reading | None:
         """Return what was asked for, or None if some of it is missing."""
 
     @abstractmethod
-    def lacking(self, request: Request, ahead: bool) -> int:
+    def lacking(self, request: Query, ahead: bool) -> int:
         """How many calls are neither here nor on their way, with later requests' if `ahead`."""
 
     @abstractmethod
-    def claim(self, request: Request, most: int, skips: bool, ahead: bool) -> Job | None:
+    def claim(self, request: Query, most: int, skips: bool, ahead: bool) -> Job | None:
         """Mark the next missing calls as on their way, about `most` of them, and return them."""
 
     @abstractmethod
@@ -77,7 +77,7 @@ class Log(ABC, Generic[Request]):
         """The `points` of the cells for these rows of a job."""
 
     @abstractmethod
-    def locate(self, request: Request, index: int, row: int, cause: str) -> Failure:
+    def locate(self, request: Query, index: int, row: int, cause: str) -> Failure:
         """Describe a missing value at this place of a reading."""
 
     @property

@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.errors import RunError
 from rayconvex.problems.outcomes import point_text
 from rayconvex.runner.evaluator import Evaluator
-from rayconvex.runner.log import Failure, Reading, Request
+from rayconvex.runner.log import Failure, Query, Reading
 from rayconvex.store.steps import Progress
 from rayconvex.validation import suggestion
 
@@ -32,14 +32,14 @@ class Analysis(Protocol[Asked]):
         """Put all that is new since the last time into `progress`."""
 
 
-class Loop(Generic[Request]):
+class Loop(Generic[Query]):
     """Runs one study in steps, each of which can be stored and resumed from."""
 
     def __init__(
         self,
         study: str,
-        analysis: Analysis[Request],
-        evaluator: Evaluator[Request],
+        analysis: Analysis[Query],
+        evaluator: Evaluator[Query],
         response: str | None = None,
     ) -> None:
         self._study, self._analysis, self._evaluator = study, analysis, evaluator
@@ -91,7 +91,7 @@ class Loop(Generic[Request]):
         self._evaluator.hand_over(progress)
         return progress
 
-    def _chosen(self, request: Request, reading: Reading) -> Floats:
+    def _chosen(self, request: Query, reading: Reading) -> Floats:
         """The values of the output that is asked about. One that is missing is a failed call."""
         log = self.log
         values = reading.values[..., _column(log.outputs or (), self._response)]

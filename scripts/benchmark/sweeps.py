@@ -128,7 +128,7 @@ def _two_cores(pool: "Pool") -> None:
 def _cost_of_a_second() -> float:
     """The driver's time for each second of a long study. Many run at once, as they share writes."""
     count = 12
-    with start_cluster(ClusterSettings(cpus=count), print) as pool:
+    with start_cluster(ClusterSettings(cpus=count)) as pool:
         _compare(pool, f"{_GRID} iterations=60 seed=range({count})", (count, "never"), rounds=1)
         work = f"{_GRID} iterations=600 seed=range({count})"
         (long,) = _compare(pool, work, (count, "never"), rounds=1)
@@ -184,7 +184,7 @@ def _many_studies() -> None:
 
 def sweep_section() -> None:
     second = _cost_of_a_second()
-    with start_cluster(ClusterSettings(cpus=2), print) as pool:
+    with start_cluster(ClusterSettings(cpus=2)) as pool:
         _two_cores(pool)
         _drivers_cost(pool, second)
     _many_studies()

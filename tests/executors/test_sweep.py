@@ -26,7 +26,7 @@ from tests.executors.driver import (
     worker_above,
 )
 from tests.runner.probe import TARGET, Probe
-from tests.runner.sweeps import assert_same_rows, opened, refuse_warning, run_here
+from tests.runner.sweeps import assert_same_rows, opened, run_here
 
 pytestmark = pytest.mark.slow
 
@@ -37,7 +37,7 @@ def cluster(tmp_path_factory):
     earlier = psutil.Process().children(recursive=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PROBE_FOLDER", str(probe.folder))
-        with start_cluster(ClusterSettings(cpus=2), refuse_warning) as pool:
+        with start_cluster(ClusterSettings(cpus=2)) as pool:
             yield pool, probe
             ours = set(psutil.Process().children(recursive=True)) - set(earlier)
     wait_until(lambda: not alive(ours))
@@ -239,7 +239,7 @@ def test_a_problems_files_are_not_sent_with_each_study(sweep, probe, tmp_path, m
 
 def test_a_demand_beyond_this_machine_is_an_error(cluster):
     settings = ClusterSettings(memory="9000TB")
-    with pytest.raises(InputError, match="No node has"), start_cluster(settings, refuse_warning):
+    with pytest.raises(InputError, match="No node has"), start_cluster(settings):
         pass
 
 

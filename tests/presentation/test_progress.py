@@ -1,4 +1,5 @@
 import io
+import logging
 import sys
 import threading
 import time
@@ -9,7 +10,12 @@ import pandas as pd
 import pytest
 
 import rayconvex as rc
-from rayconvex.presentation.displays import Bar, Cell, Lines, fitting_display
+from rayconvex.presentation.displays import (
+    LineDisplay,
+    NotebookDisplay,
+    TerminalDisplay,
+    choose_display,
+)
 from rayconvex.presentation.progress import SweepProgress, duration
 from rayconvex.store.record import StudyRecord
 
@@ -63,21 +69,22 @@ def test_a_log_gets_a_plain_line_even_while_nothing_comes_back(monkeypatch):
 
 
 def test_quiet_progress_shows_only_warnings(capsys):
-    with SweepProgress([waiting()], 500, quiet=True) as progress:
-        progress.say("Running.")
-        progress.warn("Mind the \x1b[31mgap.")
+    logger = logging.getLogger("rayconvex.runner")
+    with SweepProgress([waiting()], 500, quiet=True):
+        logger.info("Running.")
+        logger.warning("Mind the \x1b[31mgap.")
     assert capsys.readouterr() == ("", "warning: Mind the  [31mgap.\n")
 
 
 def test_a_terminals_bar_keeps_messages_and_restores_the_cursor(monkeypatch):
-    assert type(fitting_display()) is Lines
+    assert type(choose_display()) is LineDisplay
     monkeypatch.setattr(sys, "stderr", terminal := io.StringIO())
     monkeypatch.setattr(terminal, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    bar = fitting_display()
-    assert type(bar) is Bar
+    bar = choose_display()
+    assert type(bar) is TerminalDisplay
     bar.show(0.5, "5 of 10 calls")
-    bar.say("[bold]as typed")
+    bar.write("[bold]as typed")
     bar.close()
     for part in ("50%", "5 of 10 calls", "[bold]as typed\n", "\x1b[?25h"):
         assert part in terminal.getvalue()
@@ -91,8 +98,8 @@ def test_a_notebook_gets_one_output_that_is_replaced(monkeypatch):
         display=SimpleNamespace(display=lambda *_, **__: output),
     )
     monkeypatch.setitem(sys.modules, "IPython", ipython)
-    cell = fitting_display()
-    assert type(cell) is Cell
+    cell = choose_display()
+    assert type(cell) is NotebookDisplay
     cell.show(0.5, "5 of 10 calls")
     assert shown[0]["text/html"] == '<progress value="0.500"></progress> 50%: 5 of 10 calls'
 

@@ -1,7 +1,7 @@
 """Run a sweep on Ray: the way into this package. It imports Ray only when it is called."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
@@ -17,9 +17,9 @@ _CHECK_SECONDS = 5
 
 
 @contextmanager
-def start_cluster(settings: ClusterSettings, warn: Callable[[str], None]) -> Iterator["Pool"]:
+def start_cluster(settings: ClusterSettings) -> Iterator["Pool"]:
     """Start or join Ray. Idle actors of the pool last from sweep to sweep, until the block ends."""
-    with connected(settings, warn) as connection:
+    with connected(settings) as connection:
         from rayconvex.executors.ray.pool import Pool
         from rayconvex.executors.ray.waiting import unmet
 

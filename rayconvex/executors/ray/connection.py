@@ -1,5 +1,6 @@
 """Which Ray a run uses: the caller's, a job's, the one that is named, or else one of our own."""
 
+import logging
 import os
 import socket
 import threading
@@ -13,6 +14,8 @@ from rayconvex.executors.ray.embedded import embedded_ray
 from rayconvex.executors.ray.guest import import_ray
 from rayconvex.executors.ray.joining import LOOPBACK_NAMES, has_tokens, joined_ray, through_a_job
 from rayconvex.executors.ray.surroundings import in_a_job, ray_is_started
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass
@@ -30,14 +33,14 @@ _lock = threading.Lock()
 
 
 @contextmanager
-def connected(settings: ClusterSettings, warn: Callable[[str], None]) -> Iterator[Connection]:
+def connected(settings: ClusterSettings) -> Iterator[Connection]:
     """Have a Ray for the length of the block. One that the caller started is left running."""
     with _lock:
         if ray_is_started():
             _check_present_ray(settings.address)
         elif settings.address or in_a_job():
             if os.environ.get("RAY_AUTH_MODE") == "token" and not has_tokens():
-                warn(
+                logger.warning(
                     f"RAY_AUTH_MODE is set, but Ray {import_ray().__version__} has no tokens: "
                     "whoever can reach this cluster can run code on it. Ray has them from 2.52 on."
                 )

@@ -28,7 +28,7 @@ class Scheduler:
         self._pool, self._sweep = pool, sweep
         self._running: dict[Any, tuple[Assignment, Seat]] = {}
         self._recipe = cache(lambda key: Shared.put(sweep.recipes[key]))
-        self._turns, self._waiting = Turns(), Waiting(pool.needs, sweep.listener.warn)
+        self._turns, self._waiting = Turns(), Waiting(pool.needs)
         self._next_look = 0.0
         # The CPUs beyond its own that each actor has been allowed.
         self._allowed: Counter[Seat] = Counter()

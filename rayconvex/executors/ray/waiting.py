@@ -1,11 +1,13 @@
 """Say what a sweep is waiting for, when it has nowhere to run."""
 
-from collections.abc import Callable
+import logging
 
 from rayconvex.executors.ray.demand import Demand
 from rayconvex.executors.ray.needs import Needs
 from rayconvex.executors.ray.nodes import Nodes
 from rayconvex.phrases import counted
+
+logger = logging.getLogger(__name__)
 
 # A place that was free may have gone to our own actor, which takes a while to answer.
 _SECONDS, _SECONDS_AFTER_A_FREE_PLACE = 1.0, 7.0
@@ -27,8 +29,8 @@ def unmet(needs: Needs, nodes: Nodes) -> str | None:
 
 
 class Waiting:
-    def __init__(self, needs: Needs, warn: Callable[[str], None]) -> None:
-        self._needs, self._warn = needs, warn
+    def __init__(self, needs: Needs) -> None:
+        self._needs = needs
         self._since: float | None = None
         self._patience = _SECONDS
         self._said: dict[str, float] = {}
@@ -63,4 +65,4 @@ class Waiting:
     def _say(self, now: float, message: str) -> None:
         if message not in self._said or now - self._said[message] > _REPEAT_SECONDS:
             self._said[message] = now
-            self._warn(message)
+            logger.warning(message)
