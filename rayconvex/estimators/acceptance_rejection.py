@@ -3,16 +3,19 @@
 import numpy as np
 
 from rayconvex.estimators.request import Outcome, Request
-from rayconvex.estimators.reuse import capacity, recall, remember
+from rayconvex.estimators.reuse import capacity, reusable_samples, to_memory
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.vanilla import draw
 from rayconvex.streams import Purpose, stream
 
 
 def acceptance_rejection(request: Request) -> Outcome:
-    """The samples are exact draws from the posterior, so the estimate is distributed as vanilla."""
+    """Estimate from the accepted earlier samples, topped up with fresh ones.
+
+    All are exact draws from the posterior, so the estimate has the distribution of `vanilla`'s.
+    """
     values, inside = np.empty((0, len(request.cone.points))), np.empty(0, bool)
-    if kept := recall(request):
+    if kept := reusable_samples(request):
         rng = stream(request.seed, Purpose.ACCEPTANCE, request.iteration)
         chances = np.exp(kept.ratio.log(kept.values) - kept.ratio.log_bound())
         accepted = rng.random(len(chances)) < chances
@@ -21,5 +24,5 @@ def acceptance_rejection(request: Request) -> Outcome:
     reused = len(inside)
     fresh = draw(request, request.samples - reused, capacity(request) - reused)
     tally = Tally.of(inside.astype(float)) + fresh.tally
-    memory = remember(request, np.vstack([values, fresh.values]), np.append(inside, fresh.inside))
+    memory = to_memory(request, np.vstack([values, fresh.values]), np.append(inside, fresh.inside))
     return Outcome("acceptance_rejection", tally, tally.interval(), tally.count, reused, memory)

@@ -6,7 +6,7 @@ from rayconvex.estimators.blocks import in_process
 from rayconvex.estimators.conditional import conditional, make_scorer
 from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.tally import Tally
-from rayconvex.estimators.tilted import PILOT_SAMPLES, Plan, carry_out, make_plan
+from rayconvex.estimators.tilted import PILOT_SAMPLES, TiltingPlan, make_plan, run_plan
 from rayconvex.streams import Purpose, stream
 
 # Above this probability, conditional Monte Carlo is accurate, and tilting not worth its planning.
@@ -18,41 +18,48 @@ _FEW_INEQUALITIES = 100
 
 
 def auto(request: Request) -> Outcome:
-    """The pilots have streams of their own and are thrown away, so choosing adds no bias."""
+    """Run `conditional` or `tilted`, whichever is more precise for this posterior.
+
+    The pilot samples have their own random streams and are thrown away, so choosing adds no bias.
+    """
     failing, holding = request.bounds
     # This far from the thresholds, a pilot could only agree.
     if failing < (_SMALL / 10 if request.samples >= _MANY_SAMPLES else 1 - 5 * _SMALL):
         return conditional(request)
     plan = make_plan(request) if holding < _SMALL / 10 else None
-    if plan and plan.quality == PILOT_SAMPLES:
-        return carry_out(plan, request)
+    if plan and plan.effective_samples == PILOT_SAMPLES:
+        return run_plan(plan, request)
 
     scorer = make_scorer(request)
     pilot = replace(request, samples=PILOT_SAMPLES, purpose=Purpose.PILOT, block_map=in_process)
     plan = _better_plan(request, scorer(pilot), plan)
-    return conditional(request, scorer) if plan is None else carry_out(plan, request)
+    return conditional(request, scorer) if plan is None else run_plan(plan, request)
 
 
-def _better_plan(request: Request, plain: Tally, plan: Plan | None) -> Plan | None:
-    """A plan that beats the `plain` pilot, if there is one. `plan` is one that is already made."""
-    if plain.mean >= _SMALL:
-        return _more_precise_plan(request, plain) if request.samples >= _MANY_SAMPLES else None
+def _better_plan(request: Request, pilot: Tally, plan: TiltingPlan | None) -> TiltingPlan | None:
+    """A tilting plan that beats conditional Monte Carlo's `pilot`, or None.
+
+    `plan` is one that the caller has already made, if any.
+    """
+    if pilot.mean >= _SMALL:
+        return _more_precise_plan(request, pilot) if request.samples >= _MANY_SAMPLES else None
     # A pilot carried by a few samples says nothing in favour of the estimator that made it.
-    if plain.effective_count < 3:
+    if pilot.effective_count < 3:
         return plan or make_plan(request)
     if not request.belief.elliptical:  # Planning for each point's variance is slow.
         return None
     plan = plan or make_plan(request)
-    return plan if plan and plan.quality > plain.effective_count else None
+    return plan if plan and plan.effective_samples > pilot.effective_count else None
 
 
-def _more_precise_plan(request: Request, plain: Tally) -> Plan | None:
+def _more_precise_plan(request: Request, pilot: Tally) -> TiltingPlan | None:
+    """For a probability that is not small: a tilting plan with less error than `pilot`, or None."""
     cone = request.cone
     few = not cone.unlisted and len(cone.listed) <= min(request.belief.width, _FEW_INEQUALITIES)
-    plan = make_plan(request) if few and plain.std_error > _WIDE_ERROR else None
+    plan = make_plan(request) if few and pilot.std_error > _WIDE_ERROR else None
     if plan is None or plan.sampler is None:
         return None
     rng = stream(request.seed, Purpose.PILOT, request.iteration, 1)
     return (
-        plan if plan.sampler.tally(cone, rng, PILOT_SAMPLES).std_error < plain.std_error else None
+        plan if plan.sampler.tally(cone, rng, PILOT_SAMPLES).std_error < pilot.std_error else None
     )

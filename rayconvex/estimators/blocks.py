@@ -23,6 +23,7 @@ class BlockMap(Protocol):
 def in_process(
     work: Callable[[ConvexCone, int], Result], cone: ConvexCone, blocks: range
 ) -> Iterator[Result]:
+    """The `BlockMap` that runs every block here, one after another."""
     return (work(cone, block) for block in blocks)
 
 

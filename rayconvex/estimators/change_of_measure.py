@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rayconvex.estimators.request import Outcome, Request
-from rayconvex.estimators.reuse import capacity, recall, remember
+from rayconvex.estimators.reuse import capacity, reusable_samples, to_memory
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.vanilla import draw
 
@@ -13,11 +13,14 @@ _NAME = "change_of_measure"
 
 
 def change_of_measure(request: Request) -> Outcome:
-    """Unbiased but heavy-tailed. The estimate is not clipped, so it may exceed 1."""
-    kept = recall(request)
+    """Estimate by importance sampling from an earlier posterior, or draw afresh when it is due.
+
+    The estimate is unbiased but heavy-tailed. It is not clipped, so it may exceed 1.
+    """
+    kept = reusable_samples(request)
     if kept is None or kept.age >= request.refresh_every:
         fresh = draw(request, request.samples, capacity(request))
-        memory = remember(request, fresh.values, fresh.inside)
+        memory = to_memory(request, fresh.values, fresh.inside)
         return Outcome(_NAME, fresh.tally, fresh.tally.interval(), request.samples, memory=memory)
 
     logs, rest = kept.ratio.log(kept.values), request.samples - len(kept.inside)

@@ -21,6 +21,12 @@ Memory = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Request:
+    """One call of an estimator: the cone, the posterior (`belief`), and how to sample.
+
+    `seed`, `purpose` and `iteration` fix the random streams. `block_map` decides where the blocks
+    of samples run, and `memory` is what the previous call's `Outcome` kept.
+    """
+
     cone: ConvexCone
     belief: Belief
     samples: int
@@ -57,6 +63,12 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
+    """An estimator's result: its name, its scores, and a 95% interval for the probability.
+
+    `reused` counts the samples that came from an earlier iteration. `warnings` are notices or
+    finished sentences.
+    """
+
     method: str
     #: One score for each sample. Their mean is the estimate.
     tally: Tally

@@ -7,30 +7,34 @@ import numpy as np
 from rayconvex.arrays import Bools, Floats
 from rayconvex.estimators.request import Memory, Request
 from rayconvex.posterior.belief import Belief
-from rayconvex.posterior.ratio import Ratio
+from rayconvex.posterior.ratio import LikelihoodRatio
 
 # At most 32 MB of samples are kept, so memory stays flat in m. The rest are always drawn afresh.
-_MOST_NUMBERS = 2**22
+_MAX_NUMBERS = 2**22
 
 
 @dataclass(frozen=True)
-class Kept:
-    """Draws from the posterior of `age` iterations ago."""
+class StoredSamples:
+    """Draws from the posterior of `age` iterations ago, and whether each lies in the cone.
+
+    `ratio` is the density of the present posterior over that one.
+    """
 
     values: Floats
     inside: Bools
     age: int
-    ratio: Ratio
+    ratio: LikelihoodRatio
 
 
 def capacity(request: Request) -> int:
     """How many of this iteration's samples are worth keeping."""
     if request.iteration < request.fresh_iterations:
         return 0
-    return min(request.samples, _MOST_NUMBERS // len(request.cone.points))
+    return min(request.samples, _MAX_NUMBERS // len(request.cone.points))
 
 
-def remember(request: Request, values: Floats, inside: Bools) -> Memory:
+def to_memory(request: Request, values: Floats, inside: Bools) -> Memory:
+    """Pack draws, with the posterior that they came from, for `Outcome.memory`."""
     if not len(values):
         return {}
     return {
@@ -43,12 +47,12 @@ def remember(request: Request, values: Floats, inside: Bools) -> Memory:
     }
 
 
-def recall(request: Request) -> Kept | None:
+def reusable_samples(request: Request) -> StoredSamples | None:
     """The samples that this iteration may reuse, if any."""
     memory = request.memory
     if not memory or request.iteration <= memory["iteration"]:
         return None
     old = Belief(memory["location"], memory["factor"], memory["dof"])
-    ratio = Ratio.between(old, request.belief)
+    ratio = LikelihoodRatio.between(old, request.belief)
     age = request.iteration - int(memory["iteration"])
-    return None if ratio is None else Kept(memory["values"], memory["inside"], age, ratio)
+    return None if ratio is None else StoredSamples(memory["values"], memory["inside"], age, ratio)

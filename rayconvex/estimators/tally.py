@@ -27,6 +27,7 @@ class Tally:
 
     @classmethod
     def of(cls, scores: Floats, log_unit: float = 0.0) -> "Tally":
+        """The tally of `scores` times exp(`log_unit`)."""
         largest = float(scores.max(initial=0.0))
         if not largest:
             return cls(len(scores))
@@ -37,6 +38,7 @@ class Tally:
 
     @classmethod
     def of_logs(cls, logs: Floats) -> "Tally":
+        """The tally of scores that are given as logarithms."""
         largest = float(logs.max(initial=-np.inf))
         return cls(len(logs)) if largest == -np.inf else cls.of(np.exp(logs - largest), largest)
 
@@ -84,6 +86,7 @@ class Tally:
         return min(low, self.mean), max(high, self.mean)
 
     def _quantile(self, extra_score: float, level: float) -> float:
+        """The `level` quantile of the beta distribution in `interval`, with one extra score."""
         padded = self._with(extra_score)
         mean, variance = padded.total / padded.count, padded.scatter / padded.count
         # A beta this narrow is as good as normal, and beyond SciPy's quantile.

@@ -10,8 +10,8 @@ from rayconvex.estimators.blocks import Blocks
 from rayconvex.estimators.conditional import conditional
 from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.tally import ROUNDING, Tally
-from rayconvex.estimators.tilting.constraints import Constraints
-from rayconvex.estimators.tilting.particles import MOST_DIRECTIONS, ParticleSampler
+from rayconvex.estimators.tilting.constraints import LinearConstraints
+from rayconvex.estimators.tilting.particles import MAX_DIRECTIONS, ParticleSampler
 from rayconvex.estimators.tilting.subset import SubsetSampler
 from rayconvex.estimators.tilting.variances import VarianceSampler, log_upper_bound
 from rayconvex.geometry.cone import ConvexCone
@@ -20,7 +20,7 @@ from rayconvex.streams import Purpose, stream
 
 PILOT_SAMPLES = 100
 # The most entries in a matrix of constraints, which bounds the memory of planning.
-_MOST_NUMBERS = 2**22
+_MAX_NUMBERS = 2**22
 _FEW = (
     "Few tilted samples met all the inequalities, so the estimate may be far off: read the "
     "interval's upper end. Use more samples, or a design with fewer inequalities."
@@ -34,53 +34,63 @@ Sampler = SubsetSampler | ParticleSampler | VarianceSampler
 
 
 @dataclass(frozen=True)
-class Plan:
+class TiltingPlan:
+    """The sampler that was chosen for a posterior, and how well its pilot did."""
+
     #: None if the probability is exactly 0.
     sampler: Sampler | None
     #: The log of an upper bound on the probability.
     log_bound: float
     #: How many of the pilot's samples were effective. All, if no pilot was needed.
-    quality: float
+    effective_samples: float
 
 
 def tilted(request: Request) -> Outcome:
+    """Estimate by importance sampling inside the cone, or by `conditional` if nothing can tilt."""
     plan = make_plan(request)
-    return conditional(request) if plan is None else carry_out(plan, request)
+    return conditional(request) if plan is None else run_plan(plan, request)
 
 
-def make_plan(request: Request) -> Plan | None:
+def make_plan(request: Request) -> TiltingPlan | None:
     """Choose a sampler from pilot draws. None if no inequality at hand has any noise to tilt."""
     cone, belief = request.cone, request.belief
     known = Inequalities.join([cone.fixed, cone.tightest(belief.location)])
-    constraints = Constraints.of(known, cone, belief, min(2_000, _MOST_NUMBERS // belief.width))
+    constraints = LinearConstraints.of(
+        known, cone, belief, min(2_000, _MAX_NUMBERS // belief.width)
+    )
     if constraints.impossible:
-        return Plan(None, -math.inf, PILOT_SAMPLES)
+        return TiltingPlan(None, -math.inf, PILOT_SAMPLES)
     if not len(constraints.margins):
         return None
     if not belief.elliptical:
         rng = stream(request.seed, Purpose.PILOT, request.iteration)
         sampler = VarianceSampler.plan(constraints, cone, belief, rng)
-        return Plan(sampler, log_upper_bound(constraints, np.asarray(belief.dof, float)), 0.0)
+        return TiltingPlan(
+            sampler, log_upper_bound(constraints, np.asarray(belief.dof, float)), 0.0
+        )
     subset = SubsetSampler.plan(constraints, cone, belief)
     if subset.complete:
-        return Plan(subset, subset.log_bound, PILOT_SAMPLES)
+        return TiltingPlan(subset, subset.log_bound, PILOT_SAMPLES)
 
     rng = stream(request.seed, Purpose.PILOT, request.iteration)
-    best = Plan(subset, subset.log_bound, subset.tally(cone, rng, PILOT_SAMPLES).effective_count)
-    if best.quality < PILOT_SAMPLES / 5 and belief.width <= MOST_DIRECTIONS:
+    best = TiltingPlan(
+        subset, subset.log_bound, subset.tally(cone, rng, PILOT_SAMPLES).effective_count
+    )
+    if best.effective_samples < PILOT_SAMPLES / 5 and belief.width <= MAX_DIRECTIONS:
         # The sites have no limit if the cone meets the posterior's span in nothing or a sliver.
         with (
             suppress(np.linalg.LinAlgError, ArithmeticError),
             np.errstate(over="raise", invalid="raise"),
         ):
             particles = ParticleSampler.plan(known, cone, belief, rng)
-            quality = particles.tally(cone, rng, PILOT_SAMPLES).effective_count
-            if quality >= best.quality or best.quality < 3:
-                return Plan(particles, subset.log_bound, quality)
+            effective = particles.tally(cone, rng, PILOT_SAMPLES).effective_count
+            if effective >= best.effective_samples or best.effective_samples < 3:
+                return TiltingPlan(particles, subset.log_bound, effective)
     return best
 
 
-def carry_out(plan: Plan, request: Request) -> Outcome:
+def run_plan(plan: TiltingPlan, request: Request) -> Outcome:
+    """Draw the request's samples with the plan's sampler, and make the interval."""
     if plan.sampler is None:
         return Outcome("tilted", Tally(request.samples), (0.0, 0.0), request.samples)
     tally = sum(request.run(_score_block, plan.sampler), Tally())

@@ -1,4 +1,4 @@
-"""Plain Monte Carlo: the share of posterior draws that are convex (the paper's Algorithm 2)."""
+"""Plain Monte Carlo: the share of posterior draws in the cone (the paper's Algorithm 2)."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from rayconvex.posterior.belief import Belief
 
 @dataclass(frozen=True)
 class Draws:
-    """The tally of all the draws, and the first few of them with whether each is convex."""
+    """The tally of all the draws, and the first few of them with whether each is in the cone."""
 
     tally: Tally
     values: Floats
@@ -22,11 +22,13 @@ class Draws:
 
 
 def vanilla(request: Request) -> Outcome:
+    """Estimate by the share of fresh draws that lie in the cone."""
     tally = draw(request, request.samples).tally
     return Outcome("vanilla", tally, tally.interval(), tally.count)
 
 
 def draw(request: Request, count: int, keep: int = 0) -> Draws:
+    """Test `count` fresh draws against the cone, and return the first `keep` with the tally."""
     tally, values, inside = Tally(), [np.empty((0, len(request.cone.points)))], [np.empty(0, bool)]
     for part in replace(request, samples=count).run(_draw_block, request.belief, keep):
         tally += part.tally

@@ -1,13 +1,13 @@
-"""Beliefs about the true values at the design points: one module for each noise model."""
+"""The posterior of the true values at the design points: one module for each noise model."""
 
 from numpy.typing import ArrayLike
 
 from rayconvex.errors import InputError
-from rayconvex.posterior.correlated import Correlated
-from rayconvex.posterior.independent import Independent
-from rayconvex.posterior.known import Known
+from rayconvex.posterior.correlated import CorrelatedNoise
+from rayconvex.posterior.independent import IndependentNoise
+from rayconvex.posterior.known import KnownNoise
 from rayconvex.posterior.model import NoiseModel
-from rayconvex.posterior.pooled import Pooled, PooledByReplication
+from rayconvex.posterior.pooled import PairedPooledNoise, PooledNoise
 
 NOISE_MODELS = ("known", "correlated", "pooled", "independent")
 
@@ -26,6 +26,10 @@ def make_model(
     paired: bool,
     resolution: float,
 ) -> NoiseModel:
+    """An empty noise model for `size` points, from the arguments of `Study` with these names.
+
+    `prior` is its mean and covariance. A combination that makes no sense raises InputError.
+    """
     if noise is None:
         noise = "correlated" if covariance is None else "known"
     if noise not in NOISE_MODELS:
@@ -33,12 +37,12 @@ def make_model(
     if noise == "known":
         if covariance is None:
             raise InputError("Known noise needs its covariance. Give it, or another noise model.")
-        return Known(size, resolution, covariance, *prior)
+        return KnownNoise(size, resolution, covariance, *prior)
     if covariance is not None or any(part is not None for part in prior):
         raise InputError(
             f"The {noise} noise model estimates the covariance, and takes neither it nor a prior. "
             "Leave them out, or give a covariance and use the known noise model."
         )
     if noise == "pooled":
-        return (PooledByReplication if paired else Pooled)(size, resolution)
-    return (Correlated if noise == "correlated" else Independent)(size, resolution)
+        return (PairedPooledNoise if paired else PooledNoise)(size, resolution)
+    return (CorrelatedNoise if noise == "correlated" else IndependentNoise)(size, resolution)

@@ -1,8 +1,4 @@
-"""The one form that every posterior takes.
-
-A *belief* is a posterior distribution of the true values at the design points. Its *blur* is how
-far rounding may have moved its numbers: differences smaller than that count as ties.
-"""
+"""The one form that every posterior takes, so that estimators need not know the noise model."""
 
 from dataclasses import dataclass
 
@@ -13,7 +9,7 @@ from rayconvex.arrays import Floats
 
 @dataclass(frozen=True)
 class Belief:
-    """The distribution of location + factor @ x, for a standard normal or t vector x."""
+    """A posterior of the values: location + factor @ x, for a standard normal or t vector x."""
 
     #: (r,), the paper's μ.
     location: Floats
@@ -31,6 +27,7 @@ class Belief:
 
     @property
     def rank(self) -> int:
+        """The number of directions in which there is noise."""
         return int(np.count_nonzero(self.factor)) if self.factor.ndim == 1 else self.width
 
     @property
@@ -40,6 +37,7 @@ class Belief:
 
     @property
     def elliptical(self) -> bool:
+        """Whether x is one normal or t vector, and not a separate t variable for each point."""
         return getattr(self.dof, "ndim", 0) == 0
 
     @property
@@ -51,12 +49,12 @@ class Belief:
         """Map rows of x to rows of deviations from the location."""
         return standard * self.factor if self.factor.ndim == 1 else standard @ self.factor.T
 
-    def stretches(self, rng: np.random.Generator, count: int) -> Floats:
+    def t_scales(self, rng: np.random.Generator, count: int) -> Floats:
         """The random factors that turn `count` rows of normal numbers into t ones."""
         if np.isinf(self.dof).all():
             return np.ones((count, 1))
-        stretches: Floats = np.sqrt(self.dof / rng.chisquare(self.dof, (count, np.size(self.dof))))
-        return stretches
+        t_scales: Floats = np.sqrt(self.dof / rng.chisquare(self.dof, (count, np.size(self.dof))))
+        return t_scales
 
     def values(self, standard: Floats) -> tuple[Floats, Floats | None]:
         """Map rows of x to rows of values, each with how far rounding may have moved it."""
@@ -69,9 +67,10 @@ class Belief:
         return values, self.blur * (1 + np.linalg.norm(standard, axis=1))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats | None]:
+        """`count` random rows of values, and their rounding errors, as `values` gives them."""
         standard = rng.standard_normal((count, self.width))
         if not np.isinf(self.dof).all():
-            standard *= self.stretches(rng, count)
+            standard *= self.t_scales(rng, count)
         return self.values(standard)
 
 

@@ -10,10 +10,10 @@ from rayconvex.posterior.belief import Belief, Evidence
 from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 
 # With each point scaled to unit variance, a direction with less spread than this has none.
-_NO_SPREAD = 1e-9
+_RANK_TOLERANCE = 1e-9
 
 
-class Correlated(NoiseModel):
+class CorrelatedNoise(NoiseModel):
     """A multivariate t with n − rank degrees of freedom, on the span of the data."""
 
     name = "correlated"
@@ -65,13 +65,13 @@ class Correlated(NoiseModel):
         ]
 
     def _noise_factor(self) -> tuple[Floats, float]:
-        """A factor of the sample covariance with independent columns, and its blur."""
+        """A full-column-rank factor of the sample covariance, and a bound on its rounding error."""
         root, rounding = self._root / np.sqrt(self.replications - 1), self.rounding()
         # Never so small a scale that a point's rounding would pass for spread.
-        scales = np.maximum(np.linalg.norm(root, axis=0), rounding / _NO_SPREAD)
+        scales = np.maximum(np.linalg.norm(root, axis=0), rounding / _RANK_TOLERANCE)
         scales[scales == 0] = np.finfo(np.float64).tiny
         unit, blur = root / scales, float(rounding.max())
-        threshold = _NO_SPREAD * np.sqrt(self.size)
+        threshold = _RANK_TOLERANCE * np.sqrt(self.size)
         # An O(r²) estimate of the condition spares most studies the O(r³) decomposition.
         condition = scipy.linalg.lapack.dtrcon(unit)[0]
         if condition * np.abs(unit).sum(axis=0).max() > 10 * self.size * threshold:

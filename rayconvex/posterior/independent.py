@@ -6,7 +6,7 @@ from rayconvex.posterior.belief import Belief, Evidence
 from rayconvex.posterior.model import NoiseModel
 
 
-class Independent(NoiseModel):
+class IndependentNoise(NoiseModel):
     """Independent t variables, each with n_i − 1 degrees of freedom."""
 
     name = "independent"

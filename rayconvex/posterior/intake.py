@@ -87,6 +87,7 @@ def checked_summaries(
 
 
 def _refuse_extreme(model: NoiseModel, largest: float) -> None:
+    """Refuse values so large or small that their squares would overflow or vanish."""
     if _SMALLEST <= largest <= _LARGEST:
         return
     largest = max(largest, model.moments.magnitudes.max())

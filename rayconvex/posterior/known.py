@@ -10,7 +10,7 @@ from rayconvex.posterior.belief import Belief, Evidence
 from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 
 
-class Known(NoiseModel):
+class KnownNoise(NoiseModel):
     """A normal posterior. `covariance` is the paper's Γ, and the prior its (μ0, Λ0)."""
 
     name = "known"
@@ -62,7 +62,7 @@ class Known(NoiseModel):
 
 
 class _Prior:
-    """Holds axes along which the prior and the noise are both diagonal: an update is O(r²)."""
+    """A normal prior, kept on axes that make it and the noise diagonal, so an update is O(r²)."""
 
     def __init__(self, mean: ArrayLike, covariance: ArrayLike, noise: Belief) -> None:
         size = len(noise.location)
@@ -84,12 +84,14 @@ class _Prior:
         self._noise_ratios = spreads**2
 
     def update(self, flat: Belief, count: int) -> Belief:
+        """The posterior after `count` replications, from the one under a `flat` prior."""
         shrinkage = self._noise_ratios / (count + self._noise_ratios)
         pull = self._axes @ (shrinkage * ((self._mean - flat.location) @ self._duals))
         return Belief(flat.location + pull, self._axes * np.sqrt(shrinkage), np.inf, flat.blur)
 
 
 def _dense(factor: Floats) -> Floats:
+    """A factor as a matrix with independent columns, also if it is stored as a diagonal."""
     return np.diag(factor)[:, factor > 0] if factor.ndim == 1 else factor
 
 

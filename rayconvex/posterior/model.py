@@ -55,13 +55,15 @@ class NoiseModel(ABC):
         """Why there is no posterior yet, with the remedy; None once there is one."""
 
     @abstractmethod
-    def evidence(self) -> Evidence: ...
+    def evidence(self) -> Evidence:
+        """The sample means, with the distribution of their error."""
 
     def belief(self) -> Belief:
-        """Under a flat prior this is the sampling distribution of the means, turned round."""
+        """The posterior: under a flat prior, the error's distribution about the means."""
         return self.evidence().means
 
     def warnings(self) -> list[str]:
+        """Signs in the observations that this model does not fit them."""
         return []
 
     def still(self) -> Bools:
@@ -81,6 +83,7 @@ class NoiseModel(ABC):
 
 
 def refuse_large_matrix(size: int, cause: str) -> None:
+    """Raise InputError if `cause`, a phrase, would need a dense matrix of too many points."""
     if size > MAX_DENSE_POINTS:
         raise InputError(
             f"{cause} needs an r × r matrix, and r = {size:,} is past the limit of "

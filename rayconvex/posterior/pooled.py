@@ -9,7 +9,7 @@ from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 from rayconvex.posterior.moments import Moments
 
 
-class Pooled(NoiseModel):
+class PooledNoise(NoiseModel):
     """A multivariate t with N − r degrees of freedom: a one-way analysis of variance."""
 
     name = "pooled"
@@ -33,6 +33,7 @@ class Pooled(NoiseModel):
         return self._evidence(self.moments.means, errors, counts)
 
     def _spread(self, squares: float) -> float:
+        """The noise's standard deviation, or 0 if rounding alone could explain it."""
         spread = float(np.sqrt(squares / self.dof))
         return spread if spread > self.rounding().max() else 0.0
 
@@ -41,8 +42,8 @@ class Pooled(NoiseModel):
         return Evidence(belief, counts.min(), counts.max())
 
 
-class PooledByReplication(Pooled):
-    """The same after removing each replication's own level, which cannot change convexity.
+class PairedPooledNoise(PooledNoise):
+    """One variance, after removing each replication's own level, which cannot change a shape.
 
     This is a two-way analysis of variance, with (n − 1)(r − 1) degrees of freedom when complete.
     """
@@ -100,6 +101,7 @@ class PooledByReplication(Pooled):
         return self._evidence(self.moments.means, errors, counts)
 
     def _evidence_with_gaps(self) -> Evidence:
+        """Least squares for the points' means and the rows' levels, when some cells are missing."""
         lengths, columns, cells = self._lengths, self._columns, self._cells
         rows, complete = np.repeat(np.arange(len(lengths)), lengths), self._complete.counts[0]
 

@@ -10,7 +10,7 @@ from rayconvex.posterior.belief import Belief
 
 
 @dataclass(frozen=True)
-class Ratio:
+class LikelihoodRatio:
     """The paper's L: the density of `new` over that of `old`, on the span that they share."""
 
     old: Belief
@@ -22,7 +22,7 @@ class Ratio:
     standardise_old: "_Standardiser"
 
     @classmethod
-    def between(cls, old: Belief, new: Belief) -> "Ratio | None":
+    def between(cls, old: Belief, new: Belief) -> "LikelihoodRatio | None":
         """None if the two live on different spans, so that neither has a density for the other."""
         if old.factor.shape != new.factor.shape:
             return None
@@ -43,6 +43,7 @@ class Ratio:
         return cls(old, new, standard[0], standard[1:].T, log_volume, standardise)
 
     def log(self, values: Floats) -> Floats:
+        """The log of the ratio at each row of `values`."""
         new = _log_density(_Standardiser(self.new), values)
         return new - _log_density(self.standardise_old, values) - self.log_volume
 
@@ -85,6 +86,7 @@ class _Standardiser:
 
 
 def _dof(belief: Belief) -> Floats:
+    """The degrees of freedom of each point that has noise."""
     return np.asarray(belief.dof)[belief.factor > 0]
 
 
@@ -103,6 +105,7 @@ def _log_density(standardise: _Standardiser, values: Floats) -> Floats:
 
 
 def _log_t(squares: Floats, dof: float | Floats, dim: int) -> Floats:
+    """The log density of a standard t vector of length `dim`, at these squared norms."""
     constant = (
         scipy.special.gammaln((dof + dim) / 2)
         - scipy.special.gammaln(dof / 2)

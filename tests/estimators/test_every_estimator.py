@@ -108,7 +108,7 @@ def test_numbers_do_not_depend_on_who_runs_the_blocks(estimator):
 
 @pytest.mark.parametrize("estimator", ["change_of_measure", "acceptance_rejection"])
 def test_samples_past_the_memory_limit_are_drawn_afresh(estimator, monkeypatch):
-    monkeypatch.setattr(reuse, "_MOST_NUMBERS", 3 * 20_000)
+    monkeypatch.setattr(reuse, "_MAX_NUMBERS", 3 * 20_000)
     data = np.random.default_rng(1).standard_normal((20, 3))
     result = after_reuse(estimator, "known", data, 50_000, 0)
     assert 0 < result.reused_share <= 0.4

@@ -69,7 +69,7 @@ def test_many_samples_are_precise_at_a_middling_probability():
 
 @pytest.mark.parametrize(("count", "bump"), [(2, 1000), (5, 10), (30, 6)])
 def test_the_bound_holds_where_no_sample_is_convex(count, bump, monkeypatch):
-    monkeypatch.setattr(variances, "_MOST_TILTED", 2)
+    monkeypatch.setattr(variances, "_MAX_TILTED", 2)
     data = with_unit_errors(np.tile([0, bump, 0], 8), count)
     result = rc.estimate(segments(8), data, noise="independent", samples=100)
     exact = 8 * log10_chance(bump, count - 1)

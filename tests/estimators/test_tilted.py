@@ -110,7 +110,7 @@ def test_a_bound_stands_in_where_no_sample_is_convex(monkeypatch):
     truths = [rc.estimate(cone, row, 1.0, samples=2000) for row in values]
     assert all(r.log10_kind == "estimate" and r.std_error < 0.3 * r.probability for r in truths)
     # Without the particle filter, this design is like one that is too large for it.
-    monkeypatch.setattr(sys.modules["rayconvex.estimators.tilted"], "MOST_DIRECTIONS", 0)
+    monkeypatch.setattr(sys.modules["rayconvex.estimators.tilted"], "MAX_DIRECTIONS", 0)
     bounds = [rc.estimate(cone, row, 1.0, samples=100) for row in values]
     for bound, truth in zip(bounds, truths, strict=True):
         assert (bound.probability, bound.log10_kind) == (0, "upper bound")
@@ -120,7 +120,7 @@ def test_a_bound_stands_in_where_no_sample_is_convex(monkeypatch):
 
 
 def test_a_bound_on_an_exact_case_too_small_for_a_float(monkeypatch):
-    monkeypatch.setattr(subset, "_MOST_TILTED", 270)
+    monkeypatch.setattr(subset, "_MAX_TILTED", 270)
     steps = np.arange(1.0, 302)
     result = rc.estimate(steps, np.zeros(301), np.minimum.outer(steps, steps), samples=100)
     exact = -special.gammaln(301) / np.log(10)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from rayconvex.posterior.ratio import Ratio
+from rayconvex.posterior.ratio import LikelihoodRatio
 from tests.posterior.test_models import fitted, scale_matrix
 
 COVARIANCE = np.eye(3) + 0.4
@@ -29,7 +29,7 @@ def test_the_ratio_and_its_supremum(name, batch):
     rng = np.random.default_rng(batch)
     data = rng.standard_normal((7 + batch, 3))
     old, new = (fitted(batches=[rows], **MODELS[name]).belief() for rows in (data[:7], data))
-    ratio, starts = Ratio.between(old, new), rng.standard_normal((8, 3))
+    ratio, starts = LikelihoodRatio.between(old, new), rng.standard_normal((8, 3))
 
     def log_ratio(values):
         return log_density(new, values) - log_density(old, values)
@@ -45,10 +45,10 @@ def test_a_singular_posterior_has_a_ratio_only_while_its_span_stays():
     data = np.random.default_rng(0).standard_normal((9, 2))
     lifted = np.column_stack([data, data.sum(axis=1)])
     flat, tall = (
-        Ratio.between(*(fitted("correlated", [rows[:n]]).belief() for n in (8, 9)))
+        LikelihoodRatio.between(*(fitted("correlated", [rows[:n]]).belief() for n in (8, 9)))
         for rows in (data, lifted)
     )
     np.testing.assert_allclose(tall.log(lifted), flat.log(data))
     assert tall.log_bound() == pytest.approx(flat.log_bound())
     lifted[-1, -1] += 1
-    assert Ratio.between(tall.old, fitted("correlated", [lifted]).belief()) is None
+    assert LikelihoodRatio.between(tall.old, fitted("correlated", [lifted]).belief()) is None

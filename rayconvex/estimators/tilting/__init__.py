@@ -1,1 +1,1 @@
-"""The two samplers behind the tilted estimator."""
+"""The importance samplers of the tilted estimator: `subset`, `particles` and `variances`."""

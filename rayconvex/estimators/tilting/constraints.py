@@ -1,4 +1,4 @@
-"""Inequalities as constraints on a belief's standard vector."""
+"""The cone's inequalities as linear constraints on the posterior's standard vector x."""
 
 import math
 from dataclasses import dataclass
@@ -13,27 +13,30 @@ from rayconvex.posterior.belief import Belief
 
 
 @dataclass(frozen=True)
-class Constraints:
+class LinearConstraints:
     """margins + normals @ x ≥ 0, with unit normals, tightest first."""
 
     inequalities: Inequalities
     normals: Floats
     margins: Floats
     #: Whether they are all of the given inequalities that have noise.
-    whole: bool
+    all_kept: bool
     #: Whether one that has no noise is violated, so that the probability is 0.
     impossible: bool
 
     @classmethod
-    def of(cls, given: Inequalities, cone: ConvexCone, belief: Belief, most: int) -> "Constraints":
+    def of(
+        cls, given: Inequalities, cone: ConvexCone, belief: Belief, limit: int
+    ) -> "LinearConstraints":
+        """Convert the `limit` tightest of the `given` inequalities that have noise."""
         slack, spreads = given.slack(belief.location), given.spreads(belief.factor)
         noisy = spreads > cone.tolerance(np.append(belief.scales, 0.0), belief.tie_blur)
         impossible = (slack[~noisy] < -cone.tolerance(belief.location, belief.blur)).any()
         rows = np.flatnonzero(noisy)
-        rows = rows[np.argsort(slack[rows] / spreads[rows], kind="stable")[:most]]
+        rows = rows[np.argsort(slack[rows] / spreads[rows], kind="stable")[:limit]]
         normals = given[rows].normals(belief.factor) / spreads[rows, None]
-        whole = bool(noisy.sum() <= most)
-        return cls(given[rows], normals, slack[rows] / spreads[rows], whole, bool(impossible))
+        all_kept = bool(noisy.sum() <= limit)
+        return cls(given[rows], normals, slack[rows] / spreads[rows], all_kept, bool(impossible))
 
 
 def chi_constant(dof: float) -> float:

@@ -23,7 +23,10 @@ _DEPENDENT = 1e-8
 
 
 def least_likely_first(normals: Floats, margins: Floats, most: int) -> Ints:
-    """Choose each next inequality as the least likely, given typical values of the earlier ones."""
+    """The rows of at most `most` linearly independent constraints, in the order to draw them.
+
+    Each is the least likely to hold, given typical values of the earlier ones.
+    """
     order = np.full(min(*normals.shape, most), -1)
     columns = np.empty((len(order), len(normals)))
     _choose(columns, normals @ normals.T, margins.copy(), np.ones(len(normals)), order)
@@ -34,6 +37,7 @@ def least_likely_first(normals: Floats, margins: Floats, most: int) -> Ints:
 def _choose(
     columns: Floats, products: Floats, margins: Floats, variances: Floats, order: Ints
 ) -> None:
+    """Fill `order` by a pivoted Cholesky factorisation of the normals' inner `products`."""
     for k in range(len(order)):
         best, least = -1, np.inf
         for j in range(len(margins)):
@@ -61,14 +65,15 @@ def best_tilts(triangles: Floats, offsets: Floats, power: float) -> tuple[Floats
     """
     triangles, offsets = np.ascontiguousarray(triangles), np.ascontiguousarray(offsets)
     tilts, bounds, size = np.empty(offsets.shape), np.empty(len(offsets)), offsets.shape[1]
-    _climb_each(triangles, offsets, power, tilts, bounds, np.empty((size + 8, size)))
+    _maximise_each(triangles, offsets, power, tilts, bounds, np.empty((size + 8, size)))
     return tilts, bounds
 
 
 @compiled_in_place(lambda triangles, *_: 1e-6 * triangles.size * (triangles.shape[1] + 25))
-def _climb_each(
+def _maximise_each(
     triangles: Floats, offsets: Floats, power: float, tilts: Floats, bounds: Floats, work: Floats
 ) -> None:
+    """Fill `tilts` and `bounds` by Newton's method with a backtracking line search."""
     for problem in range(len(offsets)):
         triangle, offset = triangles[problem], offsets[problem]
         here, trial, gradient, step = work[0:3], work[3:6], work[6], work[7]
@@ -161,12 +166,13 @@ def _newton_step(
 
 
 def _add(total: Floats, factor: float, values: Floats) -> None:
+    """total += factor × values, without a temporary array."""
     for j in range(len(values)):
         total[j] += factor * values[j]
 
 
 def _dot(first: Floats, second: Floats) -> float:
-    """Over the length of `first`."""
+    """The inner product, over the length of `first`."""
     total = 0.0
     for j in range(len(first)):
         total += first[j] * second[j]

@@ -15,18 +15,18 @@ import scipy
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.estimators.tally import Tally
-from rayconvex.estimators.tilting.constraints import Constraints, chi_constant
-from rayconvex.estimators.tilting.propagation import Approximation, approximate
+from rayconvex.estimators.tilting.constraints import LinearConstraints, chi_constant
+from rayconvex.estimators.tilting.propagation import NormalApproximation, approximate
 from rayconvex.estimators.tilting.truncation import draw_above, draw_between
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief
 
 # Limits on the work of planning, which grows as inequalities × directions².
-MOST_DIRECTIONS = 250
-_MOST_INEQUALITIES = 3_000
-_MOST_ROUNDS = 12
-_SCOUTS = 64
+MAX_DIRECTIONS = 250
+_MAX_INEQUALITIES = 3_000
+_MAX_ROUNDS = 12
+_TRIAL_DRAWS = 64
 
 
 class _Stage(NamedTuple):
@@ -38,20 +38,22 @@ class _Stage(NamedTuple):
     rate: Floats
     #: Their sites.
     precisions: Floats
-    pulls: Floats
+    shifts: Floats
     #: Of this coordinate's log density, without those sites.
     curvature: float
 
     @classmethod
-    def split(cls, fit: Approximation, axes: Floats, stages: Ints) -> tuple["_Stage", ...]:
-        """`stages` holds, for each constraint, the last direction on which it depends."""
+    def split(cls, fit: NormalApproximation, axes: Floats, stages: Ints) -> tuple["_Stage", ...]:
+        """Group the constraints by `stages`: the last direction on which each depends."""
         order, stops = np.argsort(stages, kind="stable"), np.bincount(stages).cumsum().tolist()
-        slack, precisions, pulls = fit.slack[order], fit.precisions[order], fit.pulls[order]
+        slack, precisions, shifts = fit.slack[order], fit.precisions[order], fit.shifts[order]
         rates = fit.rates[order] @ axes
         own = rates[np.arange(len(order)), stages[order]]
         curvatures = np.maximum(1 - np.bincount(stages[order], precisions * own**2), 1e-12).tolist()
         return tuple(
-            cls(slack[rows], rates[rows, :k].T, own[rows], precisions[rows], pulls[rows], curvature)
+            cls(
+                slack[rows], rates[rows, :k].T, own[rows], precisions[rows], shifts[rows], curvature
+            )
             for k, (rows, curvature) in enumerate(
                 zip(map(slice, [0, *stops], stops), curvatures, strict=True)
             )
@@ -60,8 +62,10 @@ class _Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class ParticleSampler:
+    """Sequential Monte Carlo inside the cone, guided by a normal approximation (`fit`)."""
+
     belief: Belief
-    fit: Approximation
+    fit: NormalApproximation
     #: Orthonormal columns: the directions of y in the order in which they are drawn.
     axes: Floats
     #: One for each of those directions.
@@ -71,26 +75,27 @@ class ParticleSampler:
     def plan(
         cls, known: Inequalities, cone: ConvexCone, belief: Belief, rng: np.random.Generator
     ) -> "ParticleSampler":
-        """Add the inequalities that trial draws violate, until most draws are convex."""
-        for _ in range(_MOST_ROUNDS):
+        """Start from the `known` inequalities, and add those that trial draws violate."""
+        for _ in range(_MAX_ROUNDS):
             known = known[known.first_rows()]
-            constraints = Constraints.of(known, cone, belief, _MOST_INEQUALITIES)
+            constraints = LinearConstraints.of(known, cone, belief, _MAX_INEQUALITIES)
             sampler = cls._fitted(constraints, cone, belief)
-            if not (cone.unlisted and constraints.whole):
+            if not (cone.unlisted and constraints.all_kept):
                 break
-            values, blur = belief.values(sampler._draw(rng, _SCOUTS)[0])
+            values, blur = belief.values(sampler._draw(rng, _TRIAL_DRAWS)[0])
             outside = values[~cone.contains_within(values, blur)]
-            if len(outside) < _SCOUTS / 2:
+            if len(outside) < _TRIAL_DRAWS / 2:
                 break
             known = Inequalities.join([known, cone.violated(outside)])
         return sampler
 
     @classmethod
     def _fitted(
-        cls, constraints: Constraints, cone: ConvexCone, belief: Belief
+        cls, constraints: LinearConstraints, cone: ConvexCone, belief: Belief
     ) -> "ParticleSampler":
+        """Fit the approximation to `constraints`, and order the directions to draw."""
         normals, margins, dof = constraints.normals, constraints.margins, float(belief.dof)
-        arrivals = _arrivals(constraints.inequalities, cone.points)
+        arrivals = _completion_ranks(constraints.inequalities, cone.points)
         if math.isfinite(dof):  # x = z √ν / chi: the chi variable comes first, and scales margins.
             normals = np.column_stack([margins / math.sqrt(dof), normals])
             normals = np.vstack([np.eye(normals.shape[1])[0], normals])
@@ -114,24 +119,25 @@ class ParticleSampler:
         return cls(belief, fit, axes, _Stage.split(fit, axes, stages))
 
     def tally(self, cone: ConvexCone, rng: np.random.Generator, count: int) -> Tally:
+        """Run `count` particles, and score each first particle by its descendants' weights."""
         standard, logs, ancestors = self._draw(rng, count)
-        convex = cone.contains_within(*self.belief.values(standard)) & (logs > -np.inf)
-        if not convex.any():
+        inside = cone.contains_within(*self.belief.values(standard)) & (logs > -np.inf)
+        if not inside.any():
             return Tally(count)
-        unit = float(logs[convex].max())
-        weights = np.exp(logs[convex] - unit)
-        return Tally.of(np.asarray(np.bincount(ancestors[convex], weights, count), float), unit)
+        unit = float(logs[inside].max())
+        weights = np.exp(logs[inside] - unit)
+        return Tally.of(np.asarray(np.bincount(ancestors[inside], weights, count), float), unit)
 
     def _draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Ints]:
         """Return rows of the belief's standard vector, their log weights and their ancestors."""
         fit, dof = self.fit, float(self.belief.dof)
         draws = np.zeros((count, len(self.stages)))
         logs, ancestors = np.full(count, fit.log_mass), np.arange(count)
-        for k, (slack, earlier, rate, precisions, pulls, curvature) in enumerate(self.stages):
+        for k, (slack, earlier, rate, precisions, shifts, curvature) in enumerate(self.stages):
             slack = slack + draws[:, :k].dot(earlier)
             # Without these rows' sites, the coordinate's log density is a quadratic of this slope.
-            slope = slack.dot(precisions * rate) - pulls.dot(rate)
-            logs += (slack * slack).dot(precisions / 2) - slack.dot(pulls)
+            slope = slack.dot(precisions * rate) - shifts.dot(rate)
+            logs += (slack * slack).dot(precisions / 2) - slack.dot(shifts)
             if k == 0 and math.isfinite(dof):
                 draws[:, 0], gains = _draw_chi(rng, count, dof, fit.slack[0], rate[0])
                 logs += gains + draws[:, 0] * (slope - curvature * draws[:, 0] / 2)
@@ -176,12 +182,12 @@ def _draw_within(
     return draw_between(low, edges.T[rate < 0].min(axis=0, initial=np.inf) - mean, uniforms)
 
 
-def _arrivals(inequalities: Inequalities, points: Floats) -> Ints:
+def _completion_ranks(inequalities: Inequalities, points: Floats) -> Ints:
     """For each inequality, the rank of its last point, counting from the centre outwards."""
     widths = np.ptp(points, axis=0)
     offsets = (points - points.mean(axis=0)) / np.where(widths > 0, widths, 1)
     ranks = np.argsort(np.argsort((offsets**2).sum(axis=1).round(9), kind="stable"))
-    others = np.where(inequalities.weights > 0, ranks[inequalities.others], 0)
+    others = np.where(inequalities.weights != 0, ranks[inequalities.others], 0)
     return np.asarray(np.maximum(ranks[inequalities.points], others.max(axis=1)))
 
 

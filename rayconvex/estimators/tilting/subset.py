@@ -8,16 +8,21 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting import minimax
-from rayconvex.estimators.tilting.constraints import Constraints, chi_constant
+from rayconvex.estimators.tilting.constraints import LinearConstraints, chi_constant
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.posterior.belief import Belief
 
 # A limit on the work of planning. Inequalities past it are left to the membership test.
-_MOST_TILTED = 1_000
+_MAX_TILTED = 1_000
 
 
 @dataclass(frozen=True)
 class SubsetSampler:
+    """Importance sampling that meets a linearly independent subset of the inequalities.
+
+    A draw that fails one of the others gets a weight of 0, so the estimate is unbiased.
+    """
+
     belief: Belief
     #: (q, k) orthonormal directions of the standard vector, one for each chosen inequality.
     axes: Floats
@@ -32,8 +37,11 @@ class SubsetSampler:
     complete: bool
 
     @classmethod
-    def plan(cls, constraints: Constraints, cone: ConvexCone, belief: Belief) -> "SubsetSampler":
-        order = minimax.least_likely_first(constraints.normals, constraints.margins, _MOST_TILTED)
+    def plan(
+        cls, constraints: LinearConstraints, cone: ConvexCone, belief: Belief
+    ) -> "SubsetSampler":
+        """Choose the subset from `constraints`, and find its tilts."""
+        order = minimax.least_likely_first(constraints.normals, constraints.margins, _MAX_TILTED)
         axes, upper = np.linalg.qr(constraints.normals[order].T)
         signs, lengths = np.sign(np.diag(upper)), np.abs(np.diag(upper))
         axes, triangle = axes * signs, upper.T * signs / lengths[:, None]
@@ -49,12 +57,12 @@ class SubsetSampler:
         if bound + constant > 0:  # The probability is large, and untilted weights stay below 1.
             tilts, bound, constant = None, 0.0, 0.0
         complete = (
-            constraints.whole and not cone.unlisted and len(order) == len(constraints.margins)
+            constraints.all_kept and not cone.unlisted and len(order) == len(constraints.margins)
         )
         return cls(belief, axes, triangle, offsets, tilts, constant, bound + constant, complete)
 
     def tally(self, cone: ConvexCone, rng: np.random.Generator, count: int) -> Tally:
-        """The weights of `count` draws, with 0 for those that are not convex."""
+        """The weights of `count` draws, with 0 for those outside the cone."""
         dof = float(self.belief.dof)
         draws, logs = minimax.sample(self.triangle, self.offsets, dof, self.tilts, rng, count)
         if not self.complete:

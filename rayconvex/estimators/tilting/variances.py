@@ -15,13 +15,13 @@ import scipy
 from rayconvex.arrays import Floats, Ints
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting import minimax
-from rayconvex.estimators.tilting.constraints import Constraints
+from rayconvex.estimators.tilting.constraints import LinearConstraints
 from rayconvex.estimators.tilting.truncation import draw_above
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.posterior.belief import Belief
 
 # The work grows as the cube of this. Inequalities past it are left to the membership test.
-_MOST_TILTED = 100
+_MAX_TILTED = 100
 # Plain sequential draws serve if this many of 100 are effective.
 _GOOD_ENOUGH = 40
 # The trial draws: how many there are, and how often each is drawn again from its own precisions.
@@ -32,6 +32,8 @@ _GROUPS = 128
 
 @dataclass(frozen=True)
 class VarianceSampler:
+    """Importance sampling of each point's precision, and of the values given the precisions."""
+
     belief: Belief
     #: The points that the chosen inequalities involve, and their degrees of freedom.
     points: Ints
@@ -46,14 +48,19 @@ class VarianceSampler:
 
     @classmethod
     def plan(
-        cls, constraints: Constraints, cone: ConvexCone, belief: Belief, rng: np.random.Generator
+        cls,
+        constraints: LinearConstraints,
+        cone: ConvexCone,
+        belief: Belief,
+        rng: np.random.Generator,
     ) -> "VarianceSampler":
-        order = minimax.least_likely_first(constraints.normals, constraints.margins, _MOST_TILTED)
+        """Choose the inequalities to tilt, and make trial draws if untilted ones do badly."""
+        order = minimax.least_likely_first(constraints.normals, constraints.margins, _MAX_TILTED)
         normals, margins = constraints.normals[order], constraints.margins[order]
         points = np.flatnonzero(normals.any(axis=0))
         dof = np.asarray(belief.dof, dtype=np.float64)[points]
         complete = (
-            constraints.whole and not cone.unlisted and len(order) == len(constraints.margins)
+            constraints.all_kept and not cone.unlisted and len(order) == len(constraints.margins)
         )
         sampler = cls(belief, points, dof, normals[:, points], margins, complete)
 
@@ -81,10 +88,10 @@ class VarianceSampler:
             chosen, logs = self._draw(rng, -(-count // size), size)
         if not self.complete:
             standard = rng.standard_normal((logs.size, self.belief.width))
-            standard *= self.belief.stretches(rng, logs.size)
+            standard *= self.belief.t_scales(rng, logs.size)
             standard[:, self.points] = chosen.reshape(logs.size, -1)
-            convex = cone.contains_within(*self.belief.values(standard))
-            logs[~convex.reshape(logs.shape)] = -np.inf
+            inside = cone.contains_within(*self.belief.values(standard))
+            logs[~inside.reshape(logs.shape)] = -np.inf
         unit = float(logs.max())
         if unit == -np.inf:
             return Tally(len(logs))
@@ -111,8 +118,8 @@ class VarianceSampler:
         self, rng: np.random.Generator, precisions: Floats, size: int, tilt: bool
     ) -> tuple[Floats, Floats]:
         """`size` draws of x for each row of `precisions`, and their log weights."""
-        stretches = 1 / np.sqrt(precisions)
-        axes, upper = np.linalg.qr(self.normals.T * stretches[:, :, None])
+        t_scales = 1 / np.sqrt(precisions)
+        axes, upper = np.linalg.qr(self.normals.T * t_scales[:, :, None])
         lengths = np.diagonal(upper, axis1=1, axis2=2)
         axes, upper = axes * np.sign(lengths)[:, None], upper * np.sign(lengths)[:, :, None]
         triangles = upper.transpose(0, 2, 1) / np.abs(lengths)[:, :, None]
@@ -131,10 +138,10 @@ class VarianceSampler:
             logs += log_masses - shift * (shift / 2 + steps)
         normal = rng.standard_normal((*precisions.shape, size))
         normal += axes @ (draws - axes.transpose(0, 2, 1) @ normal)
-        return normal.transpose(0, 2, 1) * stretches[:, None], logs
+        return normal.transpose(0, 2, 1) * t_scales[:, None], logs
 
 
-def log_upper_bound(constraints: Constraints, dof: Floats) -> float:
+def log_upper_bound(constraints: LinearConstraints, dof: Floats) -> float:
     """The log of a bound on the probability, from violated inequalities that share no point.
 
     Those are independent. Each holds less than half of the time, and only if one of its t
