@@ -4,12 +4,11 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from rayconvex.api.sweeping import Asked, price_sweep, run_sweep
+from rayconvex.api.sweeping import GivenSettings, count_calls, run_sweep
 from rayconvex.config.python_settings import python_overrides
 from rayconvex.config.run_request import RunRequest
 from rayconvex.diagnostics import redirected
 from rayconvex.errors import RunError
-from rayconvex.phrases import counted
 from rayconvex.presentation.displays import LineDisplay, print_from_library
 from rayconvex.presentation.progress import warn
 from rayconvex.presentation.summary import Ending, summary
@@ -73,30 +72,32 @@ def run(
         overrides += python_overrides({"output": output}, None)
     folder = None if config_dir is None else os.fspath(config_dir)
     with redirected(LineDisplay().log):
-        request = Asked(overrides, True, folder, config_name).request()
-        return _priced(request) if dry_run else _run(request, progress)
+        request = GivenSettings(overrides, True, folder, config_name).request()
+        return _calls_table(request) if dry_run else _run(request, progress)
 
 
 def _run(request: RunRequest, progress: bool) -> "pd.DataFrame":
-    ran = run_sweep(request, quiet=not progress)
+    outcome = run_sweep(request, quiet=not progress)
     if progress:
-        ending = Ending(request.output, ran.calls_made, ran.calls_reused, ran.printed_path)
-        print_from_library(summary(ran.records, ending))
-    if ran.failed:
+        ending = Ending(
+            request.output, outcome.calls_made, outcome.calls_reused, outcome.printed_path
+        )
+        print_from_library(summary(outcome.records, ending))
+    if outcome.failed:
         raise RunError(
-            f"{len(ran.failed):,} of {counted(len(ran.records), 'study', 'studies')} failed. What "
-            f"was done is stored in {request.output}. The first failure:\n{ran.failed[0].error}"
+            f"{outcome.failure_count()}. What was done is stored in {request.output}. "
+            f"The first failure:\n{outcome.failed[0].error}"
         )
 
     from rayconvex.store.load import load_studies
 
-    return load_studies(Results(request.output, warn), ran.records)
+    return load_studies(Results(request.output, warn), outcome.records)
 
 
-def _priced(request: RunRequest) -> "pd.DataFrame":
+def _calls_table(request: RunRequest) -> "pd.DataFrame":
     import pandas as pd
 
-    records, costs = price_sweep(request)
+    records, costs = count_calls(request)
     keys = [*dict.fromkeys(["problem", *swept_settings(records)])]
     frame = pd.DataFrame(
         {

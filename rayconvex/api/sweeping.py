@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rayconvex.config.configs import Configs
-from rayconvex.config.jobs import expand
+from rayconvex.config.composer import ConfigComposer
+from rayconvex.config.expansion import expand
 from rayconvex.config.matching import match_stored
 from rayconvex.config.overrides import Override
 from rayconvex.config.planning import Planned, plan_studies
 from rayconvex.config.run_request import RunRequest, make_request
 from rayconvex.executors.choice import execute
-from rayconvex.executors.ray.surroundings import check_output
+from rayconvex.executors.ray.environment import check_output
 from rayconvex.phrases import counted
 from rayconvex.presentation.progress import SweepProgress
 from rayconvex.runner.costs import Costs
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Asked:
+class GivenSettings:
     """Settings as they were given: typed as `key=value`, or from Python."""
 
     settings: Sequence[str | Override]
@@ -42,12 +42,12 @@ class Asked:
     def request(self) -> RunRequest:
         return make_request(expand(self._composer(), self.settings, self.multirun))
 
-    def _composer(self) -> Configs:
-        return Configs(self.config_dir, self.config_name)
+    def _composer(self) -> ConfigComposer:
+        return ConfigComposer(self.config_dir, self.config_name)
 
 
 @dataclass(frozen=True)
-class Ran:
+class SweepOutcome:
     """How a sweep ended."""
 
     records: list[StudyRecord]
@@ -60,8 +60,12 @@ class Ran:
     def failed(self) -> list[StudyRecord]:
         return [record for record in self.records if record.status == "failed"]
 
+    def failure_count(self) -> str:
+        """Such as "1 of 2 studies failed"."""
+        return f"{len(self.failed):,} of {counted(len(self.records), 'study', 'studies')} failed"
 
-def run_sweep(request: RunRequest, quiet: bool = False) -> Ran:
+
+def run_sweep(request: RunRequest, quiet: bool = False) -> SweepOutcome:
     """Check all the studies, and then run and store those that are not finished."""
     check_output(request.output)
     with ProblemCache() as problem_cache:
@@ -79,10 +83,10 @@ def run_sweep(request: RunRequest, quiet: bool = False) -> Ran:
     records = list(sweep.records.values())
     used = sum(plan.calls_used(sweep.records[plan.id].replications) for plan in plans)
     printed = writer.printed_path if sweep.printed else None
-    return Ran(records, sweep.calls, max(used - sweep.calls, 0), printed)
+    return SweepOutcome(records, sweep.calls, max(used - sweep.calls, 0), printed)
 
 
-def price_sweep(request: RunRequest) -> tuple[list[StudyRecord], Costs]:
+def count_calls(request: RunRequest) -> tuple[list[StudyRecord], Costs]:
     """What `run_sweep` would do. Nothing is simulated, and nothing is written."""
     with ProblemCache() as problem_cache:
         studies = plan_studies(request.studies, problem_cache)

@@ -9,6 +9,7 @@ from typing import TextIO
 def make_parser(
     command: str, usage: str, description: str, examples: str
 ) -> argparse.ArgumentParser:
+    """A subcommand's parser, whose description and examples are printed as they are written."""
     return argparse.ArgumentParser(
         f"rayconvex {command}",
         usage=f"%(prog)s {usage}",
@@ -20,6 +21,7 @@ def make_parser(
 
 
 def show(text: str, stream: TextIO) -> None:
+    """Print text, wrapped to the width of `stream` if that is a terminal."""
     if stream.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
         text = "\n".join(_wrapped(line, width) for line in text.split("\n"))

@@ -4,6 +4,8 @@ import argparse
 import json
 from collections.abc import Sequence
 
+from rayconvex.cli.plain import make_parser
+
 EXAMPLES = """\
 examples:
   rayconvex status results/demo
@@ -17,13 +19,12 @@ def main(arguments: Sequence[str]) -> int:
     options = _parser().parse_args(arguments)
 
     from rayconvex.presentation.columns import print_unwrapped
-    from rayconvex.presentation.progress import warn
     from rayconvex.presentation.status_table import as_data, status_table
     from rayconvex.store.contents import collector_paused
     from rayconvex.store.reader import Results
     from rayconvex.store.record import in_sweep_order
 
-    results = Results(options.folder, warn)
+    results = Results(options.folder)
     with collector_paused():
         records = in_sweep_order(results.studies())
         results.warn_of_foreign_files()
@@ -36,13 +37,8 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="rayconvex status",
-        description="List the finished, running, failed and waiting studies and searches.",
-        epilog=EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
+    description = "List the finished, running, failed and waiting studies and searches."
+    parser = make_parser("status", "[FOLDER] [--all] [--json]", description, EXAMPLES)
     add = parser.add_argument
     add(
         "folder",

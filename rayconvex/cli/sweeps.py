@@ -23,12 +23,13 @@ _SHARED_KEYS = (
 )
 
 
-class _Parser(argparse.ArgumentParser):
+class _SettingsParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. Settings are written key=value: see `{self.prog} --help`.")
 
 
 def main(command: str, description: str, examples: str, arguments: Sequence[str]) -> int:
+    """Run `command`, which is "run" or "search", and return its exit status."""
     options = _parser(command, description, examples).parse_intermixed_args(arguments)
     received = [signal.SIGINT]
 
@@ -39,7 +40,7 @@ def main(command: str, description: str, examples: str, arguments: Sequence[str]
 
     previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        _carry_out(command, options)
+        _run(command, options)
         return 0
     except KeyboardInterrupt:
         again = shlex.join(["rayconvex", command, *arguments])
@@ -50,10 +51,9 @@ def main(command: str, description: str, examples: str, arguments: Sequence[str]
             signal.signal(number, handler)
 
 
-def _carry_out(command: str, options: argparse.Namespace) -> None:
-    from rayconvex.api.sweeping import Asked, price_sweep, run_sweep
-    from rayconvex.config.jobs import as_yaml
-    from rayconvex.phrases import counted
+def _run(command: str, options: argparse.Namespace) -> None:
+    from rayconvex.api.sweeping import GivenSettings, count_calls, run_sweep
+    from rayconvex.config.expansion import as_yaml
     from rayconvex.presentation.columns import print_unwrapped
     from rayconvex.presentation.dry_run import dry_run
     from rayconvex.presentation.summary import Ending, summary
@@ -66,23 +66,23 @@ def _carry_out(command: str, options: argparse.Namespace) -> None:
                 "out, or use `rayconvex run`."
             )
         settings = [*settings, "design=search"]
-    asked = Asked(settings, options.multirun, options.config_dir, options.config_name)
+    given = GivenSettings(settings, options.multirun, options.config_dir, options.config_name)
     if options.cfg:
-        print_unwrapped(as_yaml(asked.configs()))
+        print_unwrapped(as_yaml(given.configs()))
         return
-    request = asked.request()
+    request = given.request()
     if options.dry_run:
-        records, costs = price_sweep(request)
+        records, costs = count_calls(request)
         print_unwrapped(dry_run(records, *astuple(costs)))
         return
-    ran = run_sweep(request)
+    outcome = run_sweep(request)
     folder = _as_argument(request.output)
-    search = _search_command(options, ran.records) if command == "run" else None
-    ending = Ending(folder, ran.calls_made, ran.calls_reused, ran.printed_path, search)
-    print_unwrapped(summary(ran.records, ending))
-    if ran.failed:
+    search = _search_command(options, outcome.records) if command == "run" else None
+    ending = Ending(folder, outcome.calls_made, outcome.calls_reused, outcome.printed_path, search)
+    print_unwrapped(summary(outcome.records, ending))
+    if outcome.failed:
         raise RunError(
-            f"{len(ran.failed):,} of {counted(len(ran.records), 'study', 'studies')} failed: "
+            f"{outcome.failure_count()}: "
             f"`rayconvex status {shlex.quote(folder)}` says why. What was done is stored. Mend "
             "the cause and repeat the command."
         )
@@ -93,13 +93,16 @@ def _key(setting: str) -> str:
 
 
 def _as_argument(output: str) -> str:
+    """The results folder, written so that no command takes it for a flag."""
     path = output if "://" in output else os.fspath(Path(output).expanduser())
     return f"./{path}" if path.startswith("-") else path
 
 
 def _search_command(options: argparse.Namespace, records: "Sequence[StudyRecord]") -> str:
-    """The search that asks about the whole box what this run asked about its design."""
-    words = ["rayconvex", "search", *["-m"] * options.multirun]
+    """The search that asks about the whole box what this run given about its design."""
+    words = ["rayconvex", "search"]
+    if options.multirun:
+        words.append("-m")
     for flag in ("config_dir", "config_name"):
         if value := getattr(options, flag):
             words.append(f"--{flag.replace('_', '-')}={value}")
@@ -111,7 +114,7 @@ def _search_command(options: argparse.Namespace, records: "Sequence[StudyRecord]
 
 
 def _parser(command: str, description: str, examples: str) -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _SettingsParser(
         prog=f"rayconvex {command}",
         description=description,
         epilog=examples,

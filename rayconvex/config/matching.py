@@ -50,10 +50,12 @@ def _is_from_format_1(record: StudyRecord) -> bool:
 
 
 def _family(settings: Mapping[str, Any]) -> str:
+    """An id that ignores the two settings in which a matching study may differ."""
     return study_id({k: v for k, v in settings.items() if k not in ("assume", "problem.response")})
 
 
 def _fits(study: Planned, record: StudyRecord) -> bool:
+    """Whether a stored record of the same family is the study that was asked for."""
     asked = study.record.settings
     if _is_from_format_1(record):
         return study.free_to_assume or asked["assume"] == "normal"

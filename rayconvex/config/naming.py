@@ -20,11 +20,13 @@ _UNSAID = ("assume", "normal")
 
 
 def describe_problem(problem: Problem) -> dict[str, Any]:
+    """The settings that decide a problem's numbers, by dotted key."""
     identity = {key: value for key, value in problem.identity().items() if key != "kind"}
     return {"problem": problem.name, **_flattened(identity, "problem")}
 
 
 def describe_design(design: Design) -> dict[str, Any]:
+    """The settings that decide the points. Points that were given are named by their hash."""
     if design.points is None:
         return {"design": design.kind, f"design.{SIZE_KEYS[design.kind]}": design.count}
     content = {"points": array_digest(design.points), "tolerance": list(design.tolerance)}
@@ -32,6 +34,7 @@ def describe_design(design: Design) -> dict[str, Any]:
 
 
 def describe_array(array: Floats) -> float | str:
+    """A single number as it is, and any other array by its hash."""
     return float(array) if array.ndim == 0 else array_digest(array)
 
 

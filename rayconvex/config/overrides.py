@@ -22,6 +22,8 @@ _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|npy|xlsx?|parquet)$", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Override:
+    """One `key=value` argument, parsed."""
+
     key: str
     #: One value, or those of a sweep.
     values: tuple[Any, ...]
@@ -94,7 +96,7 @@ def _quoted(value: str) -> str:
         plain = word.isascii() and "=" not in word
         return word if plain or word[0] in "'\"" else "'" + word.replace("'", "\\'") + "'"
 
-    separators = r",\[\]{}" + ":" * ("{" in value)
+    separators = r",\[\]{}:" if "{" in value else r",\[\]{}"
     return re.sub(rf"""'[^']*'|"[^"]*"|[^{separators}]+""", quote, value)
 
 

@@ -39,6 +39,7 @@ class RunRequest:
 
 
 def make_request(jobs: Iterable[dict[str, Any]]) -> RunRequest:
+    """Check resolved configs, and read the designs and arrays that they name, each once."""
     read_design = cache(_read_design)
     given_design = cache(lambda shape, data: _given_design(np.frombuffer(data).reshape(shape)))
     read_array = cache(_read_array)
@@ -101,6 +102,7 @@ def _cluster(values: object) -> ClusterSettings:
 def _design(
     values: dict[str, Any], read: Callable[[str], Design], given: Callable[..., Design]
 ) -> Design:
+    """The `design.*` keys as a `Design`. `read` takes a path, and `given` an array."""
     kind = one_of(values.get("kind"), "design", _DESIGN_KEYS)
     own = _DESIGN_KEYS[kind]
     values = {key: value for key, value in values.items() if key != "kind" and value is not None}

@@ -22,31 +22,32 @@ def execute(sweep: Sweep, problem_cache: ProblemCache, settings: ClusterSettings
     if sweep.done:
         return
     cpus = settings.cpus or allowed_cores()
-    if _means_ray(settings):
+    if _starts_on_ray(settings):
         _on_ray(sweep, problem_cache, settings, optional=False)
         return
 
-    def outgrows(seconds: float, parts: float) -> bool:
+    def worth_moving(seconds: float, parts: float) -> bool:
         if settings.fan_out == "never":
             parts = min(parts, sweep.waiting + sweep.running)
         return seconds * (1 - 1 / min(cpus, max(parts, 1))) > _RAY_SECONDS
 
     may_move = settings.executor == "auto" and cpus > 1
     logger.info(f"Running {_studies(sweep)} in this process.")
-    run_locally(sweep, problem_cache, cpus, outgrows if may_move else None)
+    run_locally(sweep, problem_cache, cpus, worth_moving if may_move else None)
     if not sweep.done and not _on_ray(sweep, problem_cache, settings, optional=True):
         run_locally(sweep, problem_cache, cpus)
 
 
-def _means_ray(settings: ClusterSettings) -> bool:
-    from rayconvex.executors.ray.surroundings import ray_is_at_hand
+def _starts_on_ray(settings: ClusterSettings) -> bool:
+    from rayconvex.executors.ray.environment import has_ray_cluster
 
-    return settings.needs_ray or (settings.executor == "auto" and ray_is_at_hand())
+    return settings.needs_ray or (settings.executor == "auto" and has_ray_cluster())
 
 
 def _on_ray(
     sweep: Sweep, problem_cache: ProblemCache, settings: ClusterSettings, optional: bool
 ) -> bool:
+    """Run the rest of the sweep on Ray. If that is `optional` and Ray fails, return False."""
     from rayconvex.executors.ray.cluster import finish, start_cluster
 
     problem_cache.close()

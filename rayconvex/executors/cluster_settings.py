@@ -19,6 +19,8 @@ _LEAST_AMOUNT = 1e-4
 
 @dataclass(frozen=True)
 class ClusterSettings:
+    """The `cluster.*` keys, checked. docs/sweeps.md describes each."""
+
     address: str | None = None
     fan_out: str = "auto"
     cpus: int | None = None
@@ -62,6 +64,7 @@ class ClusterSettings:
 
 
 def host_and_port(address: object, source: str) -> tuple[str, int]:
+    """Split "host:port", or raise an InputError that names the setting `source`."""
     match = re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]{1,5})", str(address))
     if not match or not 0 < int(match[2]) < 2**16:
         raise InputError(

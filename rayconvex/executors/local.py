@@ -25,15 +25,15 @@ _HAND_OVER_SECONDS, _NEW_PROCESS_SECONDS = 0.005, 0.5
 _LEAST_MEASURED = 0.5
 
 #: Says whether this many seconds of one CPU's work, in so many parts, are better done elsewhere.
-Outgrows = Callable[[float, float], bool]
+WorthMoving = Callable[[float, float], bool]
 
 
 def run_locally(
-    sweep: Sweep, problem_cache: ProblemCache, cpus: int, outgrows: Outgrows | None = None
+    sweep: Sweep, problem_cache: ProblemCache, cpus: int, worth_moving: WorthMoving | None = None
 ) -> None:
-    """Run the sweep to its end, or until the work that is left `outgrows` this process."""
-    with _one_thread(), _Here(problem_cache, cpus, outgrows) as means:
-        worker = Worker(means)
+    """Run the sweep to its end, or until `worth_moving` says that Ray should do the rest."""
+    with _one_thread(), _LocalContext(problem_cache, cpus, worth_moving) as context:
+        worker = Worker(context)
         while assignment := sweep.take():
             worker.begin(assignment)
             while True:
@@ -43,32 +43,34 @@ def run_locally(
                 except BaseException:
                     sweep.commit(assignment, worker.salvage())
                     raise
-                means.note(time.monotonic() - wall, time.thread_time() - processor)
-                outgrown, step.interrupted = step.interrupted is not None, None
+                context.note(time.monotonic() - wall, time.thread_time() - processor)
+                moving, step.interrupted = step.interrupted is not None, None
                 sweep.commit(assignment, step)
-                if outgrown or (not step.ongoing and means.outgrown_by(sweep)):
+                if moving or (not step.ongoing and context.should_move(sweep)):
                     return
                 if not step.ongoing:
                     break
-                if means.outgrown_by(sweep):
-                    worker.interrupt(_Outgrown())
+                if context.should_move(sweep):
+                    worker.interrupt(_MoveToRay())
 
 
-class _Outgrown(Exception):
-    """Puts down a study, which is to go on elsewhere."""
+class _MoveToRay(Exception):
+    """Interrupts a study, which is to be resumed on Ray."""
 
 
-class _Here:
+class _LocalContext:
     """The `ExecutionContext` of a worker in this process."""
 
-    def __init__(self, problem_cache: ProblemCache, cpus: int, outgrows: Outgrows | None) -> None:
-        self._problem_cache, self._cpus, self._outgrows = problem_cache, cpus, outgrows
+    def __init__(
+        self, problem_cache: ProblemCache, cpus: int, worth_moving: WorthMoving | None
+    ) -> None:
+        self._problem_cache, self._cpus, self._worth_moving = problem_cache, cpus, worth_moving
         self._threads = ThreadPoolExecutor(cpus, "rayconvex")
         # The recent seconds of work, and those of them that this thread spent computing.
         self._wall = self._processor = 0.0
         self._timings = 0
 
-    def __enter__(self) -> "_Here":
+    def __enter__(self) -> "_LocalContext":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -79,52 +81,56 @@ class _Here:
     def problem(self, key: str) -> Problem:
         return self._problem_cache.get(key)
 
-    def job_executor(self, key: str) -> "_Threads | None":
+    def job_executor(self, key: str) -> "_ThreadExecutor | None":
         problem = self._problem_cache.get(key)
-        return _Threads(self._threads, self._cpus, problem) if problem.concurrent else None
+        return _ThreadExecutor(self._threads, self._cpus, problem) if problem.concurrent else None
 
     def block_map(self, estimates_left: Callable[[], int]) -> BlockMap:
-        return self._watched if self._outgrows else in_process
+        return self._watched if self._worth_moving else in_process
 
     def interruption(self, error: Exception) -> str | None:
-        return "it has outgrown this process" if isinstance(error, _Outgrown) else None
+        return "it moves to Ray" if isinstance(error, _MoveToRay) else None
 
     def note(self, wall: float, processor: float) -> None:
+        """Add the wall-clock and processor seconds of one step to the recent timings."""
         self._wall, self._processor = self._wall + wall, self._processor + processor
 
-    def outgrown_by(self, sweep: Sweep) -> bool:
-        """Time spent waiting for simulators does not count: they already use every CPU."""
-        if not self._outgrows or self._wall < _LEAST_MEASURED:
+    def should_move(self, sweep: Sweep) -> bool:
+        """Whether the work that is left, judged by the recent timings, would pay for Ray.
+
+        Time spent waiting for simulators does not count: they already use every CPU.
+        """
+        if not self._worth_moving or self._wall < _LEAST_MEASURED:
             return False
         share, self._wall, self._processor = self._processor / self._wall, 0.0, 0.0
         self._timings += 1
         # The first timing holds the loading of compiled code.
-        return self._timings > 1 and self._outgrows(share * sweep.seconds_left(), sweep.parts())
+        return self._timings > 1 and self._worth_moving(share * sweep.seconds_left(), sweep.parts())
 
     def _watched(
         self, work: Callable[["ConvexCone", int], Result], cone: "ConvexCone", blocks: range
     ) -> Iterator[Result]:
-        """One estimate can be large enough to be worth moving, before its step has ended."""
-        assert self._outgrows is not None
+        """A `BlockMap` that raises `_MoveToRay` if this one estimate is worth moving."""
+        assert self._worth_moving is not None
         start = 0.0
         for done, block in enumerate(blocks):
             if done == 1:  # The first block may have compiled its code.
                 start = time.thread_time()
             elif done > 2 and (spent := time.thread_time() - start) > _LEAST_MEASURED:
                 left = len(blocks) - done
-                if self._outgrows(spent / (done - 1) * left - spent, left):
-                    raise _Outgrown
+                if self._worth_moving(spent / (done - 1) * left - spent, left):
+                    raise _MoveToRay
             yield work(cone, block)
 
 
-class _Threads:
-    """JobExecutor in which threads wait for a simulator's own processes."""
+class _ThreadExecutor:
+    """A `JobExecutor` whose threads wait for the simulator's own processes."""
 
     def __init__(self, threads: ThreadPoolExecutor, cpus: int, problem: Problem) -> None:
         self._threads, self._cpus, self._problem = threads, cpus, problem
 
     def width(self, seconds: float, parts: float, repeats: float) -> int:
-        # Even one lane lets the loop store its work, and tell of it, while a long call runs.
+        # Even one thread lets the loop store its work, and tell of it, while a long call runs.
         pays = seconds > _HAND_OVER_SECONDS and seconds * repeats > _NEW_PROCESS_SECONDS
         return self._cpus if pays else 0
 
@@ -141,7 +147,7 @@ class _Threads:
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """As on Ray, so that the number of threads cannot change the order of a sum."""
+    """Limit BLAS to one thread, as on Ray, so that the order of a sum is the same."""
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
     with threadpool_limits(1):

@@ -1,4 +1,4 @@
-"""What the loop needs from whoever runs it. An executor supplies its own; these work in place."""
+"""The interfaces through which an executor gives a worker its problems and other CPUs."""
 
 from collections.abc import Callable, Collection, Hashable
 from typing import Protocol

@@ -40,6 +40,7 @@ class Costs:
         records: Mapping[str, StudyRecord],
         read_log: Callable[[str], StoredLog] | None,
     ) -> "Costs":
+        """An exact count, from the logs themselves. `read_log` is None for an empty folder."""
         logs = {record.log for record in records.values()}
 
         def count(plan: StudyPlan) -> int:

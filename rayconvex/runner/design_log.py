@@ -15,6 +15,11 @@ _MISSING, _CLAIMED, _MADE, _MADE_WITH_DRAWS = range(4)
 
 
 class DesignLog(Log[Replications]):
+    """Values by replication and design point, with the state of each cell.
+
+    Unless `splits_by_point` is set, the simulator takes all points of a replication at once.
+    """
+
     def __init__(self, seed: int, points: Floats, splits_by_point: bool = True) -> None:
         super().__init__(seed)
         self.points = points
@@ -98,7 +103,8 @@ class DesignLog(Log[Replications]):
     def release(self, job: Job) -> None:
         numbers, rows = cells_of(job)
         places = numbers[numbers >= self._first] - self._first, rows[numbers >= self._first]
-        self._state[places] *= self._state[places] != _CLAIMED
+        state = self._state[places]
+        self._state[places] = np.where(state == _CLAIMED, _MISSING, state)
 
     def where(self, job: Job, rows: Ints) -> Ints:
         return rows

@@ -23,15 +23,15 @@ _MOST_PRINTED = 1_000_000
 
 
 @dataclass
-class Pace:
-    """What a worker has learnt about the cost of one problem's calls."""
+class CallCost:
+    """The measured cost of one problem's calls, which decides the size of its jobs."""
 
     jobs: int = 0
     calls: int = 0
     #: Seconds for one call, once that is known.
     seconds: float | None = None
 
-    def learn(self, calls: int, seconds: float) -> None:
+    def record(self, calls: int, seconds: float) -> None:
         self.jobs, self.calls = self.jobs + 1, self.calls + calls
         # A first call may be mostly importing and compiling, unless it is very long.
         if self.jobs > 1 or seconds > _FIRST_CALL_SECONDS:
@@ -43,27 +43,36 @@ class Pace:
 
     @property
     def jobs_in_a_queue(self) -> int:
-        """Enough to keep one lane busy while the loop is away, estimating."""
+        """Enough to keep one CPU busy while the loop is away, estimating."""
         return max(int(_QUEUE_SECONDS / max(self.seconds or _QUEUE_SECONDS, _JOB_SECONDS)), 2)
 
 
 class Evaluator(Generic[Query]):
-    """One study's way to its log. Without a problem, the log must already be full."""
+    """Answers a study's queries from its log, and first simulates the calls that the log lacks.
+
+    Jobs go to `executor` where that pays, and otherwise run in place. With no `problem`, the log
+    must already be full.
+    """
 
     def __init__(
         self,
         log: Log[Query],
         problem: Problem | None = None,
-        lanes: JobExecutor | None = None,
-        pace: Pace | None = None,
+        executor: JobExecutor | None = None,
+        cost: CallCost | None = None,
     ) -> None:
-        self.log, self._problem, self._lanes, self._pace = log, problem, lanes, pace or Pace()
+        self.log, self._problem, self._executor, self._cost = (
+            log,
+            problem,
+            executor,
+            cost or CallCost(),
+        )
         self.skips = problem is not None and problem.on_error == "skip"
         self._warnings = dict.fromkeys(problem.warnings if problem else ())
         self._new: list[Cells] = []
         self._printed = ""
         self._claims = 0
-        self._under_way: dict[Hashable, tuple[int, Job]] = {}
+        self._running: dict[Hashable, tuple[int, Job]] = {}
         # The failure in the earliest job, so that it does not depend on which job ends first.
         self._failure: tuple[int, str] | None = None
 
@@ -85,13 +94,13 @@ class Evaluator(Generic[Query]):
 
     def wind_down(self, deadline: float) -> bool:
         """Start nothing more, keep what has begun, and say whether all of that has ended."""
-        for handle in list(self._under_way):
-            if self._lanes and self._lanes.cancel(handle):
-                self.log.release(self._under_way.pop(handle)[1])
+        for handle in list(self._running):
+            if self._executor and self._executor.cancel(handle):
+                self.log.release(self._running.pop(handle)[1])
         self._collect(0)
-        while self._under_way and time.monotonic() < deadline:
+        while self._running and time.monotonic() < deadline:
             self._collect(deadline - time.monotonic())
-        return not self._under_way
+        return not self._running
 
     def hand_over(self, progress: Progress) -> None:
         """Put all that is new since the last time into `progress`."""
@@ -100,51 +109,54 @@ class Evaluator(Generic[Query]):
         progress.outputs, progress.problem_warnings = self.log.outputs, tuple(self._warnings)
 
     def _has_earlier_jobs(self, order: int) -> bool:
-        return any(other < order for other, _ in self._under_way.values())
+        return any(other < order for other, _ in self._running.values())
 
     def _work(self, request: Query, deadline: float) -> None:
+        """Start as many jobs as pay and wait for one, or else run one in place."""
         assert self._problem is not None
         unsure = isinstance(request, Replications) and request.may_stop_early
         width, most = self._width(request)
-        depth = 2 if unsure else self._pace.jobs_in_a_queue
-        while self._lanes and not self._failure and len(self._under_way) < depth * width:
-            # What the study may never need is simulated only to fill a lane that would be idle.
-            ahead = not unsure or len(self._under_way) < width
+        depth = 2 if unsure else self._cost.jobs_in_a_queue
+        while self._executor and not self._failure and len(self._running) < depth * width:
+            # What the study may never need is simulated only to fill a CPU that would be idle.
+            ahead = not unsure or len(self._running) < width
             if not (claim := self._claim(request, most, ahead)):
                 break
-            self._under_way[self._lanes.start(claim[1])] = claim
-        if self._under_way:
+            self._running[self._executor.start(claim[1])] = claim
+        if self._running:
             self._collect(max(deadline - time.monotonic(), 0.01))
         else:
-            claim = self._claim(request, self._pace.calls_in_a_job, not unsure)
+            claim = self._claim(request, self._cost.calls_in_a_job, not unsure)
             assert claim is not None
             self._accept(*claim, self._problem.run(claim[1]))
 
     def _width(self, request: Query) -> tuple[int, int]:
-        """How many lanes to use, and how many calls to give to each job."""
-        if self._lanes is None:
+        """How many jobs to run at once, and how many calls to give to each job."""
+        if self._executor is None:
             return 0, 0
         calls = self.log.lacking(request, ahead=True)
-        seconds = calls * (self._pace.seconds or 0.0)
+        seconds = calls * (self._cost.seconds or 0.0)
         # A search or a small study asks for little, but about as much will come as has been.
-        repeats = 1 + self._pace.calls / max(calls, 1)
-        width = self._lanes.width(seconds, min(calls, max(seconds / _JOB_SECONDS, 2)), repeats)
-        return width, min(self._pace.calls_in_a_job, -(-max(calls, 1) // max(width, 1)))
+        repeats = 1 + self._cost.calls / max(calls, 1)
+        width = self._executor.width(seconds, min(calls, max(seconds / _JOB_SECONDS, 2)), repeats)
+        return width, min(self._cost.calls_in_a_job, -(-max(calls, 1) // max(width, 1)))
 
     def _claim(self, request: Query, most: int, ahead: bool) -> tuple[int, Job] | None:
+        """The next job, with its place in the order of this study's jobs."""
         job = self.log.claim(request, most, self.skips, ahead)
         self._claims += 1
         return None if job is None else (self._claims, job)
 
     def _collect(self, seconds: float) -> None:
-        if self._lanes and self._under_way:
-            for handle, simulated in self._lanes.wait(list(self._under_way), seconds).items():
-                self._accept(*self._under_way.pop(handle), simulated)
+        if self._executor and self._running:
+            for handle, simulated in self._executor.wait(list(self._running), seconds).items():
+                self._accept(*self._running.pop(handle), simulated)
 
     def _accept(self, order: int, job: Job, simulated: Simulated) -> None:
+        """Append a job's results to the log, and note its failure if it had one."""
         values, failures = simulated.values, {}
         if simulated.failure is None:
-            self._pace.learn(len(values), simulated.seconds)
+            self._cost.record(len(values), simulated.seconds)
         elif self.skips:
             failures = {len(values): simulated.failure}
             values = np.vstack([values, np.full((1, values.shape[1]), np.nan)])

@@ -13,16 +13,16 @@ from rayconvex.runner.log import Failure, Query, Reading
 from rayconvex.store.steps import Progress
 from rayconvex.validation import suggestion
 
-Asked = TypeVar("Asked", covariant=True)
+Requested = TypeVar("Requested", covariant=True)
 
 
-class Analysis(Protocol[Asked]):
+class Analysis(Protocol[Requested]):
     """A policy that asks for simulations, together with what is made of them."""
 
     @property
     def done(self) -> bool: ...
 
-    def ask(self) -> Asked:
+    def ask(self) -> Requested:
         """What to simulate next. It is the same until `tell` is called."""
 
     def tell(self, values: Floats, failures: list[Failure], drew: bool) -> None:
@@ -115,6 +115,7 @@ class Loop(Generic[Query]):
 
 
 def _column(outputs: tuple[str, ...], response: str | None) -> int:
+    """Which of the simulator's `outputs` the user's `response` names. Raises RunError if none."""
     if response in outputs:
         return outputs.index(response)
     if not outputs or (len(outputs) == 1 and response is None):
@@ -122,7 +123,7 @@ def _column(outputs: tuple[str, ...], response: str | None) -> int:
     fault = (
         "is not set." if response is None else f"is {response!r}.{suggestion(response, outputs)}"
     )
-    shown = ", ".join(outputs[:20]) + ", ..." * (len(outputs) > 20)
+    shown = ", ".join(outputs if len(outputs) <= 20 else [*outputs[:20], "..."])
     raise RunError(
         f"The simulator returns several numbers, and problem.response {fault} "
         f"Set it to one of: {shown}."

@@ -11,7 +11,10 @@ _MOST_OPEN = 2
 
 
 class ProblemCache:
-    """`fetch` finds the recipe for a key that was not entered here, as on another node."""
+    """Problems by the key of their recipe, made again on demand.
+
+    `fetch` finds the recipe for a key that was not entered here, as on another node.
+    """
 
     def __init__(self, fetch: Callable[[str], Recipe] | None = None) -> None:
         self.recipes: dict[str, Recipe] = {}

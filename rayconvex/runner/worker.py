@@ -15,7 +15,7 @@ from rayconvex.problems.base import Problem
 from rayconvex.runner.context import ExecutionContext
 from rayconvex.runner.design_analysis import DesignAnalysis
 from rayconvex.runner.design_log import DesignLog
-from rayconvex.runner.evaluator import Evaluator, Pace
+from rayconvex.runner.evaluator import CallCost, Evaluator
 from rayconvex.runner.log import Log
 from rayconvex.runner.loop import Analysis, Loop
 from rayconvex.runner.plan import Cones, FixedMethod, SearchMethod, StudyPlan
@@ -52,15 +52,17 @@ class Step:
     ongoing: bool = False
     #: How many calls at the start of that study's log are then all there.
     whole: int = 0
-    #: Why that study had to be put down, if it was through no fault of its own.
+    #: Why that study was interrupted, if it was through no fault of its own.
     interrupted: str | None = None
 
 
 class Worker:
-    def __init__(self, means: ExecutionContext) -> None:
-        self._means = means
+    """Runs the studies of one `Assignment` after another, in steps that can each be stored."""
+
+    def __init__(self, context: ExecutionContext) -> None:
+        self._context = context
         self._cones = Cones()
-        self._paces: dict[str, Pace] = {}
+        self._call_costs: dict[str, CallCost] = {}
         self._queue: deque[tuple[StudyPlan, Checkpoint]] = deque()
         self._stored: dict[str, StoredLog] = {}
         self._logs: dict[str, Log[Any]] = {}
@@ -80,8 +82,8 @@ class Worker:
             start = time.monotonic()
             progress, error = self._advance(deadline)
             if error:
-                step.interrupted = self._means.interruption(error)
-                progress.error = None if step.interrupted else _explained(error)
+                step.interrupted = self._context.interruption(error)
+                progress.error = None if step.interrupted else _error_text(error)
             step.progress.append(progress)
             step.seconds.append(time.monotonic() - start)
             if self._loop or step.interrupted or time.monotonic() >= deadline:
@@ -93,7 +95,7 @@ class Worker:
         return step
 
     def interrupt(self, error: Exception) -> None:
-        """Have the next steps put the ongoing study down, once its running calls have ended."""
+        """Have the next steps end the ongoing study, once its running calls have ended."""
         if self._loop:
             self._loop.error = self._loop.error or error
 
@@ -107,6 +109,7 @@ class Worker:
         return step
 
     def _advance(self, deadline: float) -> tuple[Progress, Exception | None]:
+        """Take one step of the current study, or of the next. Also return what ended it early."""
         if self._loop is None:
             plan, checkpoint = self._queue.popleft()
             try:
@@ -125,7 +128,7 @@ class Worker:
         return progress
 
     def _open(self, plan: StudyPlan, checkpoint: Checkpoint) -> Loop[Any]:
-        problem, method = self._means.problem(plan.problem), plan.method
+        problem, method = self._context.problem(plan.problem), plan.method
         log = self._log(plan, problem)
         analysis: Analysis[Any]
         if isinstance(method, SearchMethod):
@@ -134,11 +137,12 @@ class Worker:
             assert isinstance(log, DesignLog)
             log.has_one_reader = plan.log not in self._logs
             analysis = self._study(plan, method, problem, log.points, checkpoint)
-        pace = self._paces.setdefault(plan.problem, Pace())
-        evaluator = Evaluator(log, problem, self._means.job_executor(plan.problem), pace)
+        cost = self._call_costs.setdefault(plan.problem, CallCost())
+        evaluator = Evaluator(log, problem, self._context.job_executor(plan.problem), cost)
         return Loop(plan.id, analysis, evaluator, problem.response_key)
 
     def _log(self, plan: StudyPlan, problem: Problem) -> Log[Any]:
+        """The study's log: kept from the study before, or else built from what is stored."""
         log = self._logs.pop(plan.log, None)
         if log is None:
             stored = self._stored[plan.log]
@@ -164,7 +168,7 @@ class Worker:
         cone = self._cones.get(points, method.solver, method.design.tolerance)
 
         def make_study(deterministic: bool) -> Study:
-            blocks = self._means.block_map(analysis.estimates_left)
+            blocks = self._context.block_map(analysis.estimates_left)
             return method.study(problem, cone, blocks, seed=plan.seed, deterministic=deterministic)
 
         skipped = Skipped("replication", method.design.names)
@@ -181,7 +185,8 @@ def _search(
     return SearchAnalysis(search, checkpoint, Skipped("call", problem.names))
 
 
-def _explained(error: Exception) -> str:
+def _error_text(error: Exception) -> str:
+    """Our own errors as they are, and any other with its type and place."""
     error = getattr(error, "cause", None) or error  # An error from a task comes wrapped.
     if isinstance(error, InputError | RunError):
         return str(error)

@@ -20,7 +20,7 @@ from scripts.benchmark.common import against, duration, table
 from tests.runner.sweeps import opened
 
 if TYPE_CHECKING:
-    from rayconvex.executors.ray.pool import Pool
+    from rayconvex.executors.ray.pool import ActorPool
 
 _ROUNDS = 5
 _MODES = ("auto", "always", "never")
@@ -69,7 +69,7 @@ def _hold_to(cores: list[int]) -> None:
 
 
 def _compare(
-    pool: "Pool", work: str, *ways: tuple[int, str], rounds: int = _ROUNDS
+    pool: "ActorPool", work: str, *ways: tuple[int, str], rounds: int = _ROUNDS
 ) -> list[Timings]:
     """Run `work` in each way (cores, fan-out) by turns, since a machine's speed drifts."""
     cores, answers = sorted(os.sched_getaffinity(0)), []
@@ -91,7 +91,7 @@ def _compare(
     return [Timings(*way) for way in costs]
 
 
-def _two_cores(pool: "Pool") -> None:
+def _two_cores(pool: "ActorPool") -> None:
     both = [(2, mode) for mode in _MODES]
     # Starts the workers, and loads their code.
     _compare(pool, f"{_GRID} samples=50000 iterations=3", (2, "always"), rounds=1)
@@ -135,7 +135,7 @@ def _cost_of_a_second() -> float:
     return float(long.driver_seconds[0] / (count * long.seconds[0]))
 
 
-def _drivers_cost(pool: "Pool", second: float) -> None:
+def _drivers_cost(pool: "ActorPool", second: float) -> None:
     """One driver hands out and stores every study, so its time for each bounds the cluster."""
     count = 2000
     (tiny,) = _compare(pool, _TINY.format(count), (2, "auto"), rounds=1)

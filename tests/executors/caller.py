@@ -15,7 +15,7 @@ from unittest.mock import patch
 import psutil
 
 import rayconvex as rc
-from rayconvex.executors.ray.guest import OFF_THE_NETWORK
+from rayconvex.executors.ray.attach import OFF_THE_NETWORK
 
 
 def run(output, executor="ray"):

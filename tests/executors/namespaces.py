@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from rayconvex.executors.ray.guest import OFF_THE_NETWORK
+from rayconvex.executors.ray.attach import OFF_THE_NETWORK
 from tests.executors.driver import clean_environment, driver, wait_until
 
 HEAD = "10.77.0.1"

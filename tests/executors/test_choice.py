@@ -80,7 +80,7 @@ def test_a_sweep_goes_on_here_if_ray_cannot_start(tmp_path, monkeypatch, setting
 
     run_here(settings, tmp_path / "here")
     monkeypatch.setattr(choice, "_RAY_SECONDS", 1e-9)
-    monkeypatch.setattr(choice, "_means_ray", lambda settings: False)
+    monkeypatch.setattr(choice, "_starts_on_ray", lambda settings: False)
     monkeypatch.setattr(local, "_LEAST_MEASURED", 1e-9)
     monkeypatch.setattr("rayconvex.executors.ray.cluster.start_cluster", fail)
     with opened(settings, tmp_path / "out") as (sweep, problem_cache):

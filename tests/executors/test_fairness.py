@@ -3,12 +3,12 @@
 import pytest
 
 from rayconvex.executors.cluster_settings import ClusterSettings
-from rayconvex.executors.ray.fairness import Turns, turns_had
-from rayconvex.executors.ray.needs import Needs
+from rayconvex.executors.ray.fairness import FairShare, turns_had
+from rayconvex.executors.ray.resources import Resources
 
 
 def given_up(others, ages, places):
-    turns, ages = Turns(), [turns_had(seconds, start_seconds=1) for seconds in ages]
+    turns, ages = FairShare(), [turns_had(seconds, start_seconds=1) for seconds in ages]
     return [turns.to_give_up(now, count, ages, places) for now, count in enumerate(others)]
 
 
@@ -37,7 +37,7 @@ def test_a_passing_request_costs_no_actor():
 
 
 def test_the_scarcest_resource_bounds_a_node():
-    needs = Needs.of(ClusterSettings(resources={"GPU": 0.1, "CPU": 2}, memory="1GB"))
+    needs = Resources.of(ClusterSettings(resources={"GPU": 0.1, "CPU": 2}, memory="1GB"))
     node = {"CPU": 64, "GPU": 0.3, "memory": 8e9}
     assert needs.fit(node) == 3
     assert needs.fit({**node, "memory": 2.5e9}) == 2

@@ -88,7 +88,7 @@ def test_lp_blocks_run_in_tasks_or_else_are_taken_back(cluster, trouble):
 
     from rayconvex.executors.ray.block_tasks import BlockTasks
     from rayconvex.executors.ray.fan_out import FanOut
-    from rayconvex.executors.ray.tasks import Tasks
+    from rayconvex.executors.ray.tasks import PendingTasks
 
     class Owner:
         def estimate(self, mode, warm=False):
@@ -100,7 +100,7 @@ def test_lp_blocks_run_in_tasks_or_else_are_taken_back(cluster, trouble):
                 time.sleep(0.02)
                 return os.getpid() == home, bool(cone.contains([0, block - 6, 0]))
 
-            blocks = BlockTasks(Tasks(FanOut(mode, width=2, warm=warm)), lambda: 1)
+            blocks = BlockTasks(PendingTasks(FanOut(mode, width=2, warm=warm)), lambda: 1)
             return list(blocks(work, ConvexCone([0, 1, 2], "highs"), range(12)))
 
     cluster[0].close()
@@ -220,16 +220,16 @@ def test_an_edit_during_a_sweep_does_not_reach_its_studies(sweep, probe, tmp_pat
 
 
 def test_a_problems_files_are_not_sent_with_each_study(sweep, probe, tmp_path, monkeypatch):
-    from rayconvex.executors.ray import process, scheduler
+    from rayconvex.executors.ray import scheduler, worker_state
 
     sizes = []
-    for module in process, scheduler:
+    for module in worker_state, scheduler:
 
-        def packed(value, pack=module.packed):
+        def pickled(value, pack=module.pickled):
             sizes.append(len(content := pack(value)))
             return content
 
-        monkeypatch.setattr(module, "packed", packed)
+        monkeypatch.setattr(module, "pickled", pickled)
     (probe.work / "data").write_bytes(os.urandom(10**6))
     records = sweep(f"{TARGET} problem.files=[data] seed=range(8) iterations=1", tmp_path)
     assert {(record.status, record.error) for record in records} == {("finished", None)}

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from rayconvex.api.sweeping import Asked, register
+from rayconvex.api.sweeping import GivenSettings, register
 from rayconvex.config.planning import plan_studies
 from rayconvex.estimators.blocks import in_process
 from rayconvex.runner.dispatch import Listener, Sweep
@@ -21,7 +21,7 @@ def refuse_warning(message):
 
 
 def request_of(command, config_dir=None, config_name=None, multirun=True):
-    return Asked(shlex.split(command), multirun, config_dir, config_name).request()
+    return GivenSettings(shlex.split(command), multirun, config_dir, config_name).request()
 
 
 def plans_of(command, **options):

@@ -11,59 +11,70 @@ from ray.exceptions import RayError
 
 from rayconvex.executors.ray.block_tasks import BlockTasks
 from rayconvex.executors.ray.fan_out import FanOut
-from rayconvex.executors.ray.needs import Needs
-from rayconvex.executors.ray.process import Shared, close_problems, packed, prepare, problem_of
-from rayconvex.executors.ray.simulation_tasks import Desk, SimulationExecutor
-from rayconvex.executors.ray.tasks import Tasks
+from rayconvex.executors.ray.resources import Resources
+from rayconvex.executors.ray.simulation_tasks import JobQueue, SimulationExecutor
+from rayconvex.executors.ray.tasks import PendingTasks
+from rayconvex.executors.ray.worker_state import (
+    SharedObject,
+    close_problems,
+    pickled,
+    prepare,
+    problem_of,
+)
 from rayconvex.problems.base import Problem
 from rayconvex.runner.worker import Worker
 
 #: A pickled `Step`, and how many of the actor's tasks may be waiting for a CPU.
 Report = tuple[bytes, int]
-_MAKING_WAY = "it made way for another job"
+_YIELDING = "it made way for another job"
 
 
-class _MakingWay(Exception):
-    """Puts down a study, so that another job can have its CPU."""
+class _Yielding(Exception):
+    """Interrupts a study, so that another job can have its CPU."""
 
 
 class StudyActor:
-    """It is also the `ExecutionContext` of the worker that it holds.
+    """Runs a `Worker`, and is that worker's `ExecutionContext`.
 
     It has two threads: one takes the driver's calls, and one lets its tasks `exchange` meanwhile.
     """
 
-    def __init__(self, needs: Needs) -> None:
+    def __init__(self, needs: Resources) -> None:
         prepare()
         sys.setswitchinterval(0.001)  # A task idles while its call waits for the interpreter.
         self._fan_out = FanOut()
-        self._tasks = Tasks(self._fan_out)
-        self._desk = Desk(self._tasks, needs)
-        self._recipes: dict[str, Shared] = {}
+        self._tasks = PendingTasks(self._fan_out)
+        self._jobs = JobQueue(self._tasks, needs)
+        self._recipes: dict[str, SharedObject] = {}
         self._worker = Worker(self)
 
-    def introduce(self) -> tuple[str, float]:
+    def describe(self) -> tuple[str, float]:
         """Its node, and the age of its process in seconds."""
         age = time.time() - psutil.Process().create_time()
         return str(ray.get_runtime_context().get_node_id()), age
 
-    def begin(self, assignment: bytes, recipes: dict[str, Shared], mode: str, width: int) -> Report:
+    def begin(
+        self, assignment: bytes, recipes: dict[str, SharedObject], mode: str, width: int
+    ) -> Report:
+        """Start a pickled `Assignment` and take its first step. `mode` is `cluster.fan_out`."""
         self._recipes, self._fan_out.mode = recipes, mode
         self._worker.begin(pickle.loads(assignment))
         return self.step(width, leave=False)
 
     def step(self, width: int, leave: bool) -> Report:
+        """Take one step on up to `width` CPUs. With `leave`, interrupt the running study."""
         self._fan_out.width = width
         if leave:
-            self._worker.interrupt(_MakingWay())
+            self._worker.interrupt(_Yielding())
         step = self._worker.step()
-        if step.interrupted == _MAKING_WAY:  # That is no loss.
+        if step.interrupted == _YIELDING:  # That is no loss.
             step.interrupted = None
         self._tasks.wait()
-        return packed(step), max(len(self._tasks) - self._desk.begun, 0)
+        return pickled(step), max(len(self._tasks) - self._jobs.begun, 0)
 
     def exchange(self, number: int, result: bytes | None) -> bytes | None:
-        return self._desk.exchange(number, result)
+        """Called by this actor's simulation tasks: see `JobQueue.exchange`."""
+        return self._jobs.exchange(number, result)
 
     def close(self) -> None:
         close_problems()
@@ -72,12 +83,12 @@ class StudyActor:
         return problem_of(key, self._recipes[key])
 
     def job_executor(self, key: str) -> SimulationExecutor:
-        return SimulationExecutor(self._desk, key, self._recipes[key], self.problem(key))
+        return SimulationExecutor(self._jobs, key, self._recipes[key], self.problem(key))
 
     def block_map(self, estimates_left: Callable[[], int]) -> BlockTasks:
         return BlockTasks(self._tasks, estimates_left)
 
     def interruption(self, error: Exception) -> str | None:
-        if isinstance(error, _MakingWay):
-            return _MAKING_WAY
+        if isinstance(error, _Yielding):
+            return _YIELDING
         return "it lost touch with the cluster" if isinstance(error, RayError) else None

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import ray
 from ray import cloudpickle
 
-from rayconvex.executors.ray.process import Shared, packed, prepare
-from rayconvex.executors.ray.tasks import Tasks
+from rayconvex.executors.ray.tasks import PendingTasks
+from rayconvex.executors.ray.worker_state import SharedObject, pickled, prepare
 from rayconvex.geometry.cone import ConvexCone
 
 Result = TypeVar("Result")
@@ -27,15 +27,16 @@ _FIRST_CALL_SECONDS = 3.0
 _GRACE_SECONDS, _LONG_GRACE_SECONDS = 0.01, 5.0
 
 
-def run_blocks(work: bytes, cone: Shared, blocks: range) -> bytes:
+def run_blocks(work: bytes, cone: SharedObject, blocks: range) -> bytes:
+    """A task's body: apply the pickled function `work` to the cone and each of `blocks`."""
     geometry, function = cone.get(), pickle.loads(work)
     prepare()
-    return packed([function(geometry, block) for block in blocks])
+    return pickled([function(geometry, block) for block in blocks])
 
 
 _task: Any = ray.remote(num_cpus=1, max_retries=0)(run_blocks)
 # The kinds of work whose compiled code this process has loaded.
-_loaded: set[str] = set()
+_compiled_kinds: set[str] = set()
 
 
 @dataclass
@@ -49,11 +50,11 @@ class _Part:
 
 
 class BlockTasks:
-    """One study's map. It learns what a block of each kind of work costs."""
+    """One study's `BlockMap`. It times each kind of work, to decide when tasks pay."""
 
-    def __init__(self, tasks: Tasks, estimates_left: Callable[[], int]) -> None:
+    def __init__(self, tasks: PendingTasks, estimates_left: Callable[[], int]) -> None:
         self._tasks, self._fan_out, self._estimates_left = tasks, tasks.fan_out, estimates_left
-        self._cone: tuple[ConvexCone, Shared] | None = None
+        self._cone: tuple[ConvexCone, SharedObject] | None = None
         self._costs: dict[str, float] = {}
 
     def __call__(
@@ -66,20 +67,22 @@ class BlockTasks:
             if self._fan_out.pays(seconds, left, self._estimates_left() if done < 3 else 1):
                 yield from self._with_tasks(work, cone, blocks[done:])
                 return
-            yield self._here(work, cone, block, full=left > 1)
+            yield self._in_actor(work, cone, block, full=left > 1)
 
-    def _here(self, work: Work, cone: ConvexCone, block: int, full: bool) -> Any:
+    def _in_actor(self, work: Work, cone: ConvexCone, block: int, full: bool) -> Any:
+        """Do one block here. Only a `full` block, not the shorter last one, is timed."""
         kind, start = _kind_of(work), time.perf_counter()
         result = work(cone, block)
         seconds = time.perf_counter() - start
-        if full and (kind in _loaded or seconds > _FIRST_CALL_SECONDS):
+        if full and (kind in _compiled_kinds or seconds > _FIRST_CALL_SECONDS):
             self._costs[kind] = seconds
-        _loaded.add(kind)
+        _compiled_kinds.add(kind)
         return result
 
     def _with_tasks(self, work: Work, cone: ConvexCone, blocks: range) -> Iterator[Any]:
+        """Yield the results in order, while both the tasks and this actor work on the blocks."""
         if self._cone is None or self._cone[0] is not cone:
-            self._cone = cone, Shared.put(cone)
+            self._cone = cone, SharedObject.put(cone)
         sent: Any = cloudpickle.dumps(work)  # type: ignore[no-untyped-call]
         if len(sent) > 50_000:
             sent = ray.put(sent)
@@ -98,18 +101,19 @@ class BlockTasks:
                 parts.popleft()
                 yield from results
             elif blocks and has_space:
-                result = self._here(work, cone, blocks[0], blocks[0] != last)
+                result = self._in_actor(work, cone, blocks[0], blocks[0] != last)
                 parts.append(_Part(blocks[:1], results=[result]))
                 blocks = blocks[1:]
             elif (first := parts[0]).task and (early := first.due - time.monotonic()) > 0:
                 tasks.wait(early)
             else:  # Its task is late or lost. If it ends after all, the rest is taken from it.
-                yield self._here(work, cone, first.blocks[0], first.blocks[0] != last)
+                yield self._in_actor(work, cone, first.blocks[0], first.blocks[0] != last)
                 first.blocks = first.blocks[1:]
                 if not first.blocks:
                     parts.popleft()
 
     def _results(self, part: _Part) -> list[Any] | None:
+        """The part's results, or None if its task has not delivered them."""
         if part.task and self._tasks.has_ended(part.task):
             task, part.task = part.task, None
             try:

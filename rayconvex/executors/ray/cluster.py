@@ -11,19 +11,19 @@ from rayconvex.executors.ray.connection import connected
 from rayconvex.runner.dispatch import Sweep
 
 if TYPE_CHECKING:
-    from rayconvex.executors.ray.pool import Pool
+    from rayconvex.executors.ray.pool import ActorPool
 
 _CHECK_SECONDS = 5
 
 
 @contextmanager
-def start_cluster(settings: ClusterSettings) -> Iterator["Pool"]:
+def start_cluster(settings: ClusterSettings) -> Iterator["ActorPool"]:
     """Start or join Ray. Idle actors of the pool last from sweep to sweep, until the block ends."""
     with connected(settings) as connection:
-        from rayconvex.executors.ray.pool import Pool
-        from rayconvex.executors.ray.waiting import unmet
+        from rayconvex.executors.ray.pool import ActorPool
+        from rayconvex.executors.ray.wait_messages import unmet_reason
 
-        with closing(Pool(settings, connection)) as pool:
+        with closing(ActorPool(settings, connection)) as pool:
             deadline = time.monotonic() + _CHECK_SECONDS
             try:
                 pool.nodes.refresh()
@@ -32,7 +32,7 @@ def start_cluster(settings: ClusterSettings) -> Iterator["Pool"]:
                     pool.nodes.refresh()
             except RunError as error:
                 raise InputError(str(error)) from None  # No work has started.
-            if connection.embedded and (reason := unmet(pool.needs, pool.nodes)):
+            if connection.embedded and (reason := unmet_reason(pool.needs, pool.nodes)):
                 raise InputError(
                     f"{reason} This machine is the only node. Ask for less, or give the "
                     "cluster.address of a cluster that has it."
@@ -40,7 +40,7 @@ def start_cluster(settings: ClusterSettings) -> Iterator["Pool"]:
             yield pool
 
 
-def finish(pool: "Pool", sweep: Sweep) -> None:
+def finish(pool: "ActorPool", sweep: Sweep) -> None:
     """Run the sweep until each study has finished or failed."""
     from rayconvex.executors.ray.scheduler import Scheduler
 

@@ -10,17 +10,17 @@ from dataclasses import dataclass, field
 
 from rayconvex.errors import InputError
 from rayconvex.executors.cluster_settings import CLIENT_PREFIX, ClusterSettings, host_and_port
+from rayconvex.executors.ray.attach import import_ray
 from rayconvex.executors.ray.embedded import embedded_ray
-from rayconvex.executors.ray.guest import import_ray
-from rayconvex.executors.ray.joining import LOOPBACK_NAMES, has_tokens, joined_ray, through_a_job
-from rayconvex.executors.ray.surroundings import in_a_job, ray_is_started
+from rayconvex.executors.ray.environment import in_a_job, ray_is_started
+from rayconvex.executors.ray.joining import LOOPBACK_NAMES, has_tokens, joined_ray, ray_client_error
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
 class Connection:
-    """A process has one at most, which runs in several threads share. The last one closes it."""
+    """This process's connection to Ray. Runs in several threads share it; the last closes it."""
 
     #: For an embedded Ray, says whether it still lives. None for any other.
     embedded: Callable[[], bool] | None = None
@@ -60,9 +60,10 @@ def connected(settings: ClusterSettings) -> Iterator[Connection]:
 
 
 def _check_present_ray(address: str | None) -> None:
+    """Refuse the caller's own Ray if it is a Ray Client, or is not the one at `address`."""
     ray = import_ray()
     if ray.util.client.ray.is_connected():
-        raise through_a_job("This process is connected to Ray through a ray:// address", "HEAD")
+        raise ray_client_error("This process is connected to Ray through a ray:// address", "HEAD")
     present = ray.get_runtime_context().gcs_address
     if address not in (None, "auto") and not _same_place(str(address), present):
         raise InputError(

@@ -6,20 +6,23 @@ from typing import Any
 
 import ray
 
-from rayconvex.executors.ray.needs import Needs
+from rayconvex.executors.ray.resources import Resources
 
 
 @dataclass(frozen=True)
 class Demand:
+    """A snapshot of the free resources and the pending requests."""
+
     #: What is free on each node, by its id.
     free: Mapping[str, Mapping[str, float]]
     #: What the actors and tasks of all jobs wait for, each with how many of them do.
-    requests: list[tuple[Needs, int]]
+    requests: list[tuple[Resources, int]]
 
-    def places(self, needs: Needs) -> int:
+    def places(self, needs: Resources) -> int:
+        """How many times over the free resources meet `needs`."""
         return sum(map(needs.fit, self.free.values()))
 
-    def kept_waiting(self, needs: Needs, held: Mapping[str, int]) -> int:
+    def kept_waiting(self, needs: Resources, held: Mapping[str, int]) -> int:
         """How many requests some node could meet, but for `held` times `needs` on each."""
         nodes = []
         for node, count in held.items():
@@ -43,4 +46,4 @@ def read_demand() -> Demand | None:
     except (ImportError, AttributeError, TypeError, ray.exceptions.RayError):
         return None
     requests = [({k: v for k, v in r.resources_bundle.items() if v}, n) for r, n in waiting]
-    return Demand(free, [(Needs(amounts), count) for amounts, count in requests if amounts])
+    return Demand(free, [(Resources(amounts), count) for amounts, count in requests if amounts])

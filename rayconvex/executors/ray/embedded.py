@@ -17,15 +17,16 @@ import psutil
 from rayconvex.errors import RunError
 from rayconvex.executors.cores import allowed_cores
 from rayconvex.executors.ray import launcher
-from rayconvex.executors.ray.guest import OFF_THE_NETWORK, attached, import_ray, unsafe_version
+from rayconvex.executors.ray.attach import OFF_THE_NETWORK, attached, import_ray, unsafe_version
 
 # Beyond this, the paths of Ray's sockets are too long (on macOS; Linux allows four more).
 _LONGEST_FOLDER = 35
 _PREFIX = "ray-"
+_LAUNCHER = (sys.executable, "-P", launcher.__file__)
 _ENDING_SECONDS = 5
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # On one machine, silence means load. A process that has died is noticed without these clocks.
-_PATIENCE = {
+_LONG_TIMEOUTS = {
     "RAY_gcs_server_port_wait_time_s": "300",
     "RAY_py_gcs_connect_timeout_s": "300",
     "RAY_raylet_start_wait_time_s": "300",
@@ -47,24 +48,27 @@ def embedded_ray(cpus: int | None, gpus: bool = False) -> Iterator[Callable[[], 
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     options = {"num_cpus": cpus or allowed_cores(), "num_gpus": None if gpus else 0}
     for lean in _TRIES:
-        with _kept({**options, "lean": lean}, token) as process:
+        with _launched({**options, "lean": lean}, token) as process:
             import_ray()  # While the other process is starting it.
             assert process.stdout is not None
-            news = json.loads(process.stdout.readline() or '{"error": "its process died"}')
-            if "unsafe" in news:
-                raise unsafe_version(news["unsafe"])
-            if "address" in news:
-                with attached(news["address"], token, loopback=True):
-                    yield partial(_all_live, news["vital"])
+            status = json.loads(process.stdout.readline() or '{"error": "its process died"}')
+            if "unsafe" in status:
+                raise unsafe_version(status["unsafe"])
+            if "address" in status:
+                with attached(status["address"], token, loopback=True):
+                    yield partial(_all_live, status["vital"])
                 return
     raise RunError(
-        f"Ray did not start in {len(_TRIES)} tries ({news['error'].rstrip('.')}). "
+        f"Ray did not start in {len(_TRIES)} tries ({status['error'].rstrip('.')}). "
         "Check the free memory and the temporary folder."
     )
 
 
 @contextmanager
-def _kept(options: dict[str, object], token: dict[str, str]) -> Iterator["subprocess.Popen[bytes]"]:
+def _launched(
+    options: dict[str, object], token: dict[str, str]
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run launcher.py with these options, in a temporary folder, for the length of the block."""
     inherited = {name: value for name, value in os.environ.items() if name not in _NOT_PASSED_ON}
     with ExitStack() as stack:
         try:
@@ -72,16 +76,11 @@ def _kept(options: dict[str, object], token: dict[str, str]) -> Iterator["subpro
                 tempfile.TemporaryDirectory(None, _PREFIX, _short_root(), True)
             )
             process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    launcher.__file__,
-                    json.dumps({"folder": folder, **options}),
-                ],
+                [*_LAUNCHER, json.dumps({"folder": folder, **options})],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=_PATIENCE | inherited | _ONE_THREAD | OFF_THE_NETWORK | token,
+                env=_LONG_TIMEOUTS | inherited | _ONE_THREAD | OFF_THE_NETWORK | token,
                 start_new_session=True,  # Ctrl-C is the driver's to handle.
             )
         except OSError as error:
@@ -111,6 +110,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 
 
 def _short_root() -> Path:
+    """The temporary folder, or /tmp if Ray's socket paths would be too long there."""
     root = tempfile.gettempdir()
     fits = len(os.fsencode(root)) + len(f"/{_PREFIX}12345678") <= _LONGEST_FOLDER
     return Path(root if fits else "/tmp")

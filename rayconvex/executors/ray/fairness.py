@@ -17,7 +17,9 @@ def turns_had(seconds: float, start_seconds: float) -> float:
     return seconds / max(_TURN_SECONDS, _TURN_STARTS * start_seconds)
 
 
-class Turns:
+class FairShare:
+    """Decides how many actors to end, from how long other jobs' requests have been pending."""
+
     def __init__(self) -> None:
         self._seen: deque[tuple[float, int]] = deque()
         self._paused_until = 0.0
@@ -43,7 +45,9 @@ class Turns:
         return count
 
     def gave_up(self, now: float) -> None:
+        """Note that an actor has ended for another job, which starts a pause."""
         self._paused_until = now + _PAUSE_SECONDS
 
     def may_ask(self, now: float) -> bool:
+        """Whether the sweep may ask for new actors again."""
         return now >= self._paused_until

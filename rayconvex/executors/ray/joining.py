@@ -12,8 +12,8 @@ from pathlib import Path
 
 from rayconvex.errors import InputError
 from rayconvex.executors.cluster_settings import CLIENT_PREFIX, host_and_port
-from rayconvex.executors.ray.guest import OFF_THE_NETWORK, QUIET, attached, import_ray
-from rayconvex.executors.ray.surroundings import in_a_job
+from rayconvex.executors.ray.attach import OFF_THE_NETWORK, QUIET, attached, import_ray
+from rayconvex.executors.ray.environment import in_a_job
 
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _CONNECT_SECONDS = 5
@@ -37,20 +37,21 @@ _REMEDY = "Check the address, and that this machine is a node of the cluster (`r
 
 @contextmanager
 def joined_ray(address: str) -> Iterator[None]:
+    """Be a driver of the cluster at `address`, which is "host:port" or "auto", in the block."""
     source = "cluster.address"
     if address == "auto" and os.environ.get("RAY_ADDRESS"):
         address = os.environ["RAY_ADDRESS"]
         source = "cluster.address is auto, and the variable RAY_ADDRESS"
     if address.startswith(CLIENT_PREFIX):
         host = address.removeprefix(CLIENT_PREFIX).rsplit(":", 1)[0]
-        raise through_a_job(f"{address} is the address of a Ray Client server", host)
+        raise ray_client_error(f"{address} is the address of a Ray Client server", host)
     loopback = False
     if address != "auto":
         host, port = host_and_port(address, source)
-        _knock(address, host, port)
+        _check_port(address, host, port)
         loopback = host in LOOPBACK_NAMES
     if not (in_a_job() and address == os.environ["RAY_ADDRESS"]):
-        _try_elsewhere(address, OFF_THE_NETWORK if loopback else QUIET)
+        _try_in_subprocess(address, OFF_THE_NETWORK if loopback else QUIET)
     with attached(address, {}, loopback):
         yield
 
@@ -60,7 +61,7 @@ def has_tokens() -> bool:
     return hasattr(import_ray()._raylet, "AuthenticationTokenLoader")
 
 
-def through_a_job(reason: str, host: str) -> InputError:
+def ray_client_error(reason: str, host: str) -> InputError:
     """The error for Ray Client, with the command that does the same work on the cluster."""
     program = Path(sys.argv[0] if sys.argv else "")
     if program.name == "rayconvex" or program.parts[-2:] == ("rayconvex", "__main__.py"):
@@ -78,12 +79,13 @@ def through_a_job(reason: str, host: str) -> InputError:
 
 
 def _holds_only_here(word: str) -> bool:
+    """Whether an argument would be wrong inside a job: the address, or a relative output."""
     key, _, value = word.partition("=")
     relative = not value.startswith("/") and "://" not in value
     return key == "cluster.address" or (key == "output" and relative)
 
 
-def _knock(address: str, host: str, port: int) -> None:
+def _check_port(address: str, host: str, port: int) -> None:
     try:
         socket.create_connection((host, port), _CONNECT_SECONDS).close()
     except (OSError, UnicodeError) as error:
@@ -91,7 +93,8 @@ def _knock(address: str, host: str, port: int) -> None:
         raise InputError(f"No Ray cluster answers at {address} ({reason}). {_REMEDY}") from None
 
 
-def _try_elsewhere(address: str, variables: dict[str, str]) -> None:
+def _try_in_subprocess(address: str, variables: dict[str, str]) -> None:
+    """Join the cluster from another process, and turn a failure into a clear InputError."""
     where = "on this machine" if address == "auto" else f"at {address}"
     trial = subprocess.run(
         [sys.executable, "-P", "-c", _TRIAL, address],

@@ -50,27 +50,31 @@ def end_descendants(process: psutil.Process) -> None:
                     child.kill()
 
 
-def _keep(folder: str, lean: bool, **options: Any) -> None:
+def _run(folder: str, lean: bool, **options: Any) -> None:
+    """Start Ray, print its address or the error as JSON, and stay until a vital process ends."""
     answer = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # What Ray prints must not mix with the answer.
-    threading.Thread(target=_outlive_driver, args=[folder], daemon=True).start()
+    threading.Thread(target=_watch_driver, args=[folder], daemon=True).start()
     if sys.platform == "linux":  # A process whose parent has died then stays below this one.
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     try:
-        _show_workers_our_package()
+        _put_package_on_path()
         try:
-            news = {"address": _start(folder, lean, options)}
+            status = {"address": _start(folder, lean, options)}
         except Exception as error:
-            news = {"unsafe" if isinstance(error, _Unsafe) else "error": str(error) or repr(error)}
+            status = {
+                "unsafe" if isinstance(error, _Unsafe) else "error": str(error) or repr(error)
+            }
         vital = [c.pid for c in psutil.Process().children() if c.name() in ("gcs_server", "raylet")]
-        print(json.dumps({**news, "vital": [os.getpid(), *vital]}), file=answer, flush=True)
-        while "address" in news and os.wait()[0] not in vital:
+        print(json.dumps({**status, "vital": [os.getpid(), *vital]}), file=answer, flush=True)
+        while "address" in status and os.wait()[0] not in vital:
             pass
     finally:
-        _clear_away(folder)
+        _clean_up(folder)
 
 
 def _start(folder: str, lean: bool, options: dict[str, Any]) -> str:
+    """Start Ray on loopback and return its address, or raise `_Unsafe`."""
     import ray
 
     node = getattr(sys.modules.get("ray._private.node"), "Node", None)
@@ -89,7 +93,11 @@ def _start(folder: str, lean: bool, options: dict[str, Any]) -> str:
 
 
 def _leave_out_services(node: Any) -> None:
-    """Start nothing that a sweep on one machine has no use for."""
+    """Start none of the agents and monitors that a sweep on one machine has no use for.
+
+    This patches private names, but cuts Ray's start to under half its time and about half its
+    memory.
+    """
     from ray._private import services
 
     start = services.start_ray_process
@@ -113,7 +121,7 @@ def _only_on_loopback() -> bool:
     return all(ipaddress.ip_address(host.removeprefix("::ffff:")).is_loopback for host in hosts)
 
 
-def _show_workers_our_package() -> None:
+def _put_package_on_path() -> None:
     """The caller may have found rayconvex through a change to its own `sys.path`."""
     package, found = Path(__file__).parents[2], importlib.util.find_spec("rayconvex")
     if not found or not found.origin or not package.samefile(Path(found.origin).parent):
@@ -121,12 +129,13 @@ def _show_workers_our_package() -> None:
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
-def _outlive_driver(folder: str) -> None:
+def _watch_driver(folder: str) -> None:
     os.read(0, 1)  # The driver writes when it has finished, and the pipe closes if it dies.
-    _clear_away(folder)
+    _clean_up(folder)
 
 
-def _clear_away(folder: str) -> NoReturn:
+def _clean_up(folder: str) -> NoReturn:
+    """End all of Ray's processes, remove its folder, and exit."""
     # A simulator has a session of its own, and removes its folders once it sees Ray's end.
     deadline, spared = time.monotonic() + _TIDYING_SECONDS, True
     while spared and time.monotonic() < deadline:
@@ -137,11 +146,12 @@ def _clear_away(folder: str) -> NoReturn:
                     process.kill()
                 elif process.status() != psutil.STATUS_ZOMBIE:
                     spared = True
-        time.sleep(0.02 * spared)
+        if spared:
+            time.sleep(0.02)
     end_descendants(psutil.Process())
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
 
 if __name__ == "__main__":
-    _keep(**json.loads(sys.argv[1]))
+    _run(**json.loads(sys.argv[1]))

@@ -7,12 +7,14 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rayconvex.errors import RunError
-from rayconvex.executors.ray.needs import Needs
+from rayconvex.executors.ray.resources import Resources
 from rayconvex.version import __version__
 
 
-class Nodes:
-    def __init__(self, needs: Needs, check_versions: bool) -> None:
+class ClusterNodes:
+    """Tracks the live nodes, and how many simulations that need `needs` fit on each."""
+
+    def __init__(self, needs: Resources, check_versions: bool) -> None:
         #: The resources of each live node, by its id.
         self.alive: dict[str, Mapping[str, float]] = {}
         #: How many simulations each node that has been checked can run at once.
@@ -25,6 +27,7 @@ class Nodes:
         return bool(self._checks)
 
     def refresh(self) -> None:
+        """Ask Ray for its nodes. Raises RunError for one with another version of rayconvex."""
         alive = {n["NodeID"]: n for n in ray.nodes() if n["Alive"]}  # type: ignore[no-untyped-call]
         self.alive = {node: alive[node]["Resources"] for node in alive}
         self._checks = {node: check for node, check in self._checks.items() if node in alive}
@@ -36,6 +39,7 @@ class Nodes:
         }
 
     def _passes(self, node: str, address: str) -> bool:
+        """Whether the node is known to have our version. The first call starts the check."""
         if not self._check_versions:
             return True
         if node not in self._checks:

@@ -14,10 +14,10 @@ from rayconvex.errors import RunError
 from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.actor import StudyActor
 from rayconvex.executors.ray.connection import Connection
-from rayconvex.executors.ray.needs import Needs
-from rayconvex.executors.ray.nodes import Nodes
+from rayconvex.executors.ray.nodes import ClusterNodes
+from rayconvex.executors.ray.resources import Resources
 
-_Actor: Any = ray.remote(StudyActor)
+_RemoteActor: Any = ray.remote(StudyActor)
 # Beyond the cluster's size, as many actors again are asked for, and at least this many.
 _LEAST_DEMAND = 16
 _MOST_FAILED_STARTS = 10
@@ -25,7 +25,9 @@ _CLOSING_SECONDS = 3.0
 
 
 @dataclass(eq=False)
-class Seat:
+class PooledActor:
+    """A `StudyActor`'s handle, with what the driver knows about it."""
+
     actor: Any
     node: str = ""
     start_seconds: float = 0.0
@@ -38,15 +40,17 @@ class Seat:
     leaving: bool = False
 
 
-class Pool:
+class ActorPool:
+    """Starts, lends and ends actors. Each is `asked` for, `idle`, `busy` or `closing`."""
+
     def __init__(self, settings: ClusterSettings, connection: Connection) -> None:
-        self.settings, self.connection, self.needs = settings, connection, Needs.of(settings)
-        self.nodes = Nodes(self.needs, check_versions=connection.embedded is None)
-        self.idle: list[Seat] = []
-        self.busy: set[Seat] = set()
+        self.settings, self.connection, self.needs = settings, connection, Resources.of(settings)
+        self.nodes = ClusterNodes(self.needs, check_versions=connection.embedded is None)
+        self.idle: list[PooledActor] = []
+        self.busy: set[PooledActor] = set()
         #: The actors that have not answered yet, and those that are ending, by the call that tells.
-        self.asked: dict[Any, Seat] = {}
-        self.closing: dict[Any, Seat] = {}
+        self.asked: dict[Any, PooledActor] = {}
+        self.closing: dict[Any, PooledActor] = {}
         self._failed_starts = 0
 
     @property
@@ -79,18 +83,18 @@ class Pool:
     def ask_for(self, count: int) -> None:
         """Have `count` actors on their way, no more and no fewer."""
         while len(self.asked) < count:
-            actor = _Actor.options(max_concurrency=2, **self.needs.options).remote(self.needs)
-            self.asked[actor.introduce.remote()] = Seat(actor)
+            actor = _RemoteActor.options(max_concurrency=2, **self.needs.options).remote(self.needs)
+            self.asked[actor.describe.remote()] = PooledActor(actor)
         while len(self.asked) > max(count, 0):
             ray.kill(self.asked.popitem()[1].actor)
 
-    def hear(self, call: Any) -> None:
+    def receive(self, call: Any) -> None:
         """Take the answer of an actor that has started, or has closed."""
-        if seat := self.closing.pop(call, None):
-            ray.kill(seat.actor)
-        elif seat := self.asked.pop(call, None):
+        if member := self.closing.pop(call, None):
+            ray.kill(member.actor)
+        elif member := self.asked.pop(call, None):
             try:
-                seat.node, age = ray.get(call)
+                member.node, age = ray.get(call)
             except ray.exceptions.RayError as error:
                 self._failed_starts += 1
                 if self._failed_starts >= _MOST_FAILED_STARTS and not self.busy:
@@ -98,33 +102,37 @@ class Pool:
                     raise RunError(f"Ray cannot start a process for the studies: {cause}") from None
             else:
                 # Its process may be older than our asking, or have waited long for a place.
-                seat.start_seconds = min(age, time.monotonic() - seat.idle_since)
-                self._failed_starts, seat.idle_since = 0, time.monotonic()
-                self.idle.append(seat)
+                member.start_seconds = min(age, time.monotonic() - member.idle_since)
+                self._failed_starts, member.idle_since = 0, time.monotonic()
+                self.idle.append(member)
 
-    def take(self) -> Seat | None:
+    def take(self) -> PooledActor | None:
         """An idle actor on a node that has been checked, if there is one."""
-        seat = next((seat for seat in self.idle[::-1] if seat.node in self.nodes.places), None)
-        if seat:
-            self.idle.remove(seat)
-            self.busy.add(seat)
-        return seat
+        member = next(
+            (member for member in self.idle[::-1] if member.node in self.nodes.places), None
+        )
+        if member:
+            self.idle.remove(member)
+            self.busy.add(member)
+        return member
 
-    def release(self, seat: Seat) -> None:
-        self.busy.remove(seat)
-        seat.idle_since = time.monotonic()
-        self.idle.append(seat)
+    def release(self, member: PooledActor) -> None:
+        """Take back a busy actor that has finished its assignment."""
+        self.busy.remove(member)
+        member.idle_since = time.monotonic()
+        self.idle.append(member)
 
-    def retire(self, seat: Seat) -> None:
+    def retire(self, member: PooledActor) -> None:
         """End an idle actor, once it has ended its simulators and removed their folders."""
-        self.idle.remove(seat)
-        self.closing[seat.actor.close.remote()] = seat
+        self.idle.remove(member)
+        self.closing[member.actor.close.remote()] = member
 
-    def discard(self, seat: Seat) -> None:
-        self.busy.remove(seat)
-        ray.kill(seat.actor)
+    def discard(self, member: PooledActor) -> None:
+        """Kill a busy actor that has failed."""
+        self.busy.remove(member)
+        ray.kill(member.actor)
         # What killed it may have killed its idle neighbours, each of which would cost a retry.
-        for other in [other for other in self.idle if other.node == seat.node]:
+        for other in [other for other in self.idle if other.node == member.node]:
             self.retire(other)
 
     def close(self) -> None:
@@ -132,11 +140,11 @@ class Pool:
         if self.connection.embedded and not self.connection.embedded():
             return
         self.ask_for(0)
-        self.closing |= {seat.actor.close.remote(): seat for seat in (*self.idle, *self.busy)}
+        self.closing |= {member.actor.close.remote(): member for member in (*self.idle, *self.busy)}
         self.idle, self.busy = [], set()
         try:
             if calls := list(self.closing):
                 ray.wait(calls, num_returns=len(calls), timeout=_CLOSING_SECONDS)
         finally:
             for call in list(self.closing):
-                self.hear(call)
+                self.receive(call)

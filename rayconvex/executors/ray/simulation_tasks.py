@@ -1,7 +1,7 @@
-"""JobExecutor that share a study's simulations between its actor and Ray tasks.
+"""Share a study's simulation jobs between its actor and Ray tasks.
 
-Jobs wait in the actor. A thread of its own takes them one by one, and so does each task once it
-has begun. A task that waits for a CPU thus holds no job, and nothing is taken back or run twice.
+Jobs wait in the actor. A thread of its own takes them one by one, and so does each task once it has
+begun. A task that waits for a CPU thus holds no job, and nothing is taken back or run twice.
 """
 
 import itertools
@@ -18,16 +18,16 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from rayconvex.executors.ray.needs import Needs
-from rayconvex.executors.ray.process import (
-    Shared,
+from rayconvex.executors.ray.resources import Resources
+from rayconvex.executors.ray.tasks import PendingTasks
+from rayconvex.executors.ray.worker_state import (
+    SharedObject,
     awaited,
     close_problems,
-    packed,
+    pickled,
     prepare,
     problem_of,
 )
-from rayconvex.executors.ray.tasks import Tasks
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 
@@ -38,7 +38,7 @@ _LINGER_SECONDS = 1.0
 _POLL_SECONDS = 0.05
 
 
-def simulate(actor: Any, number: int, key: str, recipe: Shared, only_cpus: bool) -> None:
+def simulate(actor: Any, number: int, key: str, recipe: SharedObject, only_cpus: bool) -> None:
     """Run the jobs that `actor` hands out, until it has none."""
     prepare()
     try:
@@ -46,7 +46,7 @@ def simulate(actor: Any, number: int, key: str, recipe: Shared, only_cpus: bool)
         last = time.monotonic()
         while True:
             job = awaited(actor.exchange.remote(number, result))
-            result = packed(problem.run(pickle.loads(job))) if job else None
+            result = pickled(problem.run(pickle.loads(job))) if job else None
             if job:
                 last = time.monotonic()
             elif job is None or only_cpus or time.monotonic() - last > _LINGER_SECONDS:
@@ -62,34 +62,36 @@ _task: Any = ray.remote(max_retries=0)(simulate)
 
 
 @dataclass(eq=False)
-class _Ticket:
-    lanes: "SimulationExecutor"
+class _QueuedJob:
+    """A job, and its result or error once it has ended."""
+
+    executor: "SimulationExecutor"
     job: Job
     outcome: Simulated | BaseException | None = None
 
 
 @dataclass(eq=False)
-class _Helper:
+class _TaskState:
     """A task, as its actor sees it."""
 
     key: str
     task: Any = None
     began: float | None = None
-    ticket: _Ticket | None = None
+    queued: _QueuedJob | None = None
     ended: bool = False
 
 
-class Desk:
-    """Where one actor's jobs wait, and their results are handed in."""
+class JobQueue:
+    """One actor's waiting jobs, and the tasks that take them and return their results."""
 
-    def __init__(self, tasks: Tasks, needs: Needs) -> None:
+    def __init__(self, tasks: PendingTasks, needs: Resources) -> None:
         self.fan_out, self._tasks, self._needs = tasks.fan_out, tasks, needs
         self._task = _task.options(**needs.options)
         self._changed = threading.Condition()
-        self._queue: deque[_Ticket] = deque()
+        self._waiting: deque[_QueuedJob] = deque()
         # Jobs whose task died. If one is to blame, it takes the actor too, which the driver counts.
-        self._orphans: deque[_Ticket] = deque()
-        self._helpers: dict[int, _Helper] = {}
+        self._orphans: deque[_QueuedJob] = deque()
+        self._task_states: dict[int, _TaskState] = {}
         self._numbers = itertools.count()
         # By a problem's key, why a task could not make it on its node.
         self._faults: dict[str, BaseException] = {}
@@ -100,35 +102,35 @@ class Desk:
     def begun(self) -> int:
         """How many of the actor's tasks are known to have their CPU."""
         with self._changed:
-            return sum(helper.began is not None for helper in self._helpers.values())
+            return sum(state.began is not None for state in self._task_states.values())
 
-    def add(self, ticket: _Ticket) -> None:
+    def add(self, queued: _QueuedJob) -> None:
         with self._changed:
-            self._queue.append(ticket)
+            self._waiting.append(queued)
             self._changed.notify_all()
 
-    def remove(self, ticket: _Ticket) -> bool:
+    def remove(self, queued: _QueuedJob) -> bool:
+        """Drop a job that has not begun, and say whether it is gone."""
         with self._changed:
-            for waiting in self._queue, self._orphans:
-                if ticket in waiting:
-                    waiting.remove(ticket)
+            for waiting in self._waiting, self._orphans:
+                if queued in waiting:
+                    waiting.remove(queued)
                     return True
-            return isinstance(ticket.outcome, BaseException)
+            return isinstance(queued.outcome, BaseException)
 
-    def wait(self, tickets: Collection[_Ticket], seconds: float) -> dict[Hashable, Simulated]:
+    def wait(self, jobs: Collection[_QueuedJob], seconds: float) -> dict[Hashable, Simulated]:
+        """Return the results of those `jobs` that have ended, waiting up to `seconds` for one."""
         deadline = time.monotonic() + seconds
         while True:
             self._send_tasks()
             with self._changed:
-                if not any(ticket.outcome for ticket in tickets):
+                if not any(queued.outcome for queued in jobs):
                     self._changed.wait(min(deadline - time.monotonic(), _POLL_SECONDS))
                 ended: dict[Hashable, Simulated] = {
-                    it: it.outcome for it in tickets if isinstance(it.outcome, Simulated)
+                    it: it.outcome for it in jobs if isinstance(it.outcome, Simulated)
                 }
-                for ticket in () if ended else tickets:
-                    fault = ticket.outcome or self._faults.pop(ticket.lanes.key, None)
-                    if isinstance(fault, BaseException):
-                        raise fault
+                if not ended:
+                    self._raise_fault(jobs)
             if ended or time.monotonic() >= deadline:
                 return ended
 
@@ -136,65 +138,75 @@ class Desk:
         """Take a task's last result. Return its next job, b"" for none now, or None to end it."""
         simulated = pickle.loads(result) if result else None
         with self._changed:
-            helper = self._helpers.get(number)
-            if helper is None or helper.ended:
+            state = self._task_states.get(number)
+            if state is None or state.ended:
                 return None
-            if helper.ticket:
-                helper.ticket.outcome, helper.ticket = simulated, None
+            if state.queued:
+                state.queued.outcome, state.queued = simulated, None
                 self._changed.notify_all()
-            helper.began = helper.began or time.monotonic()
+            state.began = state.began or time.monotonic()
             # Starting a simulator anew is dear, so a task that must do so stays longer.
             turn = _TASK_SECONDS * (1 if self._needs.only_cpus else 10)
-            if time.monotonic() - helper.began > turn or self.begun >= self.fan_out.width:
-                helper.began = None
+            if time.monotonic() - state.began > turn or self.begun >= self.fan_out.width:
+                state.began = None
                 return None
-            if not self._queue or self._queue[0].lanes.key != helper.key:
+            if not self._waiting or self._waiting[0].executor.key != state.key:
                 return b""
-            helper.ticket = self._queue.popleft()
-            return packed(helper.ticket.job)
+            state.queued = self._waiting.popleft()
+            return pickled(state.queued.job)
+
+    def _raise_fault(self, jobs: Collection[_QueuedJob]) -> None:
+        for queued in jobs:
+            fault = queued.outcome or self._faults.pop(queued.executor.key, None)
+            if isinstance(fault, BaseException):
+                raise fault
 
     def _send_tasks(self) -> None:
+        """Start a task for each waiting job that has none, as far as CPUs are allowed."""
         with self._changed:
-            for number in [number for number, helper in self._helpers.items() if helper.ended]:
-                self._tasks.forget(self._helpers.pop(number).task)
-            spare = len(self._queue) - (not self._working)
-            wanted = spare - sum(helper.ticket is None for helper in self._helpers.values())
-            if wanted <= 0 or not self._queue or self._queue[0].lanes.key in self._faults:
+            for number in [number for number, state in self._task_states.items() if state.ended]:
+                self._tasks.forget(self._task_states.pop(number).task)
+            spare = len(self._waiting) - (not self._working)
+            wanted = spare - sum(state.queued is None for state in self._task_states.values())
+            if wanted <= 0 or not self._waiting or self._waiting[0].executor.key in self._faults:
                 return
-            lanes = self._queue[0].lanes
-        if len(self._tasks) > len(self._helpers):
+            executor = self._waiting[0].executor
+        if len(self._tasks) > len(self._task_states):
             self._tasks.wait()  # Some are left from an estimate.
         for _ in range(min(wanted, self._tasks.room)):
             number, actor = next(self._numbers), ray.get_runtime_context().current_actor
             with self._changed:
-                self._helpers[number] = helper = _Helper(lanes.key)
-            task = self._task.remote(actor, number, lanes.key, lanes.recipe, self._needs.only_cpus)
-            helper.task = self._tasks.add(task)
-            task.future().add_done_callback(partial(self._ended, helper))
+                self._task_states[number] = state = _TaskState(executor.key)
+            task = self._task.remote(
+                actor, number, executor.key, executor.recipe, self._needs.only_cpus
+            )
+            state.task = self._tasks.add(task)
+            task.future().add_done_callback(partial(self._ended, state))
 
-    def _ended(self, helper: _Helper, task: Future[None]) -> None:
+    def _ended(self, state: _TaskState, task: Future[None]) -> None:
         error = task.exception()
         with self._changed:
-            if helper.ticket:
-                self._orphans.append(helper.ticket)
-            helper.ended, helper.ticket, helper.began = True, None, None
+            if state.queued:
+                self._orphans.append(state.queued)
+            state.ended, state.queued, state.began = True, None, None
             cause = error.cause if isinstance(error, RayTaskError) else None
             if cause and not isinstance(cause, RayError):
-                self._faults[helper.key] = cause
+                self._faults[state.key] = cause
             self._changed.notify_all()
 
     def _work(self) -> None:
+        """The actor's own thread, which runs jobs for as long as the actor lives."""
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._orphans or self._queue)
-                ticket, self._working = (self._orphans or self._queue).popleft(), True
+                self._changed.wait_for(lambda: self._orphans or self._waiting)
+                queued, self._working = (self._orphans or self._waiting).popleft(), True
             outcome: Simulated | BaseException
             try:
-                outcome = ticket.lanes.problem.run(ticket.job)
+                outcome = queued.executor.problem.run(queued.job)
             except Exception as error:
                 outcome = error
             with self._changed:
-                ticket.outcome, self._working = outcome, bool(self._orphans or self._queue)
+                queued.outcome, self._working = outcome, bool(self._orphans or self._waiting)
                 self._changed.notify_all()
 
 
@@ -202,21 +214,21 @@ class Desk:
 class SimulationExecutor:
     """One study's `JobExecutor`."""
 
-    desk: Desk
+    queue: JobQueue
     key: str
-    recipe: Shared
+    recipe: SharedObject
     problem: Problem
 
     def width(self, seconds: float, parts: float, repeats: float) -> int:
-        fan_out = self.desk.fan_out
+        fan_out = self.queue.fan_out
         return fan_out.width if fan_out.pays(seconds, parts, repeats) else 0
 
     def start(self, job: Job) -> Hashable:
-        self.desk.add(ticket := _Ticket(self, job))
-        return ticket
+        self.queue.add(queued := _QueuedJob(self, job))
+        return queued
 
     def wait(self, handles: Collection[Any], seconds: float) -> dict[Hashable, Simulated]:
-        return self.desk.wait(handles, seconds)
+        return self.queue.wait(handles, seconds)
 
     def cancel(self, handle: Hashable) -> bool:
-        return isinstance(handle, _Ticket) and self.desk.remove(handle)
+        return isinstance(handle, _QueuedJob) and self.queue.remove(handle)

@@ -11,7 +11,9 @@ import ray
 from rayconvex.executors.ray.fan_out import FanOut
 
 
-class Tasks:
+class PendingTasks:
+    """The references of one actor's tasks that have not been seen to end."""
+
     def __init__(self, fan_out: FanOut) -> None:
         self.fan_out = fan_out
         self._unfinished: set[Any] = set()

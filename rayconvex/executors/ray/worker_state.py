@@ -16,21 +16,21 @@ from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.version import __version__
 
 
-def packed(value: object) -> bytes:
-    """Ray itself would hand out read-only arrays, for which numba compiles everything again."""
+def pickled(value: object) -> bytes:
+    """Pickle a value ourselves: Ray's read-only arrays would make numba compile all again."""
     return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedObject:
     """A value in the object store, which Ray sends once to each node that asks for it."""
 
     reference: Any
     version: str = __version__
 
     @classmethod
-    def put(cls, value: object) -> "Shared":
-        return cls(ray.put(packed(value)))
+    def put(cls, value: object) -> "SharedObject":
+        return cls(ray.put(pickled(value)))
 
     def get(self) -> Any:
         if self.version != __version__:  # The driver has not yet checked a node that just joined.
@@ -50,18 +50,19 @@ def awaited(reference: Any) -> Any:
 
 @cache
 def prepare() -> None:
-    """Each process has one core, and the number of threads must not change a sum's order."""
+    """Set up a worker process, once: one BLAS thread, so that a sum's order never changes."""
     compile_quietly()
     if os.environ.get("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS")) != "1":
         import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
     threadpool_limits(1)
 
 
-_recipes: dict[str, Shared] = {}
+_recipes: dict[str, SharedObject] = {}
 _problem_cache = ProblemCache(lambda key: _recipes[key].get())
 
 
-def problem_of(key: str, recipe: Shared) -> Problem:
+def problem_of(key: str, recipe: SharedObject) -> Problem:
+    """The problem with this key, made from its recipe unless this process has it open."""
     _recipes[key] = recipe
     try:
         return _problem_cache.get(key)

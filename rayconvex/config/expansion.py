@@ -11,7 +11,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from rayconvex.config.configs import Config, Configs
+from rayconvex.config.composer import Config, ConfigComposer
 from rayconvex.config.overrides import MOST_STUDIES, Override, read_override
 from rayconvex.config.settings import FIXED_DESIGN_KEYS, SEARCH_KEYS
 from rayconvex.errors import InputError
@@ -24,7 +24,7 @@ _IMPLIED = {
 
 
 def expand(
-    configs: Configs, arguments: Sequence[str | Override], multirun: bool
+    configs: ConfigComposer, arguments: Sequence[str | Override], multirun: bool
 ) -> Iterator[Config]:
     """Yield plain configs, each with its experiment's name under "experiment".
 
@@ -41,7 +41,7 @@ def expand(
                 f"{key} has no effect here. Set the results folder with output=, and the "
                 "cluster with cluster.address=."
             )
-    _refuse_idle_keys(typed)
+    _refuse_unused_keys(typed)
     groups = [override for override in typed.values() if configs.is_group(override.key)]
     clock = OmegaConf.create()
     for chosen in _combinations(groups):
@@ -69,28 +69,29 @@ def as_yaml(jobs: Sequence[Config]) -> str:
 
 
 def _is_object(value: Any) -> bool:
+    """Whether a value is or holds something that YAML cannot, such as a function or an array."""
     if isinstance(value, list | dict):
         return any(map(_is_object, value.values() if isinstance(value, dict) else value))
     return not isinstance(value, str | int | float | None)
 
 
-def _refuse_idle_keys(typed: dict[str, Override]) -> None:
+def _refuse_unused_keys(typed: dict[str, Override]) -> None:
     """A config file may serve both commands, but a key that is typed must do something."""
     designs = [
         value for key in typed.keys() & {"design", "design.kind"} for value in typed[key].values
     ]
-    if designs == ["search"]:
-        for key in filter(FIXED_DESIGN_KEYS.__contains__, typed):
-            raise InputError(
-                f"{key} has no effect on a search. Leave it out. `budget` sets how many simulator "
-                "calls a search may make."
-            )
-    elif "search" not in designs and "experiment" not in typed:
-        for key in filter(SEARCH_KEYS.__contains__, typed):
-            raise InputError(
-                f"{key} is a key of `rayconvex search`. Use that command (from Python, add "
-                "design=search), or leave the key out."
-            )
+    of_a_design = [key for key in typed if key in FIXED_DESIGN_KEYS]
+    of_a_search = [key for key in typed if key in SEARCH_KEYS]
+    if of_a_design and designs == ["search"]:
+        raise InputError(
+            f"{of_a_design[0]} has no effect on a search. Leave it out. `budget` sets how many "
+            "simulator calls a search may make."
+        )
+    if of_a_search and "search" not in designs and "experiment" not in typed:
+        raise InputError(
+            f"{of_a_search[0]} is a key of `rayconvex search`. Use that command (from Python, add "
+            "design=search), or leave the key out."
+        )
 
 
 def _refuse_sweeps(overrides: list[Override]) -> None:
@@ -110,7 +111,8 @@ def _combinations(overrides: list[Override]) -> Iterator[dict[str, Any]]:
         yield dict(zip((override.key for override in overrides), values, strict=True))
 
 
-def _job(configs: Configs, choices: dict[str, Any], values: dict[str, Any]) -> Config:
+def _job(configs: ConfigComposer, choices: dict[str, Any], values: dict[str, Any]) -> Config:
+    """One study's config, from its `choices` of config groups and its other `values`."""
     job = _with_values(configs.compose(choices), values)
     # Naming a simulator, or another kind, chooses its group, so that the default's keys stay out.
     for group in ("problem", "design"):
@@ -129,6 +131,7 @@ def _job(configs: Configs, choices: dict[str, Any], values: dict[str, Any]) -> C
 
 
 def _with_values(config: Config, values: dict[str, Any]) -> Config:
+    """A copy of the config with these dotted keys set."""
     job: Config = pickle.loads(pickle.dumps(config))  # A deep copy, several times faster.
     for key, value in values.items():
         *parents, last = key.split(".")

@@ -1,4 +1,4 @@
-"""What can be told about Ray around this process, without importing it."""
+"""Whether this process is in a Ray job or connected to Ray, found without importing it."""
 
 import os
 import sys
@@ -18,7 +18,7 @@ def ray_is_started() -> bool:
     return bool(started and started())
 
 
-def ray_is_at_hand() -> bool:
+def has_ray_cluster() -> bool:
     """Whether there is a cluster that a run is meant to use, though no setting names it."""
     return ray_is_started() or in_a_job()
 

@@ -24,8 +24,11 @@ PACKAGED = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 _ROOT = "_rayconvex_root"
 
 
-class Configs:
-    """Composes once for each choice of config groups, whatever else is swept."""
+class ConfigComposer:
+    """Composes once for each choice of config groups, whatever else is swept.
+
+    `folder` and `name` are `--config-dir` and `--config-name`.
+    """
 
     def __init__(self, folder: str | None, name: str | None) -> None:
         self._folder, self._name = _users_config(folder, name)
@@ -55,6 +58,7 @@ class Configs:
         return key in self._declared or bool(self.options(key))
 
     def options(self, group: str) -> list[str]:
+        """The names of a config group's files, the user's and the packaged."""
         if group not in self._options:
             folders = [] if "." in group else [self._folder / group, PACKAGED / group]
             files = (path.relative_to(f) for f in folders for path in f.rglob("*.yaml"))
@@ -66,13 +70,16 @@ class Configs:
         key = tuple(sorted((group, self._option(group, choices[group])) for group in choices))
         if key not in self._composed:
             kept = {group: option for group, option in key if option is not None}
-            overrides = [f"{'+' * (g not in self._declared)}{g}='{kept[g]}'" for g in kept]
+            overrides = [
+                f"{group}='{option}'" if group in self._declared else f"+{group}='{option}'"
+                for group, option in kept.items()
+            ]
             if len(kept) < len(key):  # Hydra can only delete a group that has an option.
                 usual = self.compose(kept)["hydra"]["choices"]
                 overrides += [
                     f"~{group}" for group, _ in key if group not in kept and usual.get(group)
                 ]
-            with self._explained(), _own_hydra(self._folder):
+            with self._as_input_error(), _own_hydra(self._folder):
                 config = compose(_ROOT, overrides, return_hydra_config=True)
             hydra = config.hydra
             plain: Any = OmegaConf.to_container(config)
@@ -103,7 +110,7 @@ class Configs:
         if self._name is None:
             return set()
         path = self._folder / f"{self._name}.yaml"
-        with self._explained():
+        with self._as_input_error():
             content = OmegaConf.to_container(OmegaConf.load(path))
         entries = content.get("defaults", []) if isinstance(content, dict) else None
         if not isinstance(entries, list):
@@ -119,7 +126,7 @@ class Configs:
         return {key.split()[-1].lstrip("/") for key in keys if not key.startswith("override ")}
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _as_input_error(self) -> Iterator[None]:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*Defaults list is missing `_self_`")

@@ -1,4 +1,4 @@
-"""Connect this process to a Ray, and undo what Ray does to a process that it takes for its own."""
+"""Connect this process to Ray as a driver, and undo Ray's changes to the process."""
 
 import ctypes
 import faulthandler
@@ -27,6 +27,7 @@ _SIGNALS = ("SIGTERM", "SIGSEGV", "SIGILL", "SIGFPE", "SIGABRT", "SIGBUS", "SIGT
 
 
 def unsafe_version(version: str) -> RunError:
+    """The error for a Ray that lacks the private names which keep it on loopback."""
     return RunError(
         f"rayconvex does not know how to keep Ray {version} off the network, so it starts none. "
         "Install a Ray from 2.44 to 2.61, or start Ray yourself and give cluster.address."
@@ -34,7 +35,8 @@ def unsafe_version(version: str) -> RunError:
 
 
 def import_ray() -> Any:
-    with _as_found():
+    """Import Ray, and restore what importing it changes."""
+    with _state_restored():
         import ray
     return ray
 
@@ -57,7 +59,7 @@ def attached(address: str, token: Mapping[str, str], loopback: bool) -> Iterator
         stack.callback(resource.setrlimit, limit, resource.getrlimit(limit))
         stack.enter_context(_silenced(logging.getLogger("ray")))
         stack.callback(_detach, ray)
-        with _as_found():
+        with _state_restored():
             os.environ.update({**QUIET, **token})
             _read_token_afresh(ray)
             try:
@@ -68,7 +70,7 @@ def attached(address: str, token: Mapping[str, str], loopback: bool) -> Iterator
 
 
 def _detach(ray: Any) -> None:
-    with _as_found():
+    with _state_restored():
         ray.shutdown()
     _read_token_afresh(ray)
 
@@ -82,6 +84,7 @@ def _read_token_afresh(ray: Any) -> None:
 
 @contextmanager
 def _replaced(module: object, name: str, value: object) -> Iterator[None]:
+    """Set a module's attribute for the length of the block, if this Ray has it."""
     with ExitStack() as stack:
         if hasattr(module, name):
             stack.callback(setattr, module, name, getattr(module, name))
@@ -101,7 +104,8 @@ def _silenced(logger: logging.Logger) -> Iterator[None]:
 
 
 @contextmanager
-def _as_found() -> Iterator[None]:
+def _state_restored() -> Iterator[None]:
+    """Restore the environment, import path, exception hook and signal handlers after the block."""
     environment, paths = dict(os.environ), set(sys.path)
     hook, factory = sys.excepthook, logging.getLogRecordFactory()
     try:

@@ -1,4 +1,4 @@
-"""What one running simulation reserves of the cluster."""
+"""Amounts of Ray's resources, such as what one running simulation reserves."""
 
 import math
 from collections.abc import Mapping
@@ -9,12 +9,14 @@ from rayconvex.executors.cluster_settings import ClusterSettings
 
 
 @dataclass(frozen=True)
-class Needs:
-    #: Amounts by Ray's names for them.
+class Resources:
+    """Amounts by Ray's names, such as CPU, GPU and memory."""
+
     amounts: Mapping[str, float]
 
     @classmethod
-    def of(cls, settings: ClusterSettings) -> "Needs":
+    def of(cls, settings: ClusterSettings) -> "Resources":
+        """What one simulation needs under these settings: at least one CPU."""
         memory = {"memory": settings.memory} if settings.memory else {}
         return cls({"CPU": 1, **(settings.resources or {}), **memory})
 
@@ -28,7 +30,7 @@ class Needs:
 
     @property
     def options(self) -> dict[str, Any]:
-        """For an actor or a task."""
+        """The same as keyword arguments for an actor or a task."""
         others = dict(self.amounts)
         return {
             "num_cpus": others.pop("CPU"),
