@@ -3,17 +3,20 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from rayconvex.phrases import counted
 from rayconvex.presentation.badges import tally, tally_text, tone
-from rayconvex.presentation.page.beliefs import read_beliefs
-from rayconvex.presentation.page.canvas import render
-from rayconvex.presentation.page.chart import RED, TONE_COLOURS, Axis, Drawing, Line, Panel
-from rayconvex.presentation.page.profiles import Chord, profile_panel
-from rayconvex.presentation.page.scales import ProbabilityAxis
-from rayconvex.presentation.page.traces import read_traces
+from rayconvex.presentation.figures.axes import ProbabilityScale
+from rayconvex.presentation.figures.design_means import read_means
+from rayconvex.presentation.figures.picture import TONE_COLOURS, Picture
+from rayconvex.presentation.figures.rendering import file_of
+from rayconvex.presentation.figures.traces import read_traces
+from rayconvex.presentation.figures.witness import Highlight, draw_profile
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 
@@ -21,30 +24,30 @@ IMAGE = Path(__file__).resolve().parents[1] / "docs/images/ambulance.png"
 SWEEP = ("problem=ambulance", "problem.bases=1,3")
 
 
-def probabilities(results: Results, records: list[StudyRecord]) -> Panel:
+def draw_probabilities(axes: Axes, results: Results, records: list[StudyRecord]) -> None:
     traces = read_traces(results, records)
     logs = [traces[record.id]["log10_probability"] for record in records]
-    scale = ProbabilityAxis([log[-1] for log in logs], logs)
-    panel = Panel(Axis("iteration"), scale.axis(), title="Is response time convex in the bases?")
+    scale = ProbabilityScale([log[-1] for log in logs], logs)
     for record, log in zip(records, logs, strict=True):
-        bases, x = record.settings["problem.bases"], traces[record.id]["iteration"]
-        name = f"{bases} base{'s' * (bases > 1)}: {tally_text(tally([record]), scoped=True)}"
-        panel.marks.append(Line(x, scale.heights(log), TONE_COLOURS[tone(record)], name=name))
-    return panel
+        bases = counted(record.settings["problem.bases"], "base")
+        name = f"{bases}: {tally_text(tally([record]), scoped=True)}"
+        x, colour = traces[record.id]["iteration"], TONE_COLOURS[tone(record)]
+        axes.plot(x, scale.heights(log), color=colour, label=name)
+    scale.apply(axes)
+    axes.set(xlabel="iteration", title="Is response time convex in the bases?")
 
 
-def worst_segment(results: Results, record: StudyRecord) -> Panel:
+def draw_worst_segment(axes: Axes, results: Results, record: StudyRecord) -> None:
     """Of the design's segments, the one whose midpoint lies highest above its chord."""
-    beliefs = read_beliefs(results, record)
-    assert beliefs is not None
-    segments = np.arange(len(beliefs.points)).reshape(-1, 3)
-    segment = segments[np.argmax(beliefs.means[segments] @ [-0.5, 1, -0.5])]
-    across = Axis("positions of the bases", ticks={0: "one layout", 1: "halfway", 2: "another"})
-    means, errors = beliefs.means[segment], beliefs.errors_along(segment)
-    chord = Chord(0, 1, 2, "witness", RED)
-    panel = profile_panel(np.arange(3.0), means, errors, [chord], across, "minutes")
-    panel.title = "With 3 bases, it bends the wrong way"
-    return panel
+    data = read_means(results, record)
+    assert data is not None
+    segments = np.arange(len(data.points)).reshape(-1, 3)
+    segment = segments[np.argmax(data.means[segments] @ [-0.5, 1, -0.5])]
+    means, errors = data.means[segment], data.errors_along(segment)
+    chord = Highlight(np.array([1, 0, 2]), np.array([[1, -0.5, -0.5]]), proven=True)
+    draw_profile(axes, np.arange(3.0), means, errors, [chord], "minutes")
+    axes.set_xticks([0, 1, 2], ["one layout", "halfway", "another"])
+    axes.set(xlabel="positions of the bases", title="With 3 bases, it bends the wrong way")
 
 
 def main() -> None:
@@ -53,8 +56,11 @@ def main() -> None:
         subprocess.run(command, check=True)
         results = Results(folder)
         records = sorted(results.studies(), key=lambda record: record.settings["problem.bases"])
-        panels = [probabilities(results, records), worst_segment(results, records[-1])]
-    IMAGE.write_bytes(render(Drawing("ambulance", "", "", panels, 2, 270), "png", dpi=170))
+        panels = [
+            partial(draw_probabilities, results=results, records=records),
+            partial(draw_worst_segment, results=results, record=records[-1]),
+        ]
+        IMAGE.write_bytes(file_of(Picture("ambulance", "", "", panels, 2, 270), "png", dpi=170))
     print(IMAGE)
 
 

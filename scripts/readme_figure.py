@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from rayconvex.presentation.page.canvas import render
-from rayconvex.presentation.page.search_figure import Searched, bend_figure
+from rayconvex.presentation.figures.rendering import file_of
+from rayconvex.presentation.figures.search import SearchData, chords_picture
 from rayconvex.store.reader import Results
 
 IMAGE = Path(__file__).resolve().parents[1] / "docs/images/search.png"
@@ -21,9 +21,9 @@ def main() -> None:
         survey = results.survey(record)
     if not (record.finding and record.finding.witness and survey):
         sys.exit("The search found no violation, so there is no profile to draw.")
-    drawing = bend_figure(Searched(record, record.finding, survey))
-    assert drawing is not None
-    IMAGE.write_bytes(render(drawing, "png", dpi=170))
+    picture = chords_picture(SearchData(record, record.finding, survey))
+    assert picture is not None
+    IMAGE.write_bytes(file_of(picture, "png", dpi=170))
     print(IMAGE)
 
 

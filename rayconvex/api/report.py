@@ -8,6 +8,7 @@ from pathlib import Path
 from rayconvex.atomic import write_atomically
 from rayconvex.errors import InputError
 from rayconvex.phrases import counted
+from rayconvex.presentation.figures.rendering import file_of
 from rayconvex.presentation.page.page import Page
 from rayconvex.store.folder import is_url
 from rayconvex.store.reader import Results
@@ -87,11 +88,8 @@ def write_report(
 
     name = target.name if target else f"report-{study}.html" if study else "report.html"
     written = [write(name, html.encode())]
-    if formats:
-        from rayconvex.presentation.page.canvas import render
-
-        for stem, drawing in page.drawings.items():
-            written += [write(f"figures/{stem}.{each}", render(drawing, each)) for each in formats]
+    for stem, picture in page.pictures.items():
+        written += [write(f"figures/{stem}.{each}", file_of(picture, each)) for each in formats]
     return written
 
 

@@ -18,7 +18,7 @@ _ESTIMATOR_PLACES = {name: place for place, name in enumerate(ESTIMATORS)}
 
 
 @dataclass(frozen=True)
-class Sweep:
+class StoredSweep:
     """An experiment's studies or its searches, and the fewest keys that tell them apart.
 
     The seed is never among the keys.
@@ -43,7 +43,8 @@ def shape_of(records: Iterable[StudyRecord]) -> str:
     return shapes.pop() if len(shapes) == 1 else "of the shape asked about"
 
 
-def sweeps(records: Sequence[StudyRecord]) -> list[Sweep]:
+def sweeps(records: Sequence[StudyRecord]) -> list[StoredSweep]:
+    """Split the records by experiment and kind. One may belong to several experiments."""
     members: dict[tuple[str, str], list[StudyRecord]] = {}
     for record in sorted(records, key=lambda record: record.id):
         for name in record.experiments or ("",):
@@ -51,11 +52,15 @@ def sweeps(records: Sequence[StudyRecord]) -> list[Sweep]:
     found = []
     for (name, _), studies in sorted(members.items()):
         keys = [key for key in label_keys(studies) if key not in ("seed", "experiment")]
-        found.append(Sweep(name, _in_order(studies, [*keys, "seed"]), keys))
+        found.append(StoredSweep(name, _in_order(studies, [*keys, "seed"]), keys))
     return found
 
 
-def headings(parts: Sequence[Sweep]) -> list[str]:
+#: Until the summary and the overview use the new name.
+Sweep = StoredSweep
+
+
+def headings(parts: Sequence[StoredSweep]) -> list[str]:
     """What to call each part. A lone one that belongs to no experiment needs no name."""
     mixed = len({part.searches for part in parts}) > 1
     named = any(part.name for part in parts)
@@ -65,7 +70,7 @@ def headings(parts: Sequence[Sweep]) -> list[str]:
         if part.name:
             found.append(f"{part.name}: {kind}" if mixed else part.name)
         else:
-            found.append(f"Other {kind}" if named else kind.capitalize() * mixed)
+            found.append(f"Other {kind}" if named else kind.capitalize() if mixed else "")
     return found
 
 
@@ -78,10 +83,12 @@ def grouped(records: Iterable[StudyRecord], keys: Sequence[str]) -> dict[Values,
 
 
 def values_of(record: StudyRecord, keys: Sequence[str]) -> Values:
+    """The record's settings for these keys, as text."""
     return tuple(value_text(record.settings.get(key)) for key in keys)
 
 
 def label(keys: Sequence[str], values: Values) -> str:
+    """Such as "problem.dim = 3, vanilla"."""
     return ", ".join(
         short(value) if key == "estimator" else f"{short(key)} = {short(value)}"
         for key, value in zip(keys, values, strict=True)
@@ -100,6 +107,7 @@ def _in_order(records: Iterable[StudyRecord], keys: Sequence[str]) -> list[Study
 
 
 def _rank(value: object) -> tuple[int, float, str]:
+    """A sorting key: numbers by size, then text, with estimators in the paper's order."""
     if isinstance(value, int | float):
         return 0, value, ""
-    return 1, _ESTIMATOR_PLACES.get(text := str(value), -1), text
+    return 1, _ESTIMATOR_PLACES.get(str(value), -1), str(value)

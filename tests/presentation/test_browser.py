@@ -61,8 +61,8 @@ def report(opened):
 def figure_text(page, title):
     """The words in a figure's legend and panels."""
     figure = page.locator("figure", has=page.get_by_alt_text(title)).first
-    texts = figure.locator(".legend span").all_inner_texts()
-    for image in figure.locator("img").all():
+    texts = [text.strip() for text in figure.locator(".legend span").all_inner_texts()]
+    for image in figure.locator(".panels img").all():
         svg = ElementTree.fromstring(base64.b64decode(image.get_attribute("src").partition(",")[2]))
         texts += [element.text for element in svg.findall(".//{*}text")]
     return set(texts)

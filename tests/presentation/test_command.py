@@ -36,10 +36,10 @@ def page(folder, *options, name="report.html"):
     return (folder / name).read_text()
 
 
-def test_a_copied_folder_gives_the_same_page_without_ray_or_matplotlib(folder, tmp_path):
+def test_a_copied_folder_gives_the_same_page_without_ray(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "elsewhere/results")
     script = (
-        "import sys; sys.modules.update(ray=None, hydra=None, matplotlib=None); "
+        "import sys; sys.modules.update(ray=None, hydra=None); "
         "from rayconvex.cli.main import main; sys.exit(main(sys.argv[1:]))"
     )
     subprocess.run([sys.executable, "-c", script, "report", copy], check=True)
@@ -73,8 +73,8 @@ def test_the_function_returns_the_page_and_leaves_matplotlib_as_it_was(folder, t
 def test_an_experiments_name_cannot_lead_a_figure_out_of_the_folder(folder, records):
     made = Page(Results(folder), {})
     made.render([records[0], replace(records[1], experiments=("../../up",))], "results")
-    assert len(made.drawings) == 4
-    assert not any({"/", "."} & set(stem) for stem in made.drawings)
+    assert len(made.pictures) == 4
+    assert not any({"/", "."} & set(stem) for stem in made.pictures)
 
 
 def test_an_unfinished_sweep_shows_what_it_has(folder, records):
@@ -87,8 +87,10 @@ def test_an_unfinished_sweep_shows_what_it_has(folder, records):
 
 
 def test_any_file_cut_in_half_leaves_a_page_and_is_named_if_it_is_missed(
-    original, tmp_path, capsys
+    original, tmp_path, capsys, monkeypatch
 ):
+    # Rendering takes most of the time, and reads no file.
+    monkeypatch.setattr("rayconvex.presentation.figures.html.svgs_of", lambda picture: ([], {}))
     whole = page(shutil.copytree(original, tmp_path / "whole/results"))
     names = [path.relative_to(original) for path in original.rglob("*.parquet")]
     named = 0

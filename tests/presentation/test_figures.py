@@ -1,24 +1,29 @@
+import base64
+import io
 import re
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.lines import Line2D
 
 import rayconvex as rc
 from rayconvex.comparison import Comparison
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
+from rayconvex.presentation.figures.axes import band
+from rayconvex.presentation.figures.design import design_pictures
+from rayconvex.presentation.figures.design_lines import design_lines
+from rayconvex.presentation.figures.design_means import DesignMeans
+from rayconvex.presentation.figures.html import figure_html
+from rayconvex.presentation.figures.iterations import iterations_picture
+from rayconvex.presentation.figures.picture import Picture
+from rayconvex.presentation.figures.rendering import figure_of
+from rayconvex.presentation.figures.search import SearchData, search_pictures
+from rayconvex.presentation.figures.sweep import sweep_picture
+from rayconvex.presentation.figures.traces import over_seeds
 from rayconvex.presentation.groups import sweeps
-from rayconvex.presentation.page import canvas, chart
-from rayconvex.presentation.page.beliefs import Beliefs
-from rayconvex.presentation.page.lines import design_lines
-from rayconvex.presentation.page.means_figure import means_figures
-from rayconvex.presentation.page.progress_figure import progress_figure
-from rayconvex.presentation.page.search_figure import Searched, search_figures
-from rayconvex.presentation.page.svg import panel_svg
-from rayconvex.presentation.page.sweep_figure import sweep_figure
-from rayconvex.presentation.page.traces import over_seeds
 from tests.presentation.folders import GRID, LINE, bowl, record_of, varied, with_probability
 
 
@@ -33,33 +38,52 @@ def trace(logs):
     return {"iteration": np.arange(len(logs)), "log10_probability": logs, **columns}
 
 
-def curves(panel):
-    return [mark.ys for mark in panel.marks if type(mark) is chart.Line]
+def panels(picture):
+    return figure_of(picture).axes
 
 
-def named(panel, name):
-    return next(mark for mark in panel.marks if mark.name.startswith(name))
+def curves(axes):
+    """The heights of the solid lines that have no gaps."""
+    solid = [np.asarray(line.get_ydata()) for line in axes.lines if line.get_linestyle() == "-"]
+    return [heights for heights in solid if np.isfinite(heights).all()]
+
+
+def named(axes, name):
+    return next(each for each in axes.get_children() if str(each.get_label()).startswith(name))
+
+
+def ticks(axis):
+    return {
+        label.get_text(): at
+        for label, at in zip(axis.get_ticklabels(), axis.get_ticklocs(), strict=True)
+    }
+
+
+def svg_of(draw):
+    """The page's image of this one panel."""
+    html = figure_html(Picture("", "", "", [draw], 1))
+    return base64.b64decode(re.findall(r'base64,([^"]+)', html)[-1])
 
 
 def searched(record, function, bounds, **options):
     found = rc.search(lambda x, rng: function(x) + rng.normal(0, 0.02), bounds, **options)
-    return found, search_figures(Searched(record, found.finding, found.survey))
+    return found, search_pictures(SearchData(record, found.finding, found.survey))
 
 
 def test_change_of_measure_is_drawn_above_one(record):
     traces = {record.id: trace(np.log10([0.5, 1.8, 0.9]))}
-    panel = progress_figure(traces, *sweeps([record])).panels[0]
+    panel = panels(iterations_picture(traces, *sweeps([record])))[0]
     np.testing.assert_allclose(curves(panel), [[0.5, 1.8, 0.9]])
-    assert panel.scales()[1].high > 3.6
+    assert panel.get_ylim()[1] > 3.6
 
 
 def test_tiny_probabilities_get_a_log_scale_with_zero_apart(record):
-    panel = progress_figure({record.id: trace([-np.inf, -11, -500])}, *sweeps([record])).panels[0]
-    ((zero, *heights),), (_, scale) = curves(panel), panel.scales()
-    ticks = {text: height for height, text in scale.ticks.items()}
+    traces = {record.id: trace([-np.inf, -11, -500])}
+    panel = panels(iterations_picture(traces, *sweeps([record])))[0]
+    ((zero, *heights),) = curves(panel)
     assert heights == pytest.approx([-11, -500])
-    assert ticks["1e-400"] == -400
-    assert scale.low < zero == ticks["0"] < -500
+    assert ticks(panel.yaxis)["1e-400"] == -400
+    assert panel.get_ylim()[0] < zero == ticks(panel.yaxis)["0"] < -500
 
 
 def test_a_sweep_draws_estimators_against_dimension_with_medians_over_seeds(record):
@@ -70,8 +94,8 @@ def test_a_sweep_draws_estimators_against_dimension_with_medians_over_seeds(reco
         for seed, p in enumerate([0.9, 0.1, 0.4, 0.2])
     ]
     records = [with_probability(varied(record, n, **s), log) for n, (s, log) in enumerate(cases)]
-    panel = sweep_figure({}, *sweeps(records)).panels[0]
-    assert (panel.x.label, list(panel.x.ticks.values())) == ("size", ["2", "10"])
+    panel = panels(sweep_picture({}, *sweeps(records)))[0]
+    assert (panel.get_xlabel(), list(ticks(panel.xaxis))) == ("size", ["2", "10"])
     np.testing.assert_allclose(curves(panel), [[0.15, 0.03], [0.075, 0.015]])
 
 
@@ -95,12 +119,12 @@ def test_a_study_that_stopped_keeps_its_probability_but_not_its_time():
 )
 def test_the_witness_is_marked_where_it_lies(points, names):
     record = record_of(study := bowl(points, curvature=-1))
-    beliefs, row = Beliefs(record, points, *study.means(), None), record.verdict.witness.point
-    drawings = means_figures(beliefs, 8)
-    assert [drawing.name for drawing in drawings] == names
-    for drawing in drawings:
-        expected = points[row, 1] if drawing.name == "plane" else beliefs.means[row]
-        assert named(drawing.panels[0], "witness").ys == [expected]
+    data, row = DesignMeans(record, points, *study.means(), None), record.verdict.witness.point
+    pictures = design_pictures(data, 8)
+    assert [picture.name for picture in pictures] == names
+    for picture in pictures:
+        expected = points[row, 1] if picture.name == "plane" else data.means[row]
+        assert named(panels(picture)[0], "witness").get_ydata() == [expected]
 
 
 @pytest.mark.parametrize("shape", ["convex", "concave"])
@@ -110,52 +134,52 @@ def test_a_searchs_profile_and_map_are_true_of_the_function(record, shape):
 
     record = replace(record, names=("rate", "staff", "price"))
     found, (bend, inputs) = searched(record, function, [[-1, 1]] * 3, shape=shape)
-    profile, chords = bend.panels
+    profile, chords = panels(bend)
     a, p, b = found.points[[found.witness.others[0], found.witness.point, found.witness.others[1]]]
-    means = named(profile, "mean")
-    places = (means.xs - a[2]) / (b - a)[2] if profile.x.label == "price" else means.xs
+    x, means = named(profile, "mean").get_data()
+    places = (x - a[2]) / (b - a)[2] if profile.get_xlabel() == "price" else x
     truth = [function(a + place * (b - a)) for place in places]
-    np.testing.assert_allclose(means.ys, truth, atol=0.05)
-    assert chords.y.label == "price"
-    assert named(chords, "witness").ys == [p[2]]
-    assert next(iter(inputs.panels[0].y.ticks.values())) == "price"
+    np.testing.assert_allclose(means, truth, atol=0.05)
+    assert chords.get_ylabel() == "price"
+    assert named(chords, "witness").get_ydata() == [p[2]]
+    assert next(iter(ticks(panels(inputs)[0].yaxis))) == "price"
 
 
 def test_a_basin_is_drawn_where_it_was_estimated(record):
-    found, drawings = searched(
+    found, pictures = searched(
         record, lambda x: x[1] ** 2 - np.cos(x[0]), [[-4, 4], [-1, 1]], around=[0, 0], budget=2000
     )
-    box = named(drawings[0].panels[-1], "estimated basin")
-    np.testing.assert_array_equal([*box.xs, *box.ys], found.region)
-    bars = named(drawings[-1].panels[0], "estimated basin")
-    np.testing.assert_allclose(8 * bars.xs[0] - 4, found.region[0])
+    box = named(panels(pictures[0])[-1], "estimated basin").get_path()
+    np.testing.assert_array_equal(box.vertices[[0, 2]].T, found.region)
+    bars = named(panels(pictures[-1])[0], "estimated basin").get_path()
+    np.testing.assert_allclose(8 * bars.vertices[[0, 2], 0] - 4, found.region[0])
 
 
 @pytest.mark.parametrize(("offset", "size"), [(0, 1), (1e9, 1), (0, 1e-12), (-3e20, 1e19)])
-def test_both_renderers_put_a_mark_at_the_tick_of_its_value(offset, size):
+def test_ticks_give_whole_values_that_can_be_told_apart(offset, size):
     values = offset + size * np.array([0, 1, 2])
-    panel = chart.Panel(chart.Axis(), chart.Axis(), [chart.Dots([0, 1, 2], values, "#123456")])
-    svg = ElementTree.fromstring(panel_svg(panel, 300, 200, 0))
-    path = svg.find(".//{*}path[@stroke='#123456']").get("d")
-    heights = [float(y) for y in re.findall(r" ([\d.]+)h0", path)]
-    texts = svg.findall("{*}text[@text-anchor='end']")
-    ticks = np.array([[float(text.get("y")) - 4, float(text.text)] for text in texts])
-    read_off = np.interp(heights, *ticks[::-1].T)
-    np.testing.assert_allclose(read_off - offset, values - offset, atol=size / 100)
-    with canvas.style():
-        (axes,) = canvas.figure_of(chart.Drawing("", "", "", [panel], 1)).axes
-    assert [float(text.get_text()) for text in axes.get_yticklabels()] == ticks[:, 1].tolist()
-    np.testing.assert_array_equal(axes.lines[0].get_ydata(), values)
+    svg = ElementTree.fromstring(
+        svg_of(lambda axes: axes.plot(values, "o") and axes.set_xticks([]))
+    )
+    read = np.array([float(text.text) for text in svg.findall(".//{*}text")])
+    np.testing.assert_allclose((read - offset) / size, [0, 0.5, 1, 1.5, 2], atol=1e-6)
 
 
-def test_a_long_curve_is_thinned_without_losing_its_spike():
-    y = np.zeros(200_000)
-    y[123_456] = 1
-    panel = chart.Panel(chart.Axis(), chart.Axis(), [chart.Line(np.arange(len(y)), y, "#123456")])
-    path = ElementTree.fromstring(panel_svg(panel, 300, 200, 0)).find("{*}path[@stroke='#123456']")
-    heights = path.get("d")[1:].split()[1::2]
-    assert len(heights) < 600
-    assert len(set(heights)) == 2
+def test_a_long_curve_makes_a_small_image():
+    curve = np.random.default_rng(0).normal(size=20_000).cumsum() + np.array([[-9], [0], [9]])
+    assert len(svg_of(lambda axes: band(axes, np.arange(20_000), curve, "red"))) < 200_000
+
+
+def test_a_dollar_sign_is_no_formula_also_when_the_user_saves_the_figure():
+    name = r"_$\bad{$"
+
+    def draw(axes):
+        axes.set(title=name, xlabel=name, ylabel=name)
+        axes.set_xticks([0, 1], [name, name])
+
+    figure = figure_of(Picture("", "", "", [draw], 1, legend={name: Line2D([], [])}))
+    figure.savefig(io.BytesIO())
+    assert figure.legends[0].texts[0].get_text().strip() == name
 
 
 def test_bars_leave_out_only_the_noise_that_cannot_bend_a_line():
@@ -163,11 +187,11 @@ def test_bars_leave_out_only_the_noise_that_cannot_bend_a_line():
     points, line = LINE[::2], np.arange(3)
     own = rng.normal(size=(50, 3))
     shared = 100 * rng.normal(size=(50, 2)) @ np.array([np.ones(3), points[:, 0]])
-    bars = Beliefs(None, points, None, None, own + shared).errors_along(line)
+    bars = DesignMeans(None, points, None, None, own + shared).errors_along(line)
     gap_error = (own @ [-0.5, 1, -0.5]).std(ddof=1) / np.sqrt(50)
     assert bars @ [0.5, 1, 0.5] == pytest.approx(gap_error)
     chord = Comparison(1, (0, 2), (0.5, 0.5), 0.0, 0.0, 0.0, "")
-    bars = Beliefs(None, points, None, None, own + shared).errors_against(chord)
+    bars = DesignMeans(None, points, None, None, own + shared).errors_against(chord)
     assert bars[1] == pytest.approx(gap_error)
 
 

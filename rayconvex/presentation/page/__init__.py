@@ -1,1 +1,1 @@
-"""Tables and figures from stored results."""
+"""The HTML report."""

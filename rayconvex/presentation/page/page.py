@@ -1,6 +1,5 @@
 """Put the tables and figures of a results folder together as one page."""
 
-import base64
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -12,8 +11,16 @@ from markupsafe import Markup
 from rayconvex.comparison import Comparison
 from rayconvex.presentation import caveats, markup
 from rayconvex.presentation.badges import answer_of, sentences_of, tally, tone
+from rayconvex.presentation.figures.design import design_pictures
+from rayconvex.presentation.figures.design_means import input_name, read_means
+from rayconvex.presentation.figures.html import figure_html
+from rayconvex.presentation.figures.iterations import iterations_picture
+from rayconvex.presentation.figures.picture import Picture
+from rayconvex.presentation.figures.search import SearchData, search_pictures
+from rayconvex.presentation.figures.sweep import sweep_picture
+from rayconvex.presentation.figures.traces import read_traces
 from rayconvex.presentation.groups import (
-    Sweep,
+    StoredSweep,
     grouped,
     headings,
     label,
@@ -22,14 +29,6 @@ from rayconvex.presentation.groups import (
 )
 from rayconvex.presentation.next_step import after_studies
 from rayconvex.presentation.overview import table, unfinished
-from rayconvex.presentation.page import svg
-from rayconvex.presentation.page.beliefs import input_name, read_beliefs
-from rayconvex.presentation.page.chart import Drawing
-from rayconvex.presentation.page.means_figure import means_figures
-from rayconvex.presentation.page.progress_figure import progress_figure
-from rayconvex.presentation.page.search_figure import Searched, search_figures
-from rayconvex.presentation.page.sweep_figure import sweep_figure
-from rayconvex.presentation.page.traces import read_traces
 from rayconvex.presentation.plaintext import printable, printable_lines, value_text
 from rayconvex.presentation.probabilities import may_mislead
 from rayconvex.presentation.status_table import how_many
@@ -40,7 +39,7 @@ from rayconvex.version import __version__
 
 MOST_EXPLAINED = 4
 # How many design lines are drawn for a study on its own, and for one in a sweep.
-LINES_ALONE, LINES_IN_SWEEP = 32, 8
+LINES_ALONE, LINES_IN_SWEEP = 32, 4
 # Past this many rows of a table, their witnesses would make the page too large.
 MOST_WITNESSES = 200
 
@@ -53,7 +52,7 @@ class Page:
     #: The files that could not be read, which the results add to as they are met.
     faults: dict[str, None]
     #: Every figure, by the stem of its file's name.
-    drawings: dict[str, Drawing] = field(default_factory=dict)
+    pictures: dict[str, Picture] = field(default_factory=dict)
 
     def render(self, records: Sequence[StudyRecord], title: str) -> str:
         single = len(records) == 1
@@ -78,15 +77,16 @@ class Page:
             version=__version__,
         )
 
-    def _section(self, sweep: Sweep, number: int | None) -> dict[str, object]:
+    def _section(self, sweep: StoredSweep, number: int | None) -> dict[str, object]:
+        """What the template shows of one sweep, which is the `number`-th if there are several."""
         # A user's name for an experiment may hold anything, and must not lead out of the folder.
         prefix = [f"{number}", re.sub(r"[^\w-]+", "_", sweep.name)[:60]] if number else []
         traces = read_traces(self.results, sweep.records)
-        overall = [sweep_figure(traces, sweep), progress_figure(traces, sweep)]
+        overall = [sweep_picture(traces, sweep), iterations_picture(traces, sweep)]
         most = 1 if number and not sweep.searches else MOST_EXPLAINED
         return {
             "table": table(sweep),
-            "pictures": self._pictures(overall, prefix),
+            "figures": self._figures(overall, prefix),
             "explained": [self._explain(r, sweep, prefix) for r in _to_explain(sweep, most)],
             "shared": {
                 key: value_text(value)
@@ -95,16 +95,19 @@ class Page:
             },
         }
 
-    def _explain(self, record: StudyRecord, sweep: Sweep, prefix: list[str]) -> dict[str, object]:
-        drawings, points = [], None
+    def _explain(
+        self, record: StudyRecord, sweep: StoredSweep, prefix: list[str]
+    ) -> dict[str, object]:
+        """What the template shows of one study in full: its words and its pictures."""
+        pictures, points = [], None
         try:
             if record.finding and (survey := self.results.survey(record)):
-                drawings = search_figures(Searched(record, record.finding, survey))
+                pictures = search_pictures(SearchData(record, record.finding, survey))
                 points = survey.points
-            elif beliefs := read_beliefs(self.results, record):
+            elif means := read_means(self.results, record):
                 most_lines = LINES_ALONE if len(sweep.records) == 1 else LINES_IN_SWEEP
-                drawings = means_figures(beliefs, most_lines)
-                record, points = beliefs.record, beliefs.points
+                pictures = design_pictures(means, most_lines)
+                record, points = means.record, means.points
         except DamagedFile as damage:
             self.faults.setdefault(str(damage))
         answer = answer_of(record)
@@ -122,25 +125,18 @@ class Page:
             "label": label(keys, values_of(record, keys)),
             "words": Markup(markup.sentences_html(sentences_of(record), marked)),
             "exact": exact,
-            "pictures": self._pictures(drawings, [*prefix, record.id[:8]]),
+            "figures": self._figures(pictures, [*prefix, record.id[:8]]),
         }
 
-    def _pictures(
-        self, drawings: Sequence[Drawing | None], prefix: list[str]
-    ) -> list[dict[str, object]]:
-        found: list[dict[str, object]] = []
-        for drawing in filter(None, drawings):
-            self.drawings["-".join(filter(None, [*prefix, drawing.name]))] = drawing
-            width, panels = drawing.panel_width, drawing.panels
-            lines = max(len(svg.title_of(panel, width)) for panel in panels)
-            images = [svg.panel_svg(panel, width, drawing.height, lines) for panel in panels]
-            legend = {name: Markup(svg.key_svg(mark)) for name, mark in drawing.legend.items()}
-            encoded = [base64.b64encode(image.encode()).decode() for image in images]
-            found.append({"drawing": drawing, "legend": legend, "images": encoded})
-        return found
+    def _figures(self, pictures: Sequence[Picture | None], prefix: list[str]) -> list[str]:
+        """The pictures as HTML. They are also kept, to be written as files."""
+        drawn = [picture for picture in pictures if picture]
+        for picture in drawn:
+            self.pictures["-".join(filter(None, [*prefix, picture.name]))] = picture
+        return [Markup(figure_html(picture)) for picture in drawn]
 
 
-def _to_explain(sweep: Sweep, most: int) -> list[StudyRecord]:
+def _to_explain(sweep: StoredSweep, most: int) -> list[StudyRecord]:
     """A study for each set of data if they are few. Otherwise those with a witness come first."""
     answered = [record for record in sweep.records if record.estimate or record.finding]
     keys = [key for key in sweep.keys if key not in ("estimator", "samples")]

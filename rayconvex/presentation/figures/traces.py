@@ -1,11 +1,11 @@
-"""Studies' rows as arrays, and their summary over seeds."""
+"""Each study's rows as arrays by iteration (its trace), and their summary over seeds."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.presentation.page.scales import log10
+from rayconvex.presentation.figures.axes import log10
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 

@@ -76,6 +76,7 @@ def _opposite(directions: Floats, angle: float) -> Ints:
 
 
 def _line_through(scaled: Floats, centre: int, ends: Sequence[int], angle: float) -> Ints:
+    """The rows, in order, of all points on the line through `centre` and the two `ends`."""
     direction = scaled[ends[1]] - scaled[ends[0]]
     direction /= np.linalg.norm(direction) * np.sign(direction[np.argmax(abs(direction))])
     offsets = scaled - scaled[centre]

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.comparison import Comparison
-from rayconvex.presentation.page.lines import positions
+from rayconvex.presentation.figures.design_lines import positions
 from rayconvex.presentation.plaintext import short
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
@@ -15,7 +15,9 @@ from rayconvex.verdict.wording import Wording
 
 
 @dataclass(frozen=True)
-class Beliefs:
+class DesignMeans:
+    """A study's (r, d) design points, with the (r,) posterior means and standard errors there."""
+
     record: StudyRecord
     points: Floats
     means: Floats
@@ -65,7 +67,8 @@ def response_name(record: StudyRecord) -> str:
     return short(record.response.removeprefix("the "), 34)
 
 
-def read_beliefs(results: Results, record: StudyRecord) -> Beliefs | None:
+def read_means(results: Results, record: StudyRecord) -> DesignMeans | None:
+    """The study's latest means, or None if it has stored none."""
     points, means = results.points(record), results.means(record)
     if points is None or means is None or record.estimate is None:
         return None
@@ -74,7 +77,7 @@ def read_beliefs(results: Results, record: StudyRecord) -> Beliefs | None:
         table = results.observations(record)
         replications = table[~np.isnan(table).any(axis=1)]
         replications = replications if len(replications) > 1 else None
-    return Beliefs(_with_tables(record, points), points, *means, replications)
+    return DesignMeans(_with_tables(record, points), points, *means, replications)
 
 
 def _with_tables(record: StudyRecord, points: Floats) -> StudyRecord:
