@@ -1,10 +1,11 @@
-"""The cone: all the vectors of values that some convex function takes on a design.
+"""The vectors of values on a design that have a shape, as a set of linear inequalities.
 
 Two more words are used throughout the mathematics. The *slack* of an inequality is the amount by
 which it holds. A *blur* is how far rounding may have moved a number from its true value.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -13,98 +14,73 @@ from numpy.typing import ArrayLike
 
 from rayconvex.arrays import EPSILON, Bools, Floats, Ints, as_finite
 from rayconvex.errors import InputError
-from rayconvex.geometry.coordinates import as_points, normalise
 from rayconvex.geometry.extremes import row_ranges
-from rayconvex.geometry.faces import find_faces
 from rayconvex.geometry.inequalities import Inequalities
-from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
 from rayconvex.geometry.program import FaceProgram
 from rayconvex.geometry.simplex import WEIGHT_ERROR
-from rayconvex.geometry.size import check_cost
 
-SOLVERS = ("auto", "highs")
 # Numbers handled at once, so that working memory does not grow with the caller's array.
 _CHUNK = 2**19
 
 
-class ConvexCone:
-    """Tells which values at a set of points could come from a convex function.
+class Cone:
+    """The values at a design's points that meet all of a shape's inequalities.
 
-    Such vectors of values can be added, and scaled by any positive number, so together they are
-    called a cone: the set C of Jian and Henderson (arXiv 1703.04185). It includes its edge: a
-    linear function is convex, and so is a vector that misses only through rounding.
-
-    Use it to test exact values, with no noise. Or build it once and give it to `Study` in place of
-    the points, so that many studies share the work on their geometry.
+    Estimators test samples against it, and the verdict tests its inequalities one by one.
 
     Args:
-        points: The design, with a row for each of r points and a column for each of d inputs. A
-            flat list is r points on a line.
-        solver: "auto", or "highs" to send every linear program to HiGHS, as a slow second opinion.
-        tolerance: How far a coordinate may be from its true value, as one number or d of them.
-            Give it for points that were rounded, which may no longer quite lie between others.
-
-    Attributes:
-        points: The (r, d) design, read-only.
-        tested: The rows of the design that lie between other points. Only these can show that a
-            function is not convex.
-
-    Raises:
-        InputError: If there are fewer than 3 points, one is repeated or not finite, none lies
-            between others, or the design cannot fit in memory.
-
-    Warns:
-        UserWarning: Before it starts on a design so large that the work will take long.
-
-    Example:
-        >>> cone = ConvexCone([0, 1, 2])
-        >>> cone.tested
-        array([1])
-        >>> cone.contains([[1, 0, 1], [0, 1, 0]])
-        array([ True, False])
+        points: The (r, d) design.
+        listed: Inequalities between near neighbours. With `unlisted` they define the cone.
+        absolute_weight: The sum of the sizes of an inequality's coefficients, at most. An error
+            of ε in each value moves a slack by up to this many ε.
+        implied: Longer comparisons, which follow from those. A slow drift shows in them sooner.
+        faces: For convexity, the linear programs that find such comparisons without a list.
+        unlisted: Those of `faces` that have too many inequalities to be in `listed`.
     """
 
-    def __init__(self, points: ArrayLike, solver: str = "auto", tolerance: ArrayLike = 0.0) -> None:
-        if solver not in SOLVERS:
-            raise InputError(f"solver is {solver!r}. Use one of: {', '.join(SOLVERS)}.")
-        self.points = as_points(points)
-        check_cost(self.points)
-        if getattr(points, "dtype", None) == np.float32:
-            single = np.finfo(np.float32).eps * np.abs(self.points).max(axis=0)
-            tolerance = np.maximum(as_finite(tolerance, "tolerance"), single)
-        coordinates = normalise(self.points, tolerance)
-        faces, self.near_misses = find_faces(self.points, coordinates)
-        if not faces:
-            raise InputError(_tests_nothing(self.points, self.near_misses))
-        self.tested: Ints = np.unique(np.concatenate([face.inner for face in faces]))
+    #: Whether every inequality must hold. If not, the set is a union of such cones.
+    polyhedral = True
+    #: How many points just fail to lie between others, perhaps because they were rounded.
+    near_misses = 0
+    #: Whether some point lies between others only thanks to a tolerance.
+    needed_tolerance = False
+    #: How far the inequalities' points may be from their true places, in widths of the design.
+    coordinate_error = 0.0
 
-        fast = solver == "auto"
-        self.programs = [FaceProgram.build(face, coordinates.scaled, fast) for face in faces]
-        few = sum(simplex_count(face) for face in self.programs if face.dim > 1) <= SIMPLEX_LIMIT
-        listed = [fast and (few or face.dim == 1) for face in self.programs]
-        pairs = list(zip(self.programs, listed, strict=True))
-        self.listed = Inequalities.join([list_inequalities(face) for face, yes in pairs if yes])
-        self.unlisted = [face for face, yes in pairs if not yes]
+    def __init__(
+        self,
+        points: Floats,
+        listed: Inequalities,
+        absolute_weight: float,
+        implied: Inequalities | None = None,
+        faces: Sequence[FaceProgram] = (),
+        unlisted: Sequence[FaceProgram] = (),
+    ) -> None:
+        self.points, self.listed, self.absolute_weight = points, listed, absolute_weight
+        self.implied = implied or Inequalities.join([])
+        self.faces, self.unlisted = faces, unlisted
+        self.programs = faces  # Until decision.py has moved to `large_faces`.
         #: Inequalities that depend on the design alone: all of them, if nothing is unlisted.
-        self.fixed = Inequalities.join([self.listed, *(face.local() for face in self.unlisted)])
-
-        # How far the worst of them misses its point, as a share of the design's width.
-        miss = float(np.linalg.norm(self.fixed.slack(coordinates.scaled), axis=1).max())
-        #: Whether some point lies between others only thanks to `tolerance`.
-        self.needed_tolerance = miss > 4 * coordinates.exact_blur
-        # Values may have been observed at the true places, which the coordinates miss too.
-        self._miss = max(2 * miss, coordinates.blur - coordinates.exact_blur)
+        self.fixed = Inequalities.join([listed, *(face.local() for face in unlisted)])
+        #: The faces with longer chords than those. Three points on a line have only one.
+        self.large_faces = [face for face in faces if len(face.members) > 3]
+        #: The rows of the design at which a violation could show.
+        self.tested: Ints = (
+            np.unique(np.concatenate([face.members[face.points] for face in faces]))
+            if faces
+            else np.unique(listed.terms()[0][listed.terms()[1] != 0])
+        )
 
     def __repr__(self) -> str:
-        count, dim = self.points.shape
-        return f"<ConvexCone of {count} points in {dim} dimensions, {len(self.tested)} tested>"
+        (count, dim), name = self.points.shape, type(self).__name__
+        return f"<{name} of {count} points in {dim} dimensions, {len(self.tested)} tested>"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Ray hands over read-only arrays, for which numba would compile every kernel again.
         self.__dict__.update(deepcopy(state))
 
     def contains(self, values: ArrayLike) -> Bools:
-        """Tell whether some convex function takes these values at the design's points.
+        """Tell whether some function with the shape takes these values at the design's points.
 
         Args:
             values: One value for each of the r points, or m rows of them.
@@ -116,6 +92,7 @@ class ConvexCone:
             InputError: If a row has the wrong length, or a value is not finite.
 
         Example:
+            >>> from rayconvex import ConvexCone
             >>> bool(ConvexCone([0, 1, 2]).contains([4, 1, 0]))
             True
         """
@@ -124,7 +101,7 @@ class ConvexCone:
         return np.concatenate(parts).reshape(shape)[()]
 
     def interval(self, origin: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
-        """Find the steps t for which the values origin + t × direction are convex.
+        """Find the steps t for which the values origin + t × direction lie in the cone.
 
         Args:
             origin: One value for each of the r points.
@@ -132,7 +109,7 @@ class ConvexCone:
 
         Returns:
             The least and the greatest such t, as two numbers or two arrays of m. Either may be
-            infinite. If no step is convex, the least is above the greatest.
+            infinite. If there is none, the least is above the greatest.
 
         Raises:
             InputError: If a row has the wrong length, or a value is not finite.
@@ -140,6 +117,7 @@ class ConvexCone:
         Example:
             The middle value may rise by 1 before it passes the chord:
 
+            >>> from rayconvex import ConvexCone
             >>> ConvexCone([0, 1, 2]).interval([1, 0, 1], [[0, 1, 0]])
             (array([-inf]), array([1.]))
         """
@@ -153,12 +131,25 @@ class ConvexCone:
 
     def tolerance(self, values: Floats, blur: float | None) -> float:
         """The largest violation of any inequality, listed or found, that rounding could explain."""
-        found = WEIGHT_ERROR * float(np.ptp(values)) if blur is not None else 0.0
+        found = WEIGHT_ERROR * float(np.ptp(values)) if self.faces and blur is not None else 0.0
         return float(self._tolerances(np.array([values]), blur)[0]) + found
 
     def tightest(self, values: Floats) -> Inequalities:
         """For each point whose inequalities are not listed, the one with the least slack."""
         return Inequalities.join([face.tightest(values[face.members]) for face in self.unlisted])
+
+    @property
+    def long_count(self) -> int:
+        """An upper bound on the number of comparisons that `tightest_long` chooses from."""
+        return len(self.implied) + sum(
+            len(face.points) * math.comb(len(face.members) - 1, face.dim + 1)
+            for face in self.large_faces
+        )
+
+    def tightest_long(self, values: Floats) -> Inequalities:
+        """For each point that has longer comparisons, the one with the least slack."""
+        found = [face.tightest(values[face.members]) for face in self.large_faces]
+        return Inequalities.join([*found, self.implied.tightest(values)])
 
     def violated(self, rows: Floats) -> Inequalities:
         """Those of `tightest` that fail, for one row of (m, r) values after another."""
@@ -170,13 +161,15 @@ class ConvexCone:
         return joined[failing[np.argsort(owners[failing], kind="stable")]]
 
     def ignores(self, factor: Floats, blur: float) -> bool:
-        """Whether noise of this (r, q) or diagonal factor is affine on every face, so unseen."""
+        """Whether noise of this (r, q) or diagonal factor leaves every slack as it is."""
         if factor.ndim == 1:
             return not factor.any()
         allowed = self._tolerances(np.append(factor, 0.0)[None], blur)[0]
+        if not self.faces:
+            return bool(np.abs(self.listed.slack(factor)).max(initial=0.0) <= allowed)
         return all(
             np.abs(face.detrended(factor[face.members].T)).max(initial=0.0) <= allowed
-            for face in self.programs
+            for face in self.faces
         )
 
     def _tolerances(self, values: Floats, blur: float | Floats | None) -> Floats:
@@ -186,7 +179,9 @@ class ConvexCone:
         """
         low, high = row_ranges(values)
         rounding: Floats = 8 * EPSILON * np.maximum(-low, high)
-        return rounding if blur is None else rounding + 2 * blur + 8 * self._miss * (high - low)
+        if blur is not None:
+            rounding = rounding + 2 * blur + 8 * self.coordinate_error * (high - low)
+        return rounding * (self.absolute_weight / 2)
 
     def contains_within(self, values: Floats, blur: float | Floats | None) -> Bools:
         """`contains` for checked values that may each be off by `blur`."""
@@ -232,14 +227,9 @@ class ConvexCone:
             yield np.require(rows[start : start + size], requirements=["C", "W"])
 
 
-def _tests_nothing(points: Floats, near_misses: int) -> str:
-    rounded = (
-        f" {near_misses} of them almost do: if the coordinates were rounded, use more digits or "
-        "give a tolerance."
-    )
-    return (
-        f"This design tests nothing: none of its {len(points)} points in {points.shape[1]} "
-        "dimensions lies between others, so any values on them are convex."
-        f"{rounded if near_misses else ''} Use the midpoints design (pairs of points and their "
-        "midpoints), which `rayconvex design` writes."
-    )
+def __getattr__(name: str) -> Any:  # Until its importers have moved to convex_cone.py.
+    if name != "ConvexCone":
+        raise AttributeError(name)
+    from importlib import import_module
+
+    return import_module("rayconvex.geometry.convex_cone").ConvexCone

@@ -14,6 +14,10 @@ _LEAST_BLUR = 1e-10
 _MOST_BLUR = 1e-2
 
 
+class NothingTested(InputError):
+    """A design on which any values have the shape, as it holds none of the shape's comparisons."""
+
+
 @dataclass(frozen=True)
 class Coordinates:
     """Centred points with each varying coordinate scaled to a range of 1."""
@@ -25,21 +29,22 @@ class Coordinates:
     blur: float
 
 
-def as_points(points: ArrayLike) -> Floats:
+def as_points(points: ArrayLike, fewest: int = 3) -> Floats:
     """Return a read-only (r, d) copy. A flat sequence is a design on a line."""
     array = np.array(as_finite(points, "points"), order="C")
     if array.ndim == 1:
         array = array[:, None]
-    if array.ndim != 2 or len(array) < 3 or not array.size:
+    if array.ndim != 2 or len(array) < fewest or not array.size:
         raise InputError(
             f"points has shape {array.shape}. Give an (r, d) array with a row for each of "
-            "at least 3 design points."
+            f"at least {fewest} design points."
         )
     array.flags.writeable = False
     return array
 
 
 def normalise(points: Floats, tolerance: ArrayLike) -> Coordinates:
+    """Centre and scale (r, d) points, whose coordinates may each be off by `tolerance`."""
     stated = as_finite(tolerance, "tolerance")
     if stated.shape not in ((), points.shape[1:]) or (stated < 0).any():
         raise InputError(
@@ -68,6 +73,7 @@ def principal_axes(offsets: Floats, allowance: float) -> tuple[Floats, Floats]:
 
 
 def refuse_repeat(points: Floats, first: int, second: int) -> InputError:
+    """The error for two rows of a design that are the same point."""
     first, second = sorted((first, second))
     place = ", ".join(f"{value:g}" for value in points[first])
     return InputError(

@@ -5,10 +5,11 @@ A stored study is found by its seed, so the order in which random numbers are dr
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from rayconvex.arrays import Floats
+from rayconvex.arrays import Bools, Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
 from rayconvex.geometry.size import refuse_too_large
@@ -41,19 +42,7 @@ def default_count(kind: str, dim: int, segments: int | None = None) -> int:
 
 def midpoints(domain: Domain, rng: np.random.Generator, segments: int) -> Floats:
     """Pairs of uniform points with their midpoints, which on integers are lattice points."""
-
-    def propose(lacking: int) -> Floats:
-        if domain.polytope and not domain.sampler:
-            return domain.polytope.segments(rng, max(lacking, 32))
-        pairs = domain.candidates(rng, 2 if domain.integer.any() else 2 * lacking)
-        start, end = pairs[::2], pairs[1::2]
-        odd = domain.integer & ((start + end) % 2 == 1) if domain.integer.any() else np.False_
-        if odd.any():
-            moved = end + rng.choice([-1.0, 1.0], domain.dim)
-            moved = np.where((moved < domain.low) | (moved > domain.high), 2 * end - moved, moved)
-            end = np.where(odd, moved, end)
-        return np.stack([start, (start + end) / 2, end], axis=1)
-
+    propose = partial(domain.region.segments, rng)
     return _collect(propose, whole_number(segments, "segments", 1), 3, domain)
 
 
@@ -61,33 +50,13 @@ def lines(domain: Domain, rng: np.random.Generator, segments: int) -> Floats:
     """The paper's design: three uniform points on each of some random chords of the region."""
     if domain.integer.any():
         raise InputError("Random lines miss integer points. Use the midpoints or grid design.")
-    free = domain.low < domain.high
-    box, normals, polytope = np.array([domain.low, domain.high]), domain.equalities, domain.polytope
 
-    def chord(anchor: Floats, direction: Floats) -> Floats:
-        axes = free & (direction != 0)
-        walls = (box - anchor)[:, axes] / direction[axes]
-        first, last = walls.min(axis=0).max(), walls.max(axis=0).min()
-        if polytope:
-            rates = polytope.matrix @ direction * polytope.walls
-            room = polytope.limits - polytope.matrix @ anchor
-            first = (room[rates < 0] / rates[rates < 0]).max(initial=first)
-            last = (room[rates > 0] / rates[rates > 0]).min(initial=last)
-        steps = rng.uniform(first, max(first, last), 3)
-        return anchor + np.outer(np.sort(steps), direction)
+    def on_chord(anchor: Floats, direction: Floats) -> Floats:
+        first, last = domain.region.step_range(anchor, direction)
+        return anchor + np.outer(np.sort(rng.uniform(first, max(first, last), 3)), direction)
 
     def propose(lacking: int) -> Floats:
-        if polytope and not domain.sampler:
-            # Through a second point of the region: a thin one has only short chords in most others.
-            pairs = polytope.draw(rng, 2 * lacking).reshape(lacking, 2, -1)
-            return np.array([chord(anchor, other - anchor) for anchor, other in pairs])
-        chords = []
-        for _ in range(lacking):
-            anchor, direction = domain.draw(rng), rng.standard_normal(domain.dim) * free
-            if len(normals):
-                direction -= (normals @ direction) @ normals
-            chords.append(chord(anchor, direction))
-        return np.array(chords)
+        return np.array([on_chord(*line) for line in domain.region.lines(rng, lacking)])
 
     return _collect(propose, whole_number(segments, "segments", 1), 3, domain)
 
@@ -96,29 +65,15 @@ def uniform(domain: Domain, rng: np.random.Generator, size: int) -> Floats:
     """Independent uniform points. In high dimension few of them lie inside the others' hull."""
 
     def propose(lacking: int) -> Floats:
-        return domain.candidates(rng, max(lacking, 32) if domain.polytope else lacking)[:, None]
+        return domain.region.draw(rng, max(lacking, 32))[:, None]
 
     return _collect(propose, whole_number(size, "size", 3), 1, domain)
 
 
 def grid(domain: Domain, levels: int) -> Floats:
-    """The feasible points of a grid with `levels` equally spaced values on each axis.
-
-    Under equalities the grid is over the free coordinates, and the others follow from them.
-    """
+    """The feasible points of a grid with `levels` equally spaced values on each axis."""
     levels = whole_number(levels, "levels", 3)
-    polytope = domain.polytope
-    if polytope and len(polytope.normals):
-        # The free numbers' box has a margin for rounding, which would show in the points.
-        box = np.array([[float(f"{end:.12g}") for end in ends] for ends in polytope.free_box])
-        box = np.where(np.abs(box) < 1e-12 * (box[1] - box[0]), 0.0, box)
-        whole = np.arange(box.shape[1]) < polytope.plane.whole
-        box = np.where(whole, polytope.free_box, box)
-        points = polytope.plane.points(_lattice(Domain(box[0], box[1], whole), levels, cut=True))
-    else:
-        points = _lattice(domain, levels, cut=polytope is not None)
-    if polytope:
-        points = polytope.settled(points)
+    points = domain.region.grid(partial(_lattice, levels=levels, cut=bool(domain.constraints)))
     feasible: Floats = points[domain.holds_all(points)]
     _refuse_too_many(len(feasible), domain.dim)
     if len(feasible) < 3:
@@ -129,16 +84,18 @@ def grid(domain: Domain, levels: int) -> Floats:
     return feasible
 
 
-def _lattice(box: Domain, levels: int, cut: bool) -> Floats:
-    _refuse_too_many(min(levels, MAX_POINTS + 1), box.dim)
+def _lattice(box: Floats, integer: Bools, levels: int, cut: bool) -> Floats:
+    """The full grid of a (2, d) box. `cut` says that constraints will remove some of it."""
+    dim = len(integer)
+    _refuse_too_many(min(levels, MAX_POINTS + 1), dim)
     axes = [
-        np.unique(np.round(axis) if integer else axis)
-        for axis, integer in zip(np.linspace(box.low, box.high, levels).T, box.integer, strict=True)
+        np.unique(np.round(axis) if whole else axis)
+        for axis, whole in zip(np.linspace(box[0], box[1], levels).T, integer, strict=True)
     ]
     count = math.prod(len(axis) for axis in axes)
-    if not cut or count * box.dim > _MOST_GRID_COORDINATES:
-        _refuse_too_many(count, box.dim)
-    points, run = np.empty((count, box.dim)), count
+    if not cut or count * dim > _MOST_GRID_COORDINATES:
+        _refuse_too_many(count, dim)
+    points, run = np.empty((count, dim)), count
     for column, axis in zip(points.T, axes, strict=True):
         run //= len(axis)
         column[:] = axis[np.arange(count) // run % len(axis)]

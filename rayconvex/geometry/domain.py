@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from rayconvex.arrays import Bools, Floats, as_floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.linear_constraints import Constraint, parse_constraints, quoted
-
-if TYPE_CHECKING:
-    from rayconvex.geometry.polytope import Polytope
+from rayconvex.geometry.plane import Plane
+from rayconvex.geometry.polytope import make_polytope
+from rayconvex.geometry.region import Region, RestrictedRegion
 
 # A point that the user gives may miss a constraint by this share of the size of its terms.
 _TYPED_ROUNDING = 1e-12
@@ -26,14 +26,14 @@ class Domain:
     low: Floats
     high: Floats
     integer: Bools
-    #: Constraints that can only be asked about one point at a time, as SimOpt's are.
-    feasible: Callable[[Floats], bool] | None = None
-    #: Replaces uniform draws where those never meet `feasible`.
-    sampler: Callable[[np.random.Generator], Floats] | None = None
-    #: The normals of a plane that `sampler` keeps to.
-    normals: Floats | None = None
-    #: What linear constraints leave of the box.
-    polytope: "Polytope | None" = None
+    #: The points of the box that are allowed.
+    region: Region
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "region" not in state:  # Release 73afc36 pickled a polytope or None in its place.
+            box = Domain.box(np.column_stack([state["low"], state["high"]]), state["integer"])
+            state = vars(box.cut(state["polytope"].constraints if state["polytope"] else ()))
+        self.__dict__.update(state)
 
     @classmethod
     def build(
@@ -68,7 +68,9 @@ class Domain:
         flags = np.broadcast_to(flags, len(pairs))
         low = np.where(flags, np.ceil(pairs[:, 0]), pairs[:, 0])
         high = np.where(flags, np.floor(pairs[:, 1]), pairs[:, 1])
-        for axis in np.flatnonzero(~(np.isfinite(pairs).all(axis=1) & (low <= high))):
+        valid = np.isfinite(pairs).all(axis=1) & (low <= high)
+        if not valid.all():
+            axis = int(valid.argmin())
             whole = " and an integer between them" if flags[axis] else ""
             raise InputError(
                 f"Coordinate {axis + 1} runs from {pairs[axis, 0]:g} to {pairs[axis, 1]:g}. "
@@ -76,16 +78,22 @@ class Domain:
             )
         if (low == high).all():
             raise InputError("The bounds hold only one point. Widen at least one of them.")
-        return cls(low, high, flags)
+        return cls(low, high, flags, Region(np.array([low, high]), flags))
 
     def cut(self, constraints: Sequence[Constraint]) -> "Domain":
         """The part of this box that meets the constraints."""
         if not constraints:
             return self
-        from rayconvex.geometry.polytope import make_polytope
+        return replace(self, region=make_polytope(constraints, self.region.box, self.integer))
 
-        box = np.array([self.low, self.high])
-        return replace(self, polytope=make_polytope(constraints, box, self.integer))
+    def restricted(
+        self,
+        allows: Callable[[Floats], bool],
+        sampler: Callable[[np.random.Generator], Floats] | None = None,
+        normals: Floats | None = None,
+    ) -> "Domain":
+        """The part of this domain that passes a test. See `RestrictedRegion`."""
+        return replace(self, region=RestrictedRegion(self.region, allows, sampler, normals))
 
     @property
     def dim(self) -> int:
@@ -93,32 +101,33 @@ class Domain:
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
-        return self.polytope.constraints if self.polytope else ()
+        return self.region.constraints
+
+    @property
+    def plane(self) -> Plane | None:
+        return self.region.plane
+
+    @property
+    def polytope(self) -> Any:  # Until its users have moved to `plane`.
+        return self.region if self.plane else None
+
+    @property
+    def feasible(self) -> Any:  # Until its users have moved to `holds`.
+        return self.holds if isinstance(self.region, RestrictedRegion) else None
 
     @property
     def is_box(self) -> bool:
-        return self.feasible is None and self.sampler is None and self.polytope is None
+        return type(self.region) is Region
 
     @property
     def equalities(self) -> Floats:
         """(k, d): orthonormal normals of the plane that the constraints confine the region to."""
-        if self.normals is not None:
-            return self.normals
-        return self.polytope.normals if self.polytope else np.empty((0, self.dim))
+        return self.region.normals
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Return a candidate point, which `holds` may still reject."""
-        point: Floats = self.candidates(rng, 1)[0]
+        point: Floats = self.region.draw(rng, 1)[0]
         return point
-
-    def candidates(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return (count, d) points, of which only `feasible` may still reject some."""
-        if self.sampler is not None:
-            return np.reshape([self.sampler(rng) for _ in range(count)], (count, self.dim))
-        if self.polytope is not None:
-            return self.polytope.draw(rng, count)
-        points = rng.uniform(self.low, self.high + self.integer, (count, self.dim))
-        return np.floor(points, out=points, where=self.integer)
 
     def draw_many(self, rng: np.random.Generator, count: int) -> Floats:
         """Return (count, d) feasible points, spread over the region. They may repeat."""
@@ -126,7 +135,7 @@ class Domain:
         while len(found) < count:
             if tried > _MOST_MISSES and not len(found):
                 raise InputError("Hardly any point meets the constraints. Give closer bounds.")
-            points = self.candidates(rng, count - len(found))
+            points = self.region.draw(rng, count - len(found))
             found = np.concatenate([found, points[self.holds_all(points)]])
             tried += len(points)
         return found
@@ -139,14 +148,12 @@ class Domain:
         holds: Bools = np.asarray(((self.low <= points) & (points <= self.high)).all(axis=1))
         if self.integer.any():
             holds &= (points[:, self.integer] % 1 == 0).all(axis=1)
-        if self.polytope is not None:
-            holds &= self.polytope.holds_all(points)
-        if self.feasible is not None:
-            holds[holds] = [self.feasible(point) for point in points[holds]]
+        holds[holds] = self.region.holds_all(points[holds])
         return holds
 
 
 def names_or_default(names: Sequence[str] | None, dim: int) -> tuple[str, ...]:
+    """The inputs' names, which are x1, x2 and so on unless some are given."""
     return tuple(f"x{axis + 1}" for axis in range(dim)) if names is None else tuple(names)
 
 

@@ -14,6 +14,7 @@ def row_ranges(values: Floats) -> Floats:
 
 
 def magnitudes(values: Floats) -> Floats:
+    """The largest absolute value of each row."""
     low, high = row_ranges(values)
     largest: Floats = np.maximum(-low, high)
     return largest

@@ -12,7 +12,7 @@ import scipy
 from rayconvex.arrays import Floats, Ints
 from rayconvex.geometry.coordinates import Coordinates, principal_axes, refuse_repeat
 
-# A vertex whose neighbours are this close to opposite, in radians, may be a victim of rounding.
+# A vertex whose neighbours are this close to opposite, in radians, may be one only by rounding.
 _NEAR_MISS = 1e-4
 # However coarse the tolerance, directions further apart than this stay distinct.
 _WIDEST_ANGLE = 0.05
@@ -20,6 +20,8 @@ _WIDEST_ANGLE = 0.05
 
 @dataclass(frozen=True)
 class Face:
+    """A face of the design's convex hull, of `dim` dimensions."""
+
     #: Rows of the design that lie on the face.
     members: Ints
     #: Rows of the design for which this is the smallest face.
@@ -91,8 +93,8 @@ def _smallest_face(offsets: Floats, blur: float) -> tuple[Ints, Floats, float]:
     while not member.all():
         rest = np.flatnonzero(~member)
         rest = rest[np.argsort(distance[rest])]
-        play = np.minimum(allowance[rest] / distance[rest], _WIDEST_ANGLE)
-        cancelling, clearance = _cancelling(across[rest] / distance[rest, None], play)
+        leeway = np.minimum(allowance[rest] / distance[rest], _WIDEST_ANGLE)
+        cancelling, clearance = _cancelling(across[rest] / distance[rest, None], leeway)
         if not len(cancelling):
             return np.flatnonzero(member), axes, clearance
         member[rest[cancelling]] = True
@@ -107,8 +109,8 @@ def _smallest_face(offsets: Floats, blur: float) -> tuple[Ints, Floats, float]:
     return np.flatnonzero(member), axes, 0.0
 
 
-def _cancelling(directions: Floats, play: Floats) -> tuple[Ints, float]:
-    """A few unit vectors with a convex combination of 0, each allowed to turn by its `play`.
+def _cancelling(directions: Floats, leeway: Floats) -> tuple[Ints, float]:
+    """A few unit vectors with a convex combination of 0, each allowed to turn by its `leeway`.
 
     If there are none, return also a lower bound on the distance from their hull to 0.
     """
@@ -117,10 +119,10 @@ def _cancelling(directions: Floats, play: Floats) -> tuple[Ints, float]:
     while True:
         weights, nearest = _nearest_to_origin(directions[working])
         length = float(np.linalg.norm(nearest))
-        if length <= weights @ play[working]:
-            return _without_strays(directions, play, working, weights), 0.0
+        if length <= weights @ leeway[working]:
+            return _without_spurious(directions, leeway, working, weights), 0.0
         heights = directions @ (nearest / length)
-        if (heights > np.maximum(play, _NEAR_MISS)).all():
+        if (heights > np.maximum(leeway, _NEAR_MISS)).all():
             return working[:0], float(heights.min())
         heights[working] = np.inf
         joining = np.argsort(heights)[: max(16, len(working) // 2)]
@@ -130,14 +132,14 @@ def _cancelling(directions: Floats, play: Floats) -> tuple[Ints, float]:
         working = np.concatenate([working, joining])
 
 
-def _without_strays(directions: Floats, play: Floats, working: Ints, weights: Floats) -> Ints:
+def _without_spurious(directions: Floats, leeway: Floats, working: Ints, weights: Floats) -> Ints:
     """Drop vectors whose small weights only cancel the others' rounding."""
     order = np.argsort(-weights)[: np.count_nonzero(weights)]
     support, tails = working[order], np.cumsum(weights[order][::-1])[::-1]
-    for size in np.flatnonzero(tails < 1e3 * play[support].max()):
+    for size in np.flatnonzero(tails < 1e3 * leeway[support].max()):
         if size >= 2:
             fewer, nearest = _nearest_to_origin(directions[support[:size]])
-            if np.linalg.norm(nearest) <= fewer @ play[support[:size]]:
+            if np.linalg.norm(nearest) <= fewer @ leeway[support[:size]]:
                 kept: Ints = support[:size][fewer > 0]
                 return kept
     return support

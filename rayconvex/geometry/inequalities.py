@@ -1,7 +1,8 @@
-"""Inequalities of the cone: a point's value is at most a weighted mean of others' values."""
+"""Linear inequalities on the values at a design's points, stored sparsely."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -11,14 +12,36 @@ from rayconvex.geometry import slacks
 
 @dataclass(frozen=True)
 class Inequalities:
-    """K inequalities g[points[k]] ≤ Σ weights[k] g[others[k]]. Short rows end in zero weights."""
+    """K inequalities Σ weights[k] (g[others[k]] − g[points[k]]) ≥ 0, whose left side is the slack.
+
+    Any contrast has this form, as its coefficients add up to 0. For convexity, the weights are
+    those of a chord or simplex about the point. A row names a point twice only with a weight of 0.
+    """
 
     points: Ints
     others: Ints
     weights: Floats
 
     @classmethod
+    def of_contrast(cls, rows: Ints, contrast: Floats) -> "Inequalities":
+        """That `contrast` @ g[rows[k]] ≤ 0, for (K, t) rows and t coefficients that add up to 0.
+
+        The coefficients of a repeated point are added, and rows in which all cancel are left out.
+        """
+        coefficients = np.tile(contrast, (len(rows), 1))
+        for first, second in combinations(range(len(contrast)), 2):
+            same = rows[:, first] == rows[:, second]
+            coefficients[same, first] += coefficients[same, second]
+            coefficients[same, second] = 0
+        order = np.argsort(-coefficients, axis=1, kind="stable")
+        kept = coefficients.any(axis=1)
+        rows = np.take_along_axis(rows, order, axis=1)[kept]
+        coefficients = np.take_along_axis(coefficients, order, axis=1)[kept]
+        return cls(rows[:, 0].copy(), rows[:, 1:].copy(), 0.0 - coefficients[:, 1:])
+
+    @classmethod
     def join(cls, parts: Sequence["Inequalities"]) -> "Inequalities":
+        """All of them, in order. Short rows are padded with weights of 0."""
         parts = [part for part in parts if len(part)]
         if len(parts) == 1:
             return parts[0]
@@ -42,9 +65,23 @@ class Inequalities:
     def __getitem__(self, rows: Ints | Bools | slice) -> "Inequalities":
         return Inequalities(self.points[rows], self.others[rows], self.weights[rows])
 
+    def terms(self) -> tuple[Ints, Floats]:
+        """Each one's points, its own first, and their coefficients in its slack: both (K, t)."""
+        own = -self.weights.sum(axis=1, keepdims=True)
+        return np.hstack([self.points[:, None], self.others]), np.hstack([own, self.weights])
+
+    def tightest(self, values: Floats) -> "Inequalities":
+        """For each of `points`, its inequality with the least slack at (r,) values."""
+        if not len(self):
+            return self
+        slack, least = self.slack(values), np.full(len(values), np.inf)
+        np.minimum.at(least, self.points, slack)
+        rows = np.flatnonzero(slack == least[self.points])
+        return self[rows[np.unique(self.points[rows], return_index=True)[1]]]
+
     def first_rows(self) -> Ints:
         """The rows at which each distinct inequality first appears."""
-        support = np.sort(np.where(self.weights > 1e-12, self.others, -1), axis=1)
+        support = np.sort(np.where(np.abs(self.weights) > 1e-12, self.others, -1), axis=1)
         keys = np.column_stack([self.points, support])
         order = np.lexsort(keys.T)  # Stable, so the first of equal rows stays first.
         first = np.ones(len(order), dtype=bool)

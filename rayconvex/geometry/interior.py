@@ -13,6 +13,8 @@ _SWEEPS = 15
 
 @dataclass(frozen=True)
 class Interior:
+    """The region with its analytic centre, from which random walks start."""
+
     matrix: Floats
     limits: Floats
     centre: Floats

@@ -56,7 +56,7 @@ def parse_constraints(texts: object, names: Sequence[str]) -> tuple[Constraint, 
                 f"The constraint {reprlib.repr(text)} is not text. "
                 'Write each as a linear inequality or equality, such as "s + 1 <= S".'
             )
-        found += _Parser(str(text), names).constraints()
+        found += _ConstraintParser(str(text), names).constraints()
     return tuple(found)
 
 
@@ -65,7 +65,9 @@ def quoted(text: str) -> str:
     return f'"{text if len(text) <= 200 else text[:200] + "..."}"'
 
 
-class _Parser:
+class _ConstraintParser:
+    """A recursive-descent parser of one constraint's text, in exact fractions."""
+
     def __init__(self, text: str, names: Sequence[str]) -> None:
         self._text, self._names = text, names
         # Last first. An int is an axis, a Fraction a number and a str a sign.
@@ -157,7 +159,7 @@ class _Parser:
         # A name may hold spaces and signs, so the longest name that fits comes before all else.
         axes = {name: axis for axis, name in enumerate(self._names) if name.strip()}
         known = "|".join(
-            re.escape(name) + r"(?!\w)" * bool(re.match(r"\w", name[-1]))
+            re.escape(name) + (r"(?!\w)" if re.match(r"\w", name[-1]) else "")
             for name in sorted(axes, key=len, reverse=True)
         )
         pattern = rf"({known or '(?!)'})|({_NUMBER})|({_SIGN})|(\w[\w.]*)(\s*\()?|(\S)"
@@ -188,7 +190,7 @@ class _Parser:
                 )
 
     def _listed(self) -> str:
-        return ", ".join(self._names[:20]) + ", ..." * (len(self._names) > 20)
+        return ", ".join([*self._names[:20], "..."] if len(self._names) > 20 else self._names)
 
     def _unexpected(self) -> InputError:
         found = "ends too early"

@@ -13,6 +13,7 @@ SIMPLEX_LIMIT = 2_500
 
 
 def simplex_count(program: FaceProgram) -> int:
+    """How many sets of corners `list_inequalities` would have to try."""
     return math.comb(len(program.members), program.dim + 1)
 
 

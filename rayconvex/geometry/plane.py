@@ -14,7 +14,7 @@ _Vector = dict[int, Fraction]
 
 @dataclass(frozen=True)
 class Plane:
-    """The solutions origin + basis @ free, where the first `whole` free numbers are integers."""
+    """The solutions origin + basis @ free, where the first `whole` of `free` are integers."""
 
     origin: Floats
     basis: Floats

@@ -1,7 +1,7 @@
 """The part of a box that meets linear constraints: what lies in it, and how to draw from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,7 +11,8 @@ from rayconvex.arrays import Bools, Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.interior import Interior, deepest, lacks_integers, tightened
 from rayconvex.geometry.linear_constraints import Constraint, quoted
-from rayconvex.geometry.plane import solve_equalities
+from rayconvex.geometry.plane import Plane, solve_equalities
+from rayconvex.geometry.region import Region
 
 #: How far rounding may leave a point from an equality, as a share of the size of its terms.
 ROUNDING = 1e-13
@@ -41,25 +42,30 @@ def make_polytope(constraints: Sequence[Constraint], box: Floats, integer: Bools
         for constraint in constraints if len(constraints) <= 30 else ():
             if (rest := [c for c in blamed if c is not constraint]) and is_empty(rest):
                 blamed = rest
+    point = "integer point" if integer.all() else "point"
     raise InputError(
-        f"The region is empty: no {'integer ' * bool(integer.all())}point within the bounds meets "
-        f"{_listed(blamed)}. Loosen the constraints, or widen the bounds."
+        f"The region is empty: no {point} within the bounds meets {_listed(blamed)}. "
+        "Loosen the constraints, or widen the bounds."
     )
 
 
-class Polytope:
-    """Points are drawn by their free numbers: those of the plane that the equalities leave."""
+class Polytope(Region):
+    """The part of a box that meets linear constraints.
+
+    Points are drawn by their *free* coordinates: those of the plane that the equalities leave.
+    """
+
+    plane: Plane
 
     def __init__(self, constraints: Sequence[Constraint], box: Floats, integer: Bools) -> None:
+        super().__init__(box, integer)
         self.constraints = tuple(constraints)
-        self._box, self._integer = box, integer
-        self._rules = [_sharpened(constraint, integer) for constraint in constraints]
+        self._rules = [_in_whole_numbers(constraint, integer) for constraint in constraints]
         self.matrix, self.limits = _arrays(self._rules, len(integer))
         self._strict = np.array([rule.relation == "<" for rule in self._rules])
         self._equal = np.array([rule.relation == "==" for rule in self._rules])
         self._interior = self._find_interior()
         left = np.linalg.svd(self.plane.basis[box[0] < box[1]])[0][:, len(self.free_box[0]) :]
-        #: (k, d): orthonormal normals of the region's plane, apart from fixed coordinates.
         self.normals = np.zeros((left.shape[1], len(integer)))
         self.normals[:, box[0] < box[1]] = left.T
         reach = np.abs(self.plane.origin) + np.abs(self.plane.basis) @ np.abs(self.free_box).max(0)
@@ -80,8 +86,8 @@ class Polytope:
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return self.plane.points(self._draw_free(rng, count))
 
-    def segments(self, rng: np.random.Generator, count: int) -> Floats:
-        """(count, 3, d) pairs of points about their midpoints. On integers, some may not hold."""
+    def segments(self, rng: np.random.Generator, wanted: int) -> Floats:
+        count = max(wanted, 32)
         start, end = self._draw_free(rng, count), self._draw_free(rng, count)
         middle = (start + end) / 2
         if whole := self.plane.whole:
@@ -94,11 +100,33 @@ class Polytope:
             end = 2 * middle - start
         return np.stack([self.plane.points(free) for free in (start, middle, end)], axis=1)
 
-    def settled(self, points: Floats) -> Floats:
+    def lines(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Floats, Floats]]:
+        # Through a second point of the region: a thin one has only short chords in most directions.
+        for anchor, other in self.draw(rng, 2 * count).reshape(count, 2, -1):
+            yield anchor, other - anchor
+
+    def step_range(self, anchor: Floats, direction: Floats) -> tuple[float, float]:
+        first, last = super().step_range(anchor, direction)
+        rates, room = self.matrix @ direction * self.walls, self.limits - self.matrix @ anchor
+        first = (room[rates < 0] / rates[rates < 0]).max(initial=first)
+        return first, (room[rates > 0] / rates[rates > 0]).min(initial=last)
+
+    def grid(self, lattice: Callable[[Floats, Bools], Floats]) -> Floats:
+        """Under equalities the grid is over the free coordinates, and the others follow."""
+        if not len(self.normals):
+            return self._moved_inside(super().grid(lattice))
+        # The free coordinates' box has a margin for rounding, which would show in the points.
+        box = np.array([[float(f"{end:.12g}") for end in ends] for ends in self.free_box])
+        box = np.where(np.abs(box) < 1e-12 * (box[1] - box[0]), 0.0, box)
+        whole = np.arange(box.shape[1]) < self.plane.whole
+        free = lattice(np.where(whole, self.free_box, box), whole)
+        return self._moved_inside(self.plane.points(free))
+
+    def _moved_inside(self, points: Floats) -> Floats:
         """Move inside, by their last digits, the points that only rounding has left outside."""
-        clipped = np.clip(points, *self._box)
-        near = np.abs(points - clipped) <= ROUNDING * np.abs(self._box).max(axis=0)
-        points = np.where(near & ~self._integer, clipped, points)
+        clipped = np.clip(points, *self.box)
+        near = np.abs(points - clipped) <= ROUNDING * np.abs(self.box).max(axis=0)
+        points = np.where(near & ~self.integer, clipped, points)
         excess = points @ self.matrix.T - self.limits
         touching = (np.abs(excess) <= self._rounding) & (self._rounding > 0) & self.walls
         touching &= (excess <= self._rounding).all(axis=1, keepdims=True)
@@ -107,9 +135,11 @@ class Polytope:
             if self._strict[index]:
                 point[:] = np.nan  # It stands for a point on the wall itself.
                 continue
-            ends = np.where(weights > 0, self._box[0], self._box[1])
-            inwards = np.where(self._integer | (weights == 0), point, ends)
-            for _ in range(16 * bool(np.isfinite(point).all())):
+            ends = np.where(weights > 0, self.box[0], self.box[1])
+            inwards = np.where(self.integer | (weights == 0), point, ends)
+            if not np.isfinite(point).all():
+                continue
+            for _ in range(16):
                 rounded = np.einsum("d,d", point, weights) - self.limits[index]
                 if max(rounded, self._rules[index].excess(point)) <= 0:
                     break
@@ -118,12 +148,12 @@ class Polytope:
 
     def _find_interior(self) -> Interior:
         """Set the plane. An inequality that leaves no room becomes an equality too."""
-        dim = len(self._integer)
-        rules = self._rules + _walls_of(self._box)
+        dim = len(self.integer)
+        rules = self._rules + _walls_of(self.box)
         walls = [rule for rule in rules if rule.relation != "=="]
         equalities = [rule for rule in rules if rule.relation == "=="]
         while True:
-            plane = solve_equalities(equalities, self._integer, self._box[1] - self._box[0])
+            plane = solve_equalities(equalities, self.integer, self.box[1] - self.box[0])
             if plane is None:
                 raise _Empty
             matrix, limits = _arrays(walls, dim)
@@ -140,8 +170,8 @@ class Polytope:
                 )
             matrix, limits = (matrix @ plane.basis)[moving], limits[moving]
             inverse = np.linalg.pinv(plane.basis)
-            middle = inverse @ (self._box.mean(axis=0) - plane.origin)
-            half = np.abs(inverse) @ (self._box[1] - self._box[0]) * 0.75
+            middle = inverse @ (self.box.mean(axis=0) - plane.origin)
+            half = np.abs(inverse) @ (self.box[1] - self.box[0]) * 0.75
             box = np.array([middle - half, middle + half])
             self.plane, self.free_box = plane, tightened(matrix, limits, box, plane.whole)
             point, depth, row = deepest(matrix, limits, self.free_box)
@@ -152,7 +182,7 @@ class Polytope:
             equalities.append(walls[np.flatnonzero(moving)[row]])
 
     def _choose_method(self) -> None:
-        """Draw from the free numbers' box if that often succeeds, and otherwise by walking."""
+        """Draw from the free coordinates' box if that often succeeds, and otherwise by walking."""
         for self._walks, enough in ((False, _TRIALS // 100), (True, 2)):
             hits = self._allows(self._propose(np.random.default_rng(0), _TRIALS)).sum()
             if hits >= enough:
@@ -175,7 +205,7 @@ class Polytope:
 
     def _allows(self, free: Floats) -> Bools:
         points = self.plane.points(free)
-        inside = ((self._box[0] <= points) & (points <= self._box[1])).all(axis=1)
+        inside = ((self.box[0] <= points) & (points <= self.box[1])).all(axis=1)
         return np.asarray(inside & self.holds_all(points))
 
     def _draw_free(self, rng: np.random.Generator, count: int) -> Floats:
@@ -187,7 +217,7 @@ class Polytope:
         return found[:count]
 
 
-def _sharpened(constraint: Constraint, integer: Bools) -> Constraint:
+def _in_whole_numbers(constraint: Constraint, integer: Bools) -> Constraint:
     """On integers alone, the same constraint in whole numbers, which compare exactly."""
     weights = constraint.weights
     if not integer[list(weights)].all():
@@ -230,4 +260,6 @@ def _moving(matrix: Floats, basis: Floats) -> Bools:
 
 def _listed(constraints: Sequence[Constraint]) -> str:
     texts = [quoted(text) for text in dict.fromkeys(c.text for c in constraints)]
-    return " and ".join(texts[:6]) + f" and {len(texts) - 6} more" * (len(texts) > 6)
+    if len(texts) > 6:
+        texts[6:] = [f"{len(texts) - 6} more"]
+    return " and ".join(texts)

@@ -38,6 +38,7 @@ class FaceProgram:
 
     @classmethod
     def build(cls, face: Face, scaled: Floats, use_kernel: bool) -> "FaceProgram":
+        """Set up a face of the (r, d) `scaled` design. Without `use_kernel`, HiGHS solves it."""
         centred = scaled[face.members] - scaled[face.members].mean(axis=0)
         _, extents, axes = np.linalg.svd(centred, full_matrices=False)
         places = centred @ (axes[: face.dim].T * np.sqrt(len(centred)) / extents[: face.dim])
@@ -107,7 +108,7 @@ class FaceProgram:
             bases, inverses, _ = self._warm_start(directions.mean(axis=0))
         else:
             sides, origin = 2, self.detrended(origin[self.members])
-            points, targets, bases, inverses = self._within_reach(origin, directions, reach)
+            points, targets, bases, inverses = self._points_at_risk(origin, directions, reach)
             if not len(points):
                 return
             directions = self.detrended(directions)
@@ -128,14 +129,14 @@ class FaceProgram:
                 highs.shrink(origin, directions[s], (origin_tolerance, tolerances[s]), cuts[s])
         ends[alive] = cuts
 
-    def _within_reach(
+    def _points_at_risk(
         self, origin: Floats, directions: Floats, reach: float
     ) -> tuple[Ints, Floats, Ints, Floats]:
         """The points that a step of up to `reach` might upset, their targets, and a warm start.
 
         No inequality of a point has less slack than its optimal one. A step takes from it no more
         than its change at the point plus its largest change anywhere. So one LP at the origin
-        vouches for the point along all of the directions at once.
+        clears the point along all of the directions at once.
         """
         bases, inverses, optimal = self._warm_start(origin)
         if reach == np.inf:
@@ -143,8 +144,8 @@ class FaceProgram:
         changes = np.maximum(directions.max(axis=0), -directions.min(axis=0))
         slack = (inverses[:, :, 0] * origin[bases]).sum(axis=1) - origin[self.points]
         slack -= 4 * simplex.WEIGHT_ERROR * np.abs(origin).max()
-        open_ = ~(optimal & (slack > reach * (changes[self.points] + changes.max())))
-        return self.points[open_], self.targets[open_], bases[open_], inverses[open_]
+        at_risk = ~(optimal & (slack > reach * (changes[self.points] + changes.max())))
+        return self.points[at_risk], self.targets[at_risk], bases[at_risk], inverses[at_risk]
 
     def detrended(self, values: Floats) -> Floats:
         """Without their affine part, which no inequality sees and which would cost precision."""

@@ -1,7 +1,7 @@
 """Test many vectors on one face at once, solving an LP only where a cheap plane does not fit.
 
 Each vector is an end of an interval of steps from an origin along a direction. A violated
-inequality moves that end inwards, and the cone is convex, so two good ends vouch for all between.
+inequality moves that end inwards, and the cone is convex, so it holds all between two good ends.
 Membership is the case of an interval that holds only the step 1, which has one end.
 """
 

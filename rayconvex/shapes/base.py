@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from rayconvex.arrays import Floats
 
 if TYPE_CHECKING:
-    from rayconvex.geometry.cone import ConvexCone
+    from rayconvex.geometry.cone import Cone
 
 
 class Shape(ABC):
@@ -34,12 +36,21 @@ class Shape(ABC):
         """Its name in a label or a sentence."""
         return self.name
 
+    @property
+    def absolute_weight(self) -> float:
+        """How many ε a contrast can move if each value moves by ε: 2 for convexity."""
+        return float(np.abs(self.contrasts).sum(axis=1).max())
+
+    def allowance(self, indifference: float) -> float:
+        """The largest excess of a function that is within `indifference` of having the shape."""
+        return self.absolute_weight * indifference
+
     @abstractmethod
     def stencil(self, a: Floats, b: Floats) -> Floats:
         """The (..., k, d) points that are compared, for pairs of (..., d) points."""
 
     @abstractmethod
-    def on_design(self, points: Floats, **options: Any) -> "ConvexCone":
+    def on_design(self, points: Floats, **options: Any) -> "Cone":
         """Its inequalities on (r, d) fixed points."""
 
     @abstractmethod
@@ -70,7 +81,7 @@ class Opposite(Shape):
     def stencil(self, a: Floats, b: Floats) -> Floats:
         return self.base.stencil(a, b)
 
-    def on_design(self, points: Floats, **options: Any) -> "ConvexCone":
+    def on_design(self, points: Floats, **options: Any) -> "Cone":
         return self.base.on_design(points, **options)
 
     def describe(self, places: Sequence[str], response: str, amount: str, side: str) -> str:

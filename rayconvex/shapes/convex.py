@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.shapes.base import Opposite, Shape
 
 if TYPE_CHECKING:
-    from rayconvex.geometry.cone import ConvexCone
+    from rayconvex.geometry.convex_cone import ConvexCone
 
 
 class Convex(Shape):
@@ -21,7 +21,7 @@ class Convex(Shape):
 
     def on_design(self, points: Floats, **options: Any) -> "ConvexCone":
         # Imported late, as reading stored results needs the shape but not its solvers.
-        from rayconvex.geometry.cone import ConvexCone
+        from rayconvex.geometry.convex_cone import ConvexCone
 
         return ConvexCone(points, **options)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief, Evidence
 from rayconvex.posterior.moments import Moments
@@ -14,15 +14,17 @@ from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added
 
 
 class PairedBets(Margins):
-    """Bets on each replication's slack, which lies within `width` of 0."""
+    """Bets on each replication's slack, which the values' range and the weights bound."""
 
     assumes = "range"
 
     def __init__(
-        self, cone: ConvexCone, evidence: Evidence, alpha: float, sequential: bool, width: float
+        self, cone: Cone, evidence: Evidence, alpha: float, sequential: bool, width: float
     ) -> None:
         super().__init__(cone, evidence, alpha, sequential)
-        self._width, self._count = width, evidence.most
+        #: No slack lies further than this from 0, as its positive and negative weights balance.
+        self._width = width * cone.absolute_weight / 2
+        self._count = evidence.most
         self._line: tuple[float, float] | None = None
 
     @once
@@ -60,7 +62,7 @@ class PointBets(Margins):
 
     def __init__(
         self,
-        cone: ConvexCone,
+        cone: Cone,
         moments: Moments,
         alpha: float,
         sequential: bool,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.phrases import counted
 from rayconvex.posterior.belief import Evidence
@@ -27,7 +27,7 @@ class GuardedMargins(Margins):
 
     def __init__(
         self,
-        cone: ConvexCone,
+        cone: Cone,
         evidence: Evidence,
         alpha: float,
         sequential: bool,

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Evidence
 from rayconvex.verdict.boundary import any_look, one_look
@@ -63,7 +63,7 @@ class Margins:
     #: Whether every inequality must still wait.
     too_early = False
 
-    def __init__(self, cone: ConvexCone, evidence: Evidence, alpha: float, sequential: bool):
+    def __init__(self, cone: Cone, evidence: Evidence, alpha: float, sequential: bool):
         self.cone, self.evidence, self.alpha, self.sequential = cone, evidence, alpha, sequential
         self.answers: dict[object, tuple[Inequalities, Any]] = {}
 
@@ -74,6 +74,15 @@ class Margins:
     def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
         """How many more replications each inequality needs, whatever its slack."""
         return np.zeros(len(inequalities))
+
+    def after_waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        """The margins, or infinity for those that must still wait."""
+        if self.too_early:
+            return np.full(len(inequalities), np.inf)
+        margins = self.of(inequalities, bound)
+        if not self.refines:
+            return margins
+        return np.where(self.waits(inequalities, bound) > 0, np.inf, margins)
 
     def waits_on_ties(self, wait: float, bound: Bound) -> bool:
         """Whether one of those waits is for a rare event."""
@@ -188,9 +197,7 @@ def terms(inequalities: Inequalities, row: int) -> tuple[list[int], Floats]:
 
 def added(inequalities: Inequalities, below: Floats, above: Floats, order: int) -> Floats:
     """Lower margins of slacks, as the `order`-norm of their points' lower and upper margins."""
-    own = -inequalities.weights.sum(axis=1, keepdims=True)
-    weights = np.concatenate([own, inequalities.weights], axis=1)
-    points = np.concatenate([inequalities.points[:, None], inequalities.others], axis=1)
+    points, weights = inequalities.terms()
     margins = np.where(weights > 0, below[points], np.where(weights < 0, above[points], 0.0))
     total: Floats = (np.abs(weights * margins) ** order).sum(axis=1) ** (1 / order)
     return total

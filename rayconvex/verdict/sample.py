@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict import guard
 from rayconvex.verdict.noise_profile import CHECKPOINTS, Profile, checkpoint, tie_tolerance
@@ -24,7 +24,7 @@ class Sample:
     With `by_row`, a row is a replication. Otherwise each point's values are stacked from the top.
     """
 
-    def __init__(self, cone: ConvexCone, by_row: bool, resolution: float) -> None:
+    def __init__(self, cone: Cone, by_row: bool, resolution: float) -> None:
         size = len(cone.points)
         self.cone, self.by_row, self.resolution = cone, by_row, resolution
         #: Whether some values came only as means and deviations.
@@ -203,7 +203,7 @@ class Noise:
         return tie_tolerance(self._rows, self._resolution)
 
     def _profile(self, inequalities: Inequalities, rows: Floats) -> Profile:
-        tolerance = 2 * largest_among(inequalities, self._tolerance)
+        tolerance = self._cone.absolute_weight * largest_among(inequalities, self._tolerance)
         return Profile.of(inequalities.slack(rows.T).T, tolerance)
 
 

@@ -1,6 +1,6 @@
 """One inequality on thousands of paths at once, with a look after every replication.
 
-`rayconvex.verdict.single` gives the same margins for one look at a time, which a test checks.
+`rayconvex.verdict.rule` gives the same margins for one look at a time, which a test checks.
 """
 
 import math

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -30,7 +28,7 @@ def test_integer_midpoints_are_distinct_lattice_points(rng):
 
 
 def test_constraints_hold_in_every_design(rng):
-    domain = replace(Domain.box([[0, 1]] * 2), feasible=lambda x: x.sum() <= 1)
+    domain = Domain.box([[0, 1]] * 2).restricted(lambda x: x.sum() <= 1)
     made = [make(domain, rng, 9) for make in (designs.midpoints, designs.lines, designs.uniform)]
     assert (np.vstack(made).sum(axis=1) <= 1).all()
     assert len(designs.grid(domain, 5)) == 15

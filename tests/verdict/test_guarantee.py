@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import rayconvex as rc
 from rayconvex.verdict import margins
 from rayconvex.verdict.boundary import any_look
-from rayconvex.verdict.single import sequential_margins
+from rayconvex.verdict.rule import contrast_bounds
 from scripts.rates import normal, paths, skewed
 from scripts.rates.noises import FITTED, HELD_OUT, pool
 from scripts.verdict_rates import too_many
@@ -67,10 +67,8 @@ def test_those_paths_follow_the_rule_of_a_study_and_of_a_search(name, assume):
         if assume != "skewed" or np.ptp(slacks[:count]):  # A path has no values to cancel.
             assert (study.label() == "convex") == expected[count - 1]
         if count % 5 == 0:
-            below, _ = sequential_margins(
-                slacks[:count, None], values[:count, None], 0.05, **options
-            )
-            assert (slacks[:count].mean() > below[0]) == (study.label() == "convex")
+            low, _ = contrast_bounds(values[None, :count], np.array([0.5, -1, 0.5]), 0.05, **options)
+            assert (low[0] > 0) == (study.label() == "convex")
 
 
 def cases():

@@ -9,7 +9,6 @@ import pytest
 import rayconvex as rc
 from rayconvex.verdict import guard, sample
 from rayconvex.verdict.boundary import any_look
-from rayconvex.verdict.single import sequential_margins
 from scripts.rates import forecasts
 from tests.literal import bowl, lattice
 from tests.verdict.helpers import first_verdict, studied, with_gaps
@@ -81,13 +80,6 @@ def test_a_deterministic_simulator_is_answered_at_once(noise, count):
     assert study.label() == "undecided"
     table[1, 0] += 1e-3  # It has randomness of its own.
     assert studied(LINE, table[:10], noise=noise, deterministic=True).label() == "undecided"
-
-
-def test_a_search_can_say_that_its_simulator_is_deterministic():
-    values = np.tile([1.0, 3.0, 1.0], (2, 1, 1))
-    slacks = values @ [0.5, -1, 0.5]
-    assert np.isinf(sequential_margins(slacks, values, 0.01)).all()
-    assert not np.any(sequential_margins(slacks, values, 0.01, deterministic=True))
 
 
 @pytest.mark.parametrize("points", [LINE, lattice(6, 6)], ids=len)

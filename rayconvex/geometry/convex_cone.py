@@ -1,0 +1,100 @@
+"""The vectors of values that some convex function takes on a design."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayconvex.arrays import Floats, as_finite
+from rayconvex.errors import InputError
+from rayconvex.geometry.cone import Cone
+from rayconvex.geometry.coordinates import NothingTested, as_points, normalise
+from rayconvex.geometry.faces import find_faces
+from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
+from rayconvex.geometry.program import FaceProgram
+from rayconvex.geometry.size import check_cost
+
+SOLVERS = ("auto", "highs")
+
+
+class ConvexCone(Cone):
+    """Tells which values at a set of points could come from a convex function.
+
+    Such vectors of values can be added, and scaled by any positive number, so together they are
+    called a cone: the set C of Jian and Henderson (arXiv 1703.04185). It includes its edge: a
+    linear function is convex, and so is a vector that misses only through rounding.
+
+    Use it to test exact values, with no noise. Or build it once and give it to `Study` in place of
+    the points, so that many studies share the work on their geometry.
+
+    Args:
+        points: The design, with a row for each of r points and a column for each of d inputs. A
+            flat list is r points on a line.
+        solver: "auto", or "highs" to send every linear program to HiGHS, as a slow second opinion.
+        tolerance: How far a coordinate may be from its true value, as one number or d of them.
+            Give it for points that were rounded, which may no longer quite lie between others.
+
+    Attributes:
+        points: The (r, d) design, read-only.
+        tested: The rows of the design that lie between other points. Only these can show that a
+            function is not convex.
+
+    Raises:
+        InputError: If there are fewer than 3 points, one is repeated or not finite, none lies
+            between others, or the design cannot fit in memory.
+
+    Warns:
+        UserWarning: Before it starts on a design so large that the work will take long.
+
+    Example:
+        >>> cone = ConvexCone([0, 1, 2])
+        >>> cone.tested
+        array([1])
+        >>> cone.contains([[1, 0, 1], [0, 1, 0]])
+        array([ True, False])
+    """
+
+    def __init__(self, points: ArrayLike, solver: str = "auto", tolerance: ArrayLike = 0.0) -> None:
+        if solver not in SOLVERS:
+            raise InputError(f"solver is {solver!r}. Use one of: {', '.join(SOLVERS)}.")
+        design = as_points(points)
+        check_cost(design)
+        if getattr(points, "dtype", None) == np.float32:
+            single = np.finfo(np.float32).eps * np.abs(design).max(axis=0)
+            tolerance = np.maximum(as_finite(tolerance, "tolerance"), single)
+        coordinates = normalise(design, tolerance)
+        found, self.near_misses = find_faces(design, coordinates)
+        if not found:
+            raise NothingTested(_tests_nothing(design, self.near_misses))
+
+        fast = solver == "auto"
+        faces = [FaceProgram.build(face, coordinates.scaled, fast) for face in found]
+        few = sum(simplex_count(face) for face in faces if face.dim > 1) <= SIMPLEX_LIMIT
+        listed, unlisted = [], []
+        for face in faces:
+            if fast and (few or face.dim == 1):
+                listed.append(list_inequalities(face))
+            else:
+                unlisted.append(face)
+        # The point has a coefficient of 1, and the weights of its chord or simplex add up to 1.
+        super().__init__(design, Inequalities.join(listed), 2.0, faces=faces, unlisted=unlisted)
+
+        # How far the worst inequality misses its point, as a share of the design's width.
+        miss = float(np.linalg.norm(self.fixed.slack(coordinates.scaled), axis=1).max())
+        self.needed_tolerance = miss > 4 * coordinates.exact_blur
+        # Values may have been observed at the true places, which the coordinates miss too.
+        self.coordinate_error = max(2 * miss, coordinates.blur - coordinates.exact_blur)
+
+
+def _tests_nothing(points: Floats, near_misses: int) -> str:
+    rounded = ""
+    if near_misses:
+        rounded = (
+            f" {near_misses} of them almost do: if the coordinates were rounded, use more digits "
+            "or give a tolerance."
+        )
+    return (
+        f"This design tests nothing: none of its {len(points)} points in {points.shape[1]} "
+        "dimensions lies between others, so any values on them are convex."
+        f"{rounded} Use the midpoints design (pairs of points and their "
+        "midpoints), which `rayconvex design` writes."
+    )
