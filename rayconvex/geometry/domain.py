@@ -28,6 +28,15 @@ class Domain:
     integer: Bools
     #: The points of the box that are allowed.
     region: Region
+    # Until their users have moved to `restricted` and `holds`.
+    feasible: Any = None
+    sampler: Any = None
+    normals: Any = None
+
+    def __post_init__(self) -> None:
+        if self.feasible:
+            region = RestrictedRegion(self.region, self.feasible, self.sampler, self.normals)
+            object.__setattr__(self, "region", region)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "region" not in state:  # Release 73afc36 pickled a polytope or None in its place.
@@ -110,10 +119,6 @@ class Domain:
     @property
     def polytope(self) -> Any:  # Until its users have moved to `plane`.
         return self.region if self.plane else None
-
-    @property
-    def feasible(self) -> Any:  # Until its users have moved to `holds`.
-        return self.holds if isinstance(self.region, RestrictedRegion) else None
 
     @property
     def is_box(self) -> bool:

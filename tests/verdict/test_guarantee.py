@@ -67,7 +67,9 @@ def test_those_paths_follow_the_rule_of_a_study_and_of_a_search(name, assume):
         if assume != "skewed" or np.ptp(slacks[:count]):  # A path has no values to cancel.
             assert (study.label() == "convex") == expected[count - 1]
         if count % 5 == 0:
-            low, _ = contrast_bounds(values[None, :count], np.array([0.5, -1, 0.5]), 0.05, **options)
+            low, _ = contrast_bounds(
+                values[None, :count], np.array([0.5, -1, 0.5]), 0.05, **options
+            )
             assert (low[0] > 0) == (study.label() == "convex")
 
 
