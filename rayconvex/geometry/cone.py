@@ -19,6 +19,8 @@ from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.program import FaceProgram
 from rayconvex.geometry.simplex import WEIGHT_ERROR
 
+#: What may solve the linear programs of `faces`.
+SOLVERS = ("auto", "highs")
 # Numbers handled at once, so that working memory does not grow with the caller's array.
 _CHUNK = 2**19
 

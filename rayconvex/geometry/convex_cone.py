@@ -5,15 +5,13 @@ from numpy.typing import ArrayLike
 
 from rayconvex.arrays import Floats, as_finite
 from rayconvex.errors import InputError
-from rayconvex.geometry.cone import Cone
+from rayconvex.geometry.cone import SOLVERS, Cone
 from rayconvex.geometry.coordinates import NothingTested, as_points, normalise
 from rayconvex.geometry.faces import find_faces
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
 from rayconvex.geometry.program import FaceProgram
 from rayconvex.geometry.size import check_cost
-
-SOLVERS = ("auto", "highs")
 
 
 class ConvexCone(Cone):
