@@ -7,7 +7,7 @@ import pytest
 
 import rayconvex as rc
 from rayconvex import study as study_module
-from rayconvex.geometry import cone as cone_module
+from rayconvex.geometry import convex_cone as cone_module
 from rayconvex.streams import Purpose, stream
 from rayconvex.verdict import result as result_module
 from tests.literal import bowl, lattice

@@ -5,15 +5,13 @@ which it holds. A *blur* is how far rounding may have moved a number from its tr
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rayconvex.arrays import EPSILON, Bools, Floats, Ints, as_finite
-from rayconvex.errors import InputError
+from rayconvex.arrays import EPSILON, Bools, Floats, Ints
 from rayconvex.geometry.extremes import row_ranges
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.program import FaceProgram
@@ -21,8 +19,6 @@ from rayconvex.geometry.simplex import WEIGHT_ERROR
 
 #: What may solve the linear programs of `faces`.
 SOLVERS = ("auto", "highs")
-# Numbers handled at once, so that working memory does not grow with the caller's array.
-_CHUNK = 2**19
 
 
 class Cone:
@@ -81,56 +77,6 @@ class Cone:
         # Ray hands over read-only arrays, for which numba would compile every kernel again.
         self.__dict__.update(deepcopy(state))
 
-    def contains(self, values: ArrayLike) -> Bools:
-        """Tell whether some function with the shape takes these values at the design's points.
-
-        Args:
-            values: One value for each of the r points, or m rows of them.
-
-        Returns:
-            One boolean, or an array of m.
-
-        Raises:
-            InputError: If a row has the wrong length, or a value is not finite.
-
-        Example:
-            >>> from rayconvex import ConvexCone
-            >>> bool(ConvexCone([0, 1, 2]).contains([4, 1, 0]))
-            True
-        """
-        rows, shape = self._rows(values, "values")
-        parts = [self.contains_within(chunk, 0.0) for chunk in self._chunks(rows)]
-        return np.concatenate(parts).reshape(shape)[()]
-
-    def interval(self, origin: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
-        """Find the steps t for which the values origin + t × direction lie in the cone.
-
-        Args:
-            origin: One value for each of the r points.
-            directions: One change for each of the r points, or m rows of them.
-
-        Returns:
-            The least and the greatest such t, as two numbers or two arrays of m. Either may be
-            infinite. If there is none, the least is above the greatest.
-
-        Raises:
-            InputError: If a row has the wrong length, or a value is not finite.
-
-        Example:
-            The middle value may rise by 1 before it passes the chord:
-
-            >>> from rayconvex import ConvexCone
-            >>> ConvexCone([0, 1, 2]).interval([1, 0, 1], [[0, 1, 0]])
-            (array([-inf]), array([1.]))
-        """
-        start, shape = self._rows(origin, "origin")
-        if shape:
-            raise InputError(f"origin has shape {np.shape(origin)}. Give one value for each point.")
-        rows, shape = self._rows(directions, "directions")
-        parts = [self.interval_within(start[0], chunk, 0.0) for chunk in self._chunks(rows)]
-        low, high = np.concatenate(parts).T
-        return low.reshape(shape)[()], high.reshape(shape)[()]
-
     def tolerance(self, values: Floats, blur: float | None) -> float:
         """The largest violation of any inequality, listed or found, that rounding could explain."""
         found = WEIGHT_ERROR * float(np.ptp(values)) if self.faces and blur is not None else 0.0
@@ -186,7 +132,7 @@ class Cone:
         return rounding * (self.absolute_weight / 2)
 
     def contains_within(self, values: Floats, blur: float | Floats | None) -> Bools:
-        """`contains` for checked values that may each be off by `blur`."""
+        """Whether each row of (m, r) values, which may each be off by `blur`, is in the cone."""
         tolerances = self._tolerances(values, blur)
         inside = self.listed.hold(values, tolerances)
         if not self.unlisted:
@@ -200,7 +146,7 @@ class Cone:
     def interval_within(
         self, origin: Floats, directions: Floats, blur: float | None, reach: float = np.inf
     ) -> Floats:
-        """`interval`, as (m, 2) ends, for checked values that may each be off by `blur`.
+        """The (m, 2) ends of the steps t for which origin + t × direction is in the cone.
 
         Steps longer than `reach` are cut off, which spares the LPs that only they would need.
         """
@@ -213,20 +159,6 @@ class Cone:
             face.shrink(origin, tolerance, directions, tolerances, ends, reach)
         ends[ends[:, 0] > ends[:, 1]] = np.inf, -np.inf
         return ends
-
-    def _rows(self, values: ArrayLike, name: str) -> tuple[Floats, tuple[int, ...]]:
-        array = as_finite(values, name)
-        if array.ndim not in (1, 2) or array.shape[-1] != len(self.points):
-            raise InputError(
-                f"{name} has shape {array.shape}. Each row needs one value for each of the "
-                f"{len(self.points)} design points."
-            )
-        return np.atleast_2d(array), array.shape[:-1]
-
-    def _chunks(self, rows: Floats) -> Iterator[Floats]:
-        size = max(1, _CHUNK // len(self.points))
-        for start in range(0, max(len(rows), 1), size):
-            yield np.require(rows[start : start + size], requirements=["C", "W"])
 
 
 def __getattr__(name: str) -> Any:  # Until its importers have moved to convex_cone.py.

@@ -1,9 +1,11 @@
 """The vectors of values that some convex function takes on a design."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayconvex.arrays import Floats, as_finite
+from rayconvex.arrays import Bools, Floats, as_finite
 from rayconvex.errors import InputError
 from rayconvex.geometry.cone import SOLVERS, Cone
 from rayconvex.geometry.coordinates import NothingTested, as_points, normalise
@@ -12,6 +14,9 @@ from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
 from rayconvex.geometry.program import FaceProgram
 from rayconvex.geometry.size import check_cost
+
+# Numbers handled at once, so that working memory does not grow with the caller's array.
+_CHUNK = 2**19
 
 
 class ConvexCone(Cone):
@@ -81,6 +86,68 @@ class ConvexCone(Cone):
         self.needed_tolerance = miss > 4 * coordinates.exact_blur
         # Values may have been observed at the true places, which the coordinates miss too.
         self.coordinate_error = max(2 * miss, coordinates.blur - coordinates.exact_blur)
+
+    def contains(self, values: ArrayLike) -> Bools:
+        """Tell whether some convex function takes these values at the design's points.
+
+        Args:
+            values: One value for each of the r points, or m rows of them.
+
+        Returns:
+            One boolean, or an array of m.
+
+        Raises:
+            InputError: If a row has the wrong length, or a value is not finite.
+
+        Example:
+            >>> bool(ConvexCone([0, 1, 2]).contains([4, 1, 0]))
+            True
+        """
+        rows, shape = self._rows(values, "values")
+        parts = [self.contains_within(chunk, 0.0) for chunk in self._chunks(rows)]
+        return np.concatenate(parts).reshape(shape)[()]
+
+    def interval(self, origin: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
+        """Find the steps t for which the values origin + t × direction are convex.
+
+        Args:
+            origin: One value for each of the r points.
+            directions: One change for each of the r points, or m rows of them.
+
+        Returns:
+            The least and the greatest such t, as two numbers or two arrays of m. Either may be
+            infinite. If no step is convex, the least is above the greatest.
+
+        Raises:
+            InputError: If a row has the wrong length, or a value is not finite.
+
+        Example:
+            The middle value may rise by 1 before it passes the chord:
+
+            >>> ConvexCone([0, 1, 2]).interval([1, 0, 1], [[0, 1, 0]])
+            (array([-inf]), array([1.]))
+        """
+        start, shape = self._rows(origin, "origin")
+        if shape:
+            raise InputError(f"origin has shape {np.shape(origin)}. Give one value for each point.")
+        rows, shape = self._rows(directions, "directions")
+        parts = [self.interval_within(start[0], chunk, 0.0) for chunk in self._chunks(rows)]
+        low, high = np.concatenate(parts).T
+        return low.reshape(shape)[()], high.reshape(shape)[()]
+
+    def _rows(self, values: ArrayLike, name: str) -> tuple[Floats, tuple[int, ...]]:
+        array = as_finite(values, name)
+        if array.ndim not in (1, 2) or array.shape[-1] != len(self.points):
+            raise InputError(
+                f"{name} has shape {array.shape}. Each row needs one value for each of the "
+                f"{len(self.points)} design points."
+            )
+        return np.atleast_2d(array), array.shape[:-1]
+
+    def _chunks(self, rows: Floats) -> Iterator[Floats]:
+        size = max(1, _CHUNK // len(self.points))
+        for start in range(0, max(len(rows), 1), size):
+            yield np.require(rows[start : start + size], requirements=["C", "W"])
 
 
 def _tests_nothing(points: Floats, near_misses: int) -> str:
