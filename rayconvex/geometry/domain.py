@@ -12,7 +12,7 @@ from rayconvex.errors import InputError
 from rayconvex.geometry.linear_constraints import Constraint, parse_constraints, quoted
 from rayconvex.geometry.plane import Plane
 from rayconvex.geometry.polytope import make_polytope
-from rayconvex.geometry.region import Region, RestrictedRegion
+from rayconvex.geometry.region import FeasibleRegion, RestrictedRegion
 
 # A point that the user gives may miss a constraint by this share of the size of its terms.
 _TYPED_ROUNDING = 1e-12
@@ -27,16 +27,7 @@ class Domain:
     high: Floats
     integer: Bools
     #: The points of the box that are allowed.
-    region: Region
-    # Until their users have moved to `restricted` and `holds`.
-    feasible: Any = None
-    sampler: Any = None
-    normals: Any = None
-
-    def __post_init__(self) -> None:
-        if self.feasible:
-            region = RestrictedRegion(self.region, self.feasible, self.sampler, self.normals)
-            object.__setattr__(self, "region", region)
+    region: FeasibleRegion
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "region" not in state:  # Release 73afc36 pickled a polytope or None in its place.
@@ -87,7 +78,7 @@ class Domain:
             )
         if (low == high).all():
             raise InputError("The bounds hold only one point. Widen at least one of them.")
-        return cls(low, high, flags, Region(np.array([low, high]), flags))
+        return cls(low, high, flags, FeasibleRegion(np.array([low, high]), flags))
 
     def cut(self, constraints: Sequence[Constraint]) -> "Domain":
         """The part of this box that meets the constraints."""
@@ -97,11 +88,11 @@ class Domain:
 
     def restricted(
         self,
-        allows: Callable[[Floats], bool],
+        allows: Callable[[Floats], bool] = lambda point: True,
         sampler: Callable[[np.random.Generator], Floats] | None = None,
         normals: Floats | None = None,
     ) -> "Domain":
-        """The part of this domain that passes a test. See `RestrictedRegion`."""
+        """This domain with a test or a sampler of points, as in `RestrictedRegion`."""
         return replace(self, region=RestrictedRegion(self.region, allows, sampler, normals))
 
     @property
@@ -121,8 +112,12 @@ class Domain:
         return self.region if self.plane else None
 
     @property
+    def feasible(self) -> Any:  # Until its users have moved to `holds`.
+        return self.holds if isinstance(self.region, RestrictedRegion) else None
+
+    @property
     def is_box(self) -> bool:
-        return type(self.region) is Region
+        return type(self.region) is FeasibleRegion
 
     @property
     def equalities(self) -> Floats:

@@ -12,7 +12,7 @@ from rayconvex.errors import InputError
 from rayconvex.geometry.interior import Interior, deepest, lacks_integers, tightened
 from rayconvex.geometry.linear_constraints import Constraint, quoted
 from rayconvex.geometry.plane import Plane, solve_equalities
-from rayconvex.geometry.region import Region
+from rayconvex.geometry.region import FeasibleRegion
 
 #: How far rounding may leave a point from an equality, as a share of the size of its terms.
 ROUNDING = 1e-13
@@ -49,7 +49,7 @@ def make_polytope(constraints: Sequence[Constraint], box: Floats, integer: Bools
     )
 
 
-class Polytope(Region):
+class Polytope(FeasibleRegion):
     """The part of a box that meets linear constraints.
 
     Points are drawn by their *free* coordinates: those of the plane that the equalities leave.

@@ -12,7 +12,7 @@ from rayconvex.geometry.linear_constraints import Constraint
 from rayconvex.geometry.plane import Plane
 
 
-class Region:
+class FeasibleRegion:
     """A whole (2, d) box, whose `integer` coordinates are whole. Subclasses allow less of it."""
 
     constraints: tuple[Constraint, ...] = ()
@@ -62,7 +62,7 @@ class Region:
         return lattice(self.box, self.integer)
 
 
-class RestrictedRegion(Region):
+class RestrictedRegion(FeasibleRegion):
     """The points of another region that pass a test, which can only be asked point by point.
 
     Args:
@@ -74,7 +74,7 @@ class RestrictedRegion(Region):
 
     def __init__(
         self,
-        outer: Region,
+        outer: FeasibleRegion,
         allows: Callable[[Floats], bool],
         sampler: Callable[[np.random.Generator], Floats] | None = None,
         normals: Floats | None = None,

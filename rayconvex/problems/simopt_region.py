@@ -1,7 +1,6 @@
 """Where a SimOpt problem may be simulated, and how to draw points there."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any
@@ -75,7 +74,7 @@ class Region:
                 "lies between others and every function is convex. Choose another problem, or "
                 "wider bounds if it allows them."
             )
-        domain = replace(box.cut(constraints), feasible=lambda point: self.fault(point) is None)
+        domain = box.cut(constraints).restricted(lambda point: self.fault(point) is None)
         notes: tuple[str, ...] = ()
         if bounds is None and np.isinf(self._limits).any():
             pairs = [f"[{low:g},{high:g}]" for low, high in zip(box.low, box.high, strict=True)]
@@ -149,10 +148,10 @@ class Region:
             rng = np.random.default_rng(0)
             hits = (trial for trial in range(_TRIALS) if domain.holds(propose(rng)))
             if len(list(islice(hits, 10))) == 10:
-                if propose == domain.draw and domain.polytope:
+                if propose == domain.draw and domain.constraints:
                     return domain  # Its own draws keep midpoints on an equality's lattice.
                 normals = None if propose == domain.draw else self._normals(domain)
-                return replace(domain, sampler=partial(feasible, propose), normals=normals)
+                return domain.restricted(sampler=partial(feasible, propose), normals=normals)
         raise InputError(
             f"Hardly any point within problem.bounds meets the constraints of "
             f"{self._problem.name}. Give bounds that lie closer around its feasible region."
