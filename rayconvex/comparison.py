@@ -1,6 +1,5 @@
 """The evidence for an answer: the means at a few points, held against each other."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.shapes.base import Shape
+from rayconvex.text_blocks import Block, TextTable, as_lines
 
 
 @dataclass(frozen=True)
@@ -115,23 +115,15 @@ class Comparison:
 
     def lines(self) -> list[str]:
         """The comparison as it is printed. A table's lines are indented: do not wrap those."""
+        return as_lines(self.blocks())
+
+    def blocks(self) -> list[Block]:
+        """Its sentence, or a shorter one with a table of its points."""
         if not self.table:
             return [self.text]
-        widths = [max(map(_width, column)) for column in zip(*self.table, strict=True)]
-        lines = [self.headline]
-        for row in self.table:
-            gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-            numbers = [gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True)]
-            lines.append("  ".join(["", row[0] + gaps[0], *numbers]).rstrip())
-        return [*lines, self.footnote] if self.footnote else lines
+        return [self.headline, TextTable(self.table), *filter(None, [self.footnote])]
 
 
 def _nested(value: Any) -> Any:
     """Lists as tuples, at every depth."""
     return tuple(map(_nested, value)) if isinstance(value, list | tuple) else value
-
-
-def _width(text: str) -> int:
-    """The cells that a terminal gives it."""
-    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
-    return len(text) + wide - sum(unicodedata.combining(letter) > 0 for letter in text)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,22 @@ from rayconvex.estimators.request import Memory, Outcome, Request
 from rayconvex.estimators.result import Estimate
 from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
+from rayconvex.notices import Notice
 from rayconvex.posterior import initial_replications, make_model
 from rayconvex.posterior.intake import checked_cells, checked_rows, checked_summaries
+from rayconvex.question import Question
+from rayconvex.results import UNDECIDED, Result
 from rayconvex.validation import one_of, real_number, whole_number
-from rayconvex.verdict.assumptions import checked_range, first_outside, outside_range, resting_on
+from rayconvex.verdict.assumptions import first_outside, outside_range
 from rayconvex.verdict.cautions import PLAINLY
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.judge import Judge
 from rayconvex.verdict.result import Verdict
 from rayconvex.verdict.sample import Sample
-from rayconvex.verdict.wording import Wording
+from rayconvex.wording.answers import view
+from rayconvex.wording.comparisons import ComparisonWriter
+from rayconvex.wording.sentences import sentences
 
-SHAPES = ("convex", "concave")
 # The quickest estimator draws some ten million samples a second: this many take it hours.
 MOST_SAMPLES = 10**11
 
@@ -117,12 +122,11 @@ class Study:
         deterministic: bool = False,
     ) -> None:
         one_of(estimator, "estimator", ESTIMATORS)
-        one_of(shape, "shape", SHAPES)
-        if not 0 < real_number(alpha, "alpha") < 0.5:
-            raise InputError(f"alpha is {alpha!r}. Give an error rate above 0 and below 0.5.")
-        indifference = real_number(indifference, "indifference")
+        question = Question.checked(
+            shape, alpha, indifference, assume, response_range, names, response
+        )
         resolution = real_number(resolution, "resolution")
-        self._range = checked_range(response_range)
+        self._range = question.response_range
         self._estimator, self._block_map = estimator, block_map
         self._samples = sample_count(samples)
         self._seed = whole_number(seed, "seed", 0)
@@ -132,7 +136,10 @@ class Study:
         #: The design's geometry: its `points`, and which of them are `tested`.
         self.cone = points if isinstance(points, ConvexCone) else ConvexCone(points)
         size = len(self.cone.points)
-        self._sign = 1.0 if shape == "convex" else -1.0  # A concave function is minus a convex one.
+        #: Internal: what is asked.
+        self.question = question = question.for_inputs(self.cone.points.shape[1])
+        self._writer = ComparisonWriter(self.cone.points, question)
+        self._sign = question.shape.sign
         if prior_mean is not None:
             prior_mean = self._sign * as_floats(prior_mean, "prior_mean")
         prior = prior_mean, prior_covariance
@@ -140,11 +147,11 @@ class Study:
             noise, size, covariance=covariance, prior=prior, paired=paired, resolution=resolution
         )
         self._sample = Sample(self.cone, not self._model.allows_cells, resolution)
-        assumes, limits = resting_on(assume, self._range, self.noise == "known"), self._range
+        assumes, limits = question.assumes(self.noise == "known"), self._range
         self._judge = Judge(
-            self.cone, self._model, self._sample, Wording(self.cone.points, names, response, shape),
-            float(alpha), indifference, assumes, lenient=(assume, assumes) == ("auto", "skewed"),
-            limits=(-limits[1], -limits[0]) if limits and shape == "concave" else limits,
+            self.cone, self._model, self._sample, question, assumes,
+            lenient=(assume, assumes) == ("auto", "skewed"),
+            limits=(-limits[1], -limits[0]) if limits and self._sign < 0 else limits,
         )  # fmt: skip
         #: As the argument. A runner may change it as its calls come in.
         self.deterministic = deterministic
@@ -300,16 +307,27 @@ class Study:
         >>> study.verdict().label, study.verdict().assumes
         ('convex', 'skewed')
         """
-        judge = self._judge
+        return view(Verdict, self.result(sequential))
+
+    def result(self, sequential: bool = True) -> Result:
+        """Internal: the record of which `verdict` gives a view."""
         if not self.ready:
             needed = initial_replications(self.noise, len(self.cone.points))
-            return Verdict(
-                "undecided", judge.wording.shape, judge.alpha, judge.indifference, sequential,
-                more_replications=max(needed - self.replications, 1), assumes=self.assumes,
-            )  # fmt: skip
+            return Result(
+                question=self.question,
+                label=UNDECIDED,
+                assumes=self.assumes,
+                sequential=sequential,
+                more_replications=max(needed - self.replications, 1),
+            )
         if sequential:
-            return judge.sequential(self._decision())
-        return judge.one_look(self.deterministic)
+            result = self._judge.sequential(self._decision())
+        else:
+            result = self._judge.one_look(self.deterministic)
+        witness = result.witness and self._writer.worded(result.witness)
+        return replace(
+            result, witness=witness, doubts=tuple(map(self._writer.worded, result.doubts))
+        )
 
     def label(self) -> str:
         """The sequential verdict's label alone, which is quick enough to ask after every row.
@@ -321,7 +339,7 @@ class Study:
         'undecided'
         """
         if not self.ready or self._judge.too_early(self.deterministic):
-            return "undecided"
+            return UNDECIDED
         return self._decision().label
 
     def _decision(self) -> Decision:
@@ -359,8 +377,8 @@ class Study:
             inside = float(self.cone.contains_within(belief.location[None], belief.blur)[0])
             tally = Tally(self._samples, 0.0, inside * self._samples)
             method = "conditional" if self._estimator == "auto" else self._estimator
-            warning = "No noise that bears on the shape was seen, so the means are taken as exact."
-            return Outcome(method, tally, (inside, inside), self._samples, warnings=(warning,))
+            notices = (Notice("no_noise_in_shape"),)
+            return Outcome(method, tally, (inside, inside), self._samples, warnings=notices)
         request = Request(
             self.cone, belief, self._samples, self._seed, self.iteration, self._block_map,
             self.memory, self._fresh_iterations, self._refresh_every,
@@ -368,17 +386,12 @@ class Study:
         return ESTIMATORS[self._estimator](request)
 
     def _describe(self, outcome: Outcome, seconds: float) -> Estimate:
-        tally, warnings = outcome.tally, [*self._model.warnings(), *outcome.warnings]
+        tally = outcome.tally
+        notices = [Notice.of(given) for given in (*self._model.warnings(), *outcome.warnings)]
         if self._sample.noise(sequential=True).plainly_not_normal(PLAINLY):
-            warnings.append(
-                "The residuals are plainly not normal, which the probability assumes, so it may be "
-                "too sure. Go by the verdict."
-            )
+            notices.append(Notice("probability_needs_normality"))
         if self.cone.near_misses:
-            warnings.append(
-                f"{self.cone.near_misses} of the design points almost lie between others, and are "
-                "not tested. If the coordinates were rounded, use more digits or give a tolerance."
-            )
+            notices.append(Notice("points_almost_between", count=self.cone.near_misses))
         cost = seconds * tally.std_error**2
         return Estimate(
             probability=tally.mean,
@@ -396,7 +409,8 @@ class Study:
             noise=self.noise,
             replications=self.replications,
             tested_points=len(self.cone.tested),
-            warnings=tuple(warnings),
+            warnings=sentences(notices),
+            notices=tuple(notices),
         )
 
 

@@ -102,8 +102,8 @@ class _Replay:
     def hand_over(self, progress: Progress) -> None:
         progress.rows, progress.iteration = self._rows, self._seen - self._first
         progress.replications = self._seen
-        progress.verdict, progress.means = self._study.verdict(), self._study.means()
-        if progress.verdict.label != (label := self._answer.verdict.label):
+        progress.result, progress.means = self._study.result(), self._study.means()
+        if progress.result.label != (label := self._answer.verdict.label):
             progress.problem_warnings = (
                 f'`check` said "{label}" for one look at the data. The stored verdicts hold '
                 "however often you look, which takes more evidence.",

@@ -17,9 +17,9 @@ from rayconvex.ingest.log.observations import Observations
 from rayconvex.ingest.roles.assignment import Roles
 from rayconvex.phrases import counted, listed
 from rayconvex.presentation.answer import Answer
+from rayconvex.question import checked_range
 from rayconvex.study import Study
 from rayconvex.validation import one_of
-from rayconvex.verdict.assumptions import checked_range
 from rayconvex.verdict.result import Verdict
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rayconvex.estimators.blocks import BlockMap, Blocks, Result
 from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Belief
 from rayconvex.streams import Purpose
 
@@ -76,7 +77,7 @@ class Outcome:
     effective_samples: float
     reused: int = 0
     memory: Memory = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice | str, ...] = ()
     #: Stands in for the logarithm of a mean score of 0. `log10_kind` then says what it is.
     log10: float | None = None
     log10_kind: str = "estimate"

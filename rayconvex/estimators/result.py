@@ -1,6 +1,8 @@
 """What an estimate reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from rayconvex.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -57,3 +59,5 @@ class Estimate:
     tested_points: int
     warnings: tuple[str, ...]
     log10_kind: str = "estimate"
+    #: Internal: what `warnings` puts into words. It is empty if they were stored as sentences.
+    notices: tuple[Notice, ...] = field(default=(), repr=False, compare=False)

@@ -1,24 +1,23 @@
 """Read a search's answer off its course, at any moment."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.comparison import Comparison
-from rayconvex.phrases import counted
+from rayconvex.notices import Notice
 from rayconvex.policies.course import Course
-from rayconvex.policies.finding import Box, Finding, Survey
+from rayconvex.policies.finding import Survey
 from rayconvex.policies.ledger import EXCESS
 from rayconvex.policies.profile import profile_of
 from rayconvex.policies.question import Question
 from rayconvex.policies.search_result import SearchResult
-from rayconvex.policies.sentences import explain
-from rayconvex.verdict.wording import Wording
+from rayconvex.question import Question as Asked
+from rayconvex.results import UNREFUTED, Box, Result
+from rayconvex.wording.comparisons import ComparisonWriter
 
 
 def label_of(question: Question, course: Course) -> str:
-    return f"not {question.shape}" if course.witness else "no violation found"
+    return f"not {question.shape}" if course.witness else UNREFUTED
 
 
 def result_of(question: Question, course: Course, budget: int, settled: bool) -> SearchResult:
@@ -26,25 +25,28 @@ def result_of(question: Question, course: Course, budget: int, settled: bool) ->
     rows = {key: row for row, key in enumerate(ledger.first_values)}
     points = np.frombuffer(b"".join(rows)).reshape(-1, domain.dim).copy()
     statement = None if course.witness else course.audit.statement()
-    finding = Finding(
+    rule = question.rule
+    asked = Asked.checked(
+        question.shape, question.alpha, question.indifference, rule.assume, rule.response_range,
+        question.names, question.response,
+    )  # fmt: skip
+    result = Result(
+        question=asked,
         label=label_of(question, course),
-        shape=question.shape,
-        alpha=question.alpha,
-        indifference=question.indifference,
         assumes=question.rule.assumes,
         calls=ledger.calls,
         budget=budget,
         bounds=_box(np.column_stack([domain.low, domain.high])),
-        witness=_comparison(question, course, points, rows),
+        witness=_comparison(asked, course, points, rows),
         bound=statement[0] if statement else None,
         share=statement[1] if statement else None,
         around=None if question.around is None else tuple(question.around.tolist()),
         basin=None if course.region is None else _box(course.region),
-        warnings=_warnings(course),
+        deterministic=ledger.deterministic,
+        settled=settled,
+        notices=_notices(course),
     )
-    words = explain(finding, question.names, deterministic=ledger.deterministic, settled=settled)
-    survey = _survey(course, points, rows, question.sign)
-    return SearchResult(replace(finding, explanation=words), survey)
+    return SearchResult(result, _survey(course, points, rows, question.sign))
 
 
 def _box(edges: Floats) -> Box:
@@ -52,14 +54,14 @@ def _box(edges: Floats) -> Box:
 
 
 def _comparison(
-    question: Question, course: Course, points: Floats, rows: dict[bytes, int]
+    question: Asked, course: Course, points: Floats, rows: dict[bytes, int]
 ) -> Comparison | None:
     if not (witness := course.witness):
         return None
-    start, middle, end = (rows[point.tobytes()] for point in witness.points)
-    wording = Wording(points, question.names, question.response, question.shape)
-    halves = (0.5, 0.5)
-    return wording.between(middle, (start, end), halves, witness.excess, witness.low, witness.high)
+    shape, compared = question.shape, [rows[point.tobytes()] for point in witness.points]
+    estimate = witness.excess, witness.low, witness.high
+    comparison = Comparison.of(shape, points, compared, shape.base.contrasts, estimate)
+    return ComparisonWriter(points, question).worded(comparison)
 
 
 def _survey(course: Course, points: Floats, rows: dict[bytes, int], sign: float) -> Survey:
@@ -80,22 +82,15 @@ def _survey(course: Course, points: Floats, rows: dict[bytes, int], sign: float)
     )
 
 
-def _warnings(course: Course) -> tuple[str, ...]:
+def _notices(course: Course) -> tuple[Notice, ...]:
     ledger, witness = course.ledger, course.witness
-    warnings = []
+    notices = []
     if ledger.failures:
-        warnings.append(
-            f"{counted(ledger.failures, 'call')} failed and "
-            f"{'was' if ledger.failures == 1 else 'were'} skipped. The answer is about the calls "
-            "that succeed, which may not be typical."
-        )
+        notices.append(Notice("calls_failed", count=ledger.failures))
     if (
         witness
         and not ledger.deterministic
         and np.ptp(witness.values @ EXCESS) < 1e-6 * witness.low
     ):
-        warnings.append(
-            "The witness bent by the same amount in every replication. A rare event that did not "
-            "happen in any of them could still change its mean."
-        )
-    return tuple(warnings)
+        notices.append(Notice("witness_never_varied"))
+    return tuple(notices)

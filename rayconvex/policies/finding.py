@@ -1,16 +1,15 @@
-"""What a search reports, as plain data and in words."""
+"""The plain data of a search: the public view of its result, and what it saw."""
 
 from dataclasses import dataclass, field
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.comparison import Comparison
-
-Box = tuple[tuple[float, float], ...]
+from rayconvex.results import Box
 
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """A search's answer without its arrays, small enough for a study's record."""
+    """A search's answer without its arrays."""
 
     #: "not convex" or "no violation found"; for concavity, "not concave".
     label: str

@@ -11,8 +11,8 @@ from rayconvex.arrays import Floats, as_finite
 from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain, first_broken, names_or_default
 from rayconvex.policies.rule import Rule
+from rayconvex.question import ASSUMPTIONS, checked_range
 from rayconvex.validation import count_of, one_of, real_number, whole_number
-from rayconvex.verdict.assumptions import ASSUMPTIONS, checked_range
 
 #: Enough to find and repeat a plain violation of a deterministic function, and nothing less does.
 FEWEST_CALLS = 50

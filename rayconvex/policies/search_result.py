@@ -1,7 +1,6 @@
 """What `rc.search` and `rc.Search.result` return."""
 
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,11 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.comparison import Comparison
 from rayconvex.policies.finding import Finding, Survey
+from rayconvex.results import Result
+from rayconvex.text_blocks import as_lines
+from rayconvex.wording.answers import unflattened, view, with_warnings
+from rayconvex.wording.html import blocks_html, escaped
+from rayconvex.wording.sentences import sentences
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,7 +23,6 @@ class SearchResult:
     never rises above one, and a *witness* is a midpoint that is proven to.
 
     Attributes:
-        finding: The whole answer as plain data, with its sentences and settings.
         survey: The points and chords that were tried, and the profile along the witness's line.
 
     Example:
@@ -29,18 +32,29 @@ class SearchResult:
         ('not convex', (1,))
     """
 
-    finding: Finding
+    #: Internal: the record of which this is a view.
+    result: Result
     survey: Survey
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 73afc36 pickled the finding, and not the result.
+        result = state.get("result") or unflattened(vars(state["finding"]))
+        vars(self).update(result=result, survey=state["survey"])
+
+    @property
+    def finding(self) -> Finding:
+        """The whole answer as plain data, with its sentences and settings."""
+        return view(Finding, self.result)
 
     @property
     def label(self) -> str:
         """Either "not convex" ("not concave") or "no violation found", and never "convex"."""
-        return self.finding.label
+        return self.result.label
 
     @property
     def calls(self) -> int:
         """The number of simulator calls that were made."""
-        return self.finding.calls
+        return self.result.calls
 
     @property
     def points(self) -> Floats:
@@ -50,7 +64,7 @@ class SearchResult:
     @property
     def witness(self) -> Comparison | None:
         """The proven violation, if any. Its `point` and `others` are rows of `points`."""
-        return self.finding.witness
+        return self.result.witness
 
     @property
     def bound(self) -> float | None:
@@ -58,12 +72,12 @@ class SearchResult:
 
         It is None if there is a witness, or if the budget was too small for any bound.
         """
-        return self.finding.bound
+        return self.result.bound
 
     @property
     def share(self) -> float | None:
         """The share of chords that may bend by more than `bound`: 0.5, 0.2 or at best 0.05."""
-        return self.finding.share
+        return self.result.share
 
     @property
     def region(self) -> Floats | None:
@@ -71,21 +85,20 @@ class SearchResult:
 
         It is None without `around`, or if the function does not seem to be convex there.
         """
-        return None if self.finding.basin is None else np.array(self.finding.basin)
+        return None if self.result.basin is None else np.array(self.result.basin)
 
     @property
     def assumes(self) -> str:
         """What the guarantee rests on: "normal" noise, "skewed" noise, or a declared "range"."""
-        return self.finding.assumes
+        return self.result.assumes
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What makes this answer less reliable than it may seem."""
-        return self.finding.warnings
+        return sentences(self.result.notices)
 
     def __str__(self) -> str:
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join([*self.finding.explanation, *warnings])
+        return "\n".join(as_lines(with_warnings(self.result)))
 
     def __repr__(self) -> str:
         known = [
@@ -103,10 +116,5 @@ class SearchResult:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        headline, *lines = map(escape, str(self).split("\n"))
-        # A table's lines are indented, and need their spaces kept.
-        body = "".join(
-            f"<pre style='margin:0'>{line}</pre>" if line.startswith(" ") else f"<p>{line}</p>"
-            for line in lines
-        )
-        return f"<div><p><strong>{headline}</strong></p>{body}</div>"
+        headline, *blocks = with_warnings(self.result)
+        return f"<div><p><strong>{escaped(str(headline))}</strong></p>{blocks_html(blocks)}</div>"

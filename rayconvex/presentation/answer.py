@@ -6,12 +6,14 @@ from typing import Any
 
 from rayconvex.estimators.result import Estimate
 from rayconvex.phrases import counted, listed
-from rayconvex.presentation import markup
 from rayconvex.presentation.badges import badge_of
 from rayconvex.presentation.next_step import after_check
 from rayconvex.presentation.probabilities import low_probability, may_mislead, probability_text
 from rayconvex.presentation.strict_json import strict
+from rayconvex.results import Result
 from rayconvex.verdict.result import Verdict
+from rayconvex.wording.answers import explain, unflattened
+from rayconvex.wording.html import blocks_html, escaped
 
 
 def question(response: str, shape: str, inputs: Sequence[str]) -> str:
@@ -65,15 +67,16 @@ class Answer(Estimate):
         return str(self)
 
     def _repr_html_(self) -> str:
-        verdict = self.verdict
-        decision, *evidence = verdict.sentences()
-        lines = [decision, *evidence, *self._probability(), *self._data(), *self._ending(True)]
+        blocks = [*explain(self._result), *self._probability(), *self._data(), *self._ending(True)]
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'  # A user's "$" is no formula.
-            f"<p><b>{markup.escaped(self._question())}</b> "
-            f"{markup.badge_html(badge_of(verdict))}</p>"
-            f"{markup.sentences_html(lines, [verdict.witness, *verdict.doubts])}</div>"
+            f"<p><b>{escaped(self._question())}</b> {badge_of(self._result).html()}</p>"
+            f"{blocks_html(blocks)}</div>"
         )
+
+    @property
+    def _result(self) -> Result:
+        return unflattened(vars(self.verdict))
 
     def sentences(self, warnings: bool = False) -> list[str]:
         """The answer as it is printed.
@@ -103,9 +106,11 @@ class Answer(Estimate):
         """
         data = asdict(self)
         verdict = data.pop("verdict")
-        del data["design"], verdict["sequential"], verdict["warnings"]
+        del data["design"], data["notices"], verdict["sequential"], verdict["warnings"]
         for found in filter(None, [verdict["witness"], *verdict["doubts"]]):
-            del found["headline"], found["table"], found["footnote"]
+            del found["headline"], found["table"], found["footnote"], found["rows"]
+            found["points"] = found.pop("coordinates")
+            found["contrasts"] = found.pop("coefficients")
             found["point"] = self._named(found["point"])
             found["others"] = [self._named(row) for row in found["others"]]
         plain: dict[str, Any] = strict(
@@ -119,7 +124,7 @@ class Answer(Estimate):
 
     def _probability(self) -> list[str]:
         shape = self.verdict.shape
-        caution = [low_probability(shape)] * may_mislead(self, self.verdict)
+        caution = [low_probability(shape)] if may_mislead(self, self._result) else []
         return [f"Probability that it is {shape}: {probability_text(self)}.", *caution]
 
     def _data(self) -> list[str]:
@@ -130,8 +135,8 @@ class Answer(Estimate):
         ]
 
     def _ending(self, warnings: bool) -> list[str]:
-        warned = [f"Warning: {text}" for text in self.warnings] * warnings
-        return [*warned, *after_check(self.verdict)]
+        warned = [f"Warning: {text}" for text in self.warnings] if warnings else []
+        return [*warned, *after_check(self._result)]
 
     def _named(self, row: int) -> dict[str, float]:
         return dict(zip(self.inputs, self.design[row], strict=True))

@@ -6,28 +6,29 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from rayconvex.policies.finding import Finding
-from rayconvex.verdict.result import Verdict
+from rayconvex.results import Result
+from rayconvex.wording.assumptions import ASSUMED
+from rayconvex.wording.html import escaped
 
 if TYPE_CHECKING:  # `check` words its answer without loading the store.
     from rayconvex.store.record import StudyRecord
 
-#: The kinds of answer, in the order in which they are listed. A search that finds nothing is
-#: "unrefuted", which is less than "holds".
-TONES = ("holds", "unrefuted", "undecided", "refuted", "none")
-#: What each value of `assumes` means, to stand after a label.
-CONDITIONS = {
-    "normal": "assuming normal noise",
-    "skewed": "allowing for skewed noise",
-    "range": "assuming the declared range",
+#: A badge's colours for each outcome, in the order in which the outcomes are listed.
+_COLOURS = {
+    "holds": "background:#dcf3e5;color:#14633a",
+    "unrefuted": "background:#dfebf8;color:#17508a",
+    "undecided": "background:#e8ebee;color:#3e4c59",
+    "refuted": "background:#fde3e3;color:#a82222",
+    "none": "font-style:italic;color:#52606d",
 }
+OUTCOMES = tuple(_COLOURS)
+_SCOPES = {"holds": "on the design points", "unrefuted": "not a proof"}
 
 
 class Badge(NamedTuple):
-    tone: str
+    #: A result's `outcome`, or "none" if there is no result yet.
+    outcome: str
     label: str
-    #: Where the label holds, if it could be taken for more than it is.
-    scope: str = ""
     assumes: str = ""
     #: How many studies have it, or None if there is only one study.
     times: int | None = None
@@ -38,12 +39,17 @@ class Badge(NamedTuple):
 
     @property
     def small_print(self) -> str:
-        """The scope and the assumption."""
-        return ", ".join(filter(None, [self.scope, CONDITIONS.get(self.assumes)]))
+        """Where the label holds, if it could be taken for more than it is, and what it assumes."""
+        assumption = ASSUMED[self.assumes].brief if self.assumes else None
+        return ", ".join(filter(None, [_SCOPES.get(self.outcome), assumption]))
 
-
-def answer_of(record: StudyRecord) -> Verdict | Finding | None:
-    return record.finding or record.verdict
+    def html(self) -> str:
+        box = "display:inline-block;padding:.1em .7em;border-radius:.8em"
+        small = f" <small>{escaped(self.small_print)}</small>" if self.small_print else ""
+        return (
+            f'<span class="badge {self.outcome}" style="{box};{_COLOURS[self.outcome]}">'
+            f"<b>{escaped(self.text)}</b>{small}</span>"
+        )
 
 
 def from_a_table(record: StudyRecord) -> bool:
@@ -51,33 +57,20 @@ def from_a_table(record: StudyRecord) -> bool:
     return "paired" in record.settings
 
 
-def sentences_of(record: StudyRecord) -> list[str]:
-    """A study's whole answer, headline first, without its warnings."""
-    if record.finding:
-        return list(record.finding.explanation)
-    return record.verdict.sentences() if record.verdict else []
-
-
-def badge_of(answer: Verdict | Finding | None) -> Badge:
-    if answer is None:
+def badge_of(result: Result | None) -> Badge:
+    if result is None:
         return Badge("none", "no answer")
-    if answer.label == f"not {answer.shape}":
-        return Badge("refuted", answer.label, "", answer.assumes)
-    if isinstance(answer, Finding):
-        return Badge("unrefuted", answer.label, "not a proof", answer.assumes)
-    if answer.decided:
-        return Badge("holds", answer.label, "on the design points", answer.assumes)
-    return Badge("undecided", answer.label, "", answer.assumes)
+    return Badge(result.outcome, result.label, result.assumes)
 
 
-def tone(record: StudyRecord) -> str:
-    return badge_of(answer_of(record)).tone
+def outcome_of(record: StudyRecord) -> str:
+    return badge_of(record.result).outcome
 
 
 def tally(records: Sequence[StudyRecord]) -> list[Badge]:
     """Each badge that occurs, with how often unless there is only one study."""
-    counts = Counter(badge_of(answer_of(record)) for record in records)
-    ordered = sorted(counts, key=lambda badge: (TONES.index(badge.tone), badge))
+    counts = Counter(badge_of(record.result) for record in records)
+    ordered = sorted(counts, key=lambda badge: (OUTCOMES.index(badge.outcome), badge))
     return [b._replace(times=counts[b] if len(records) > 1 else None) for b in ordered]
 
 
@@ -86,8 +79,8 @@ def tally_text(badges: Sequence[Badge], scoped: bool = False) -> str:
     counts: Counter[Badge] = Counter()
     for badge in badges:
         counts[badge._replace(assumes="", times=None)] += badge.times or 0
-    return ", ".join(
-        badge._replace(times=times or None).text
-        + " on the design" * (scoped and badge.tone == "holds")
-        for badge, times in counts.items()
-    )
+    texts = []
+    for badge, times in counts.items():
+        text = badge._replace(times=times or None).text
+        texts.append(f"{text} on the design" if scoped and badge.outcome == "holds" else text)
+    return ", ".join(texts)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from rayconvex.estimators import ESTIMATORS
-from rayconvex.presentation.badges import answer_of
 from rayconvex.presentation.plaintext import short, value_text
 from rayconvex.store.label_keys import label_keys
 from rayconvex.store.record import StudyRecord
@@ -39,7 +38,7 @@ class StoredSweep:
 
 def shape_of(records: Iterable[StudyRecord]) -> str:
     """What is asked, to complete "the probability that it is ..."."""
-    shapes = {answer.shape for answer in map(answer_of, records) if answer}
+    shapes = {record.result.question.shape.title for record in records if record.result}
     return shapes.pop() if len(shapes) == 1 else "of the shape asked about"
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from rayconvex.comparison import Comparison
 from rayconvex.numerals import rounded_up, told_apart
 from rayconvex.phrases import counted
-from rayconvex.presentation.badges import Badge, answer_of, tally
+from rayconvex.presentation.badges import Badge, tally
 from rayconvex.presentation.groups import Sweep, grouped, values_of
 from rayconvex.presentation.probabilities import figures, median_and_range
 from rayconvex.store.record import StudyRecord
@@ -18,7 +18,7 @@ MOST_LISTED = 16
 
 
 @dataclass(frozen=True)
-class Row:
+class OverviewRow:
     #: The values of the table's keys.
     values: Sequence[str]
     badges: list[Badge]
@@ -34,24 +34,25 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class Overview:
     #: The headings of the settings' columns, and of the figures' columns.
     keys: list[str]
     measures: list[str]
-    rows: list[Row]
+    rows: list[OverviewRow]
     by_seed: bool
     #: How many more rows there would be.
     hidden: int
 
 
-def table(sweep: Sweep, most: int | None = None) -> Table:
+def overview(sweep: Sweep, most: int | None = None) -> Overview:
     seeds = {record.settings["seed"] for record in sweep.records}
     by_seed = len(seeds) > 1 and len(sweep.records) > MOST_LISTED
     keys = [*dict.fromkeys(["problem", *sweep.keys])]
     if by_seed:
         groups = list(grouped(sweep.records, keys).values())
     else:
-        keys += ["seed"] * (len(seeds) > 1)
+        if len(seeds) > 1:
+            keys.append("seed")
         groups = [[record] for record in sweep.records]
     measure = _of_searches if sweep.searches else _of_studies
     shown = groups[:most]
@@ -61,23 +62,27 @@ def table(sweep: Sweep, most: int | None = None) -> Table:
         _row(group, keys, [row[name] for name in measures], by_seed)
         for group, row in zip(shown, numbers, strict=True)
     ]
-    return Table(keys, measures, rows, by_seed, len(groups) - len(shown))
+    return Overview(keys, measures, rows, by_seed, len(groups) - len(shown))
 
 
 def how_far(record: StudyRecord) -> str:
     """Such as "3 of 9", in iterations or, for a search, in calls of its budget."""
-    return f"{record.iteration:,} of {record.iterations:,}{' calls' * (record.kind == 'search')}"
+    unit = " calls" if record.kind == "search" else ""
+    return f"{record.iteration:,} of {record.iterations:,}{unit}"
 
 
 def unfinished(records: Sequence[StudyRecord]) -> str:
     counts = Counter(record.status for record in records if record.status != "finished")
-    texts = (f"{count:,} " * (len(records) > 1) + status for status, count in counts.items())
-    return ", ".join(texts)
+    if len(records) == 1:
+        return ", ".join(counts)
+    return ", ".join(f"{count:,} {status}" for status, count in counts.items())
 
 
-def _row(records: list[StudyRecord], keys: list[str], numbers: list[str], by_seed: bool) -> Row:
-    answers = [answer for answer in map(answer_of, records) if answer]
-    return Row(
+def _row(
+    records: list[StudyRecord], keys: list[str], numbers: list[str], by_seed: bool
+) -> OverviewRow:
+    answers = [answer for answer in map(records) if answer]
+    return OverviewRow(
         values=values_of(records[0], keys),
         badges=tally(records),
         assumes=", ".join(sorted({answer.assumes for answer in answers})),
@@ -103,9 +108,9 @@ def _of_studies(records: list[StudyRecord], by_seed: bool) -> dict[str, str]:
 
 
 def _of_searches(records: list[StudyRecord], by_seed: bool) -> dict[str, str]:
-    findings = [record.finding for record in records if record.finding]
-    bends = [finding.witness.excess for finding in findings if finding.witness]
-    bounds = [(f.bound, f.share) for f in findings if f.bound is not None and f.share is not None]
+    results = [record.result for record in records if record.result]
+    bends = [result.witness.excess for result in results if result.witness]
+    bounds = [(r.bound, r.share) for r in results if r.bound is not None and r.share is not None]
     calls = [record.iteration for record in records]
     ruled_out = ""
     if bounds:  # The weakest of each, which holds for every seed.
@@ -126,10 +131,10 @@ def _notes(records: list[StudyRecord]) -> list[str]:
         return [f"{text}."] if (text := unfinished(records)) else []
     notes = []
     if first.status != "finished":
-        unit = "iteration " * (first.kind != "search")
+        unit = "" if first.kind == "search" else "iteration "
         notes.append(f"{first.status.capitalize()}, at {unit}{how_far(first)}.")
-    if (answer := answer_of(first)) and answer.indifference:
-        notes.append(f"Asked to within {answer.indifference:g}.")
+    if first.result and (indifference := first.result.question.indifference):
+        notes.append(f"Asked to within {indifference:g}.")
     return notes
 
 

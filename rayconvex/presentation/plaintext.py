@@ -2,8 +2,10 @@
 
 import json
 import textwrap
-import unicodedata
 from collections.abc import Iterable
+
+from rayconvex.text_blocks import Block
+from rayconvex.text_blocks import printable as printable
 
 WIDTH = 100
 
@@ -19,13 +21,6 @@ def value_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def printable(text: str) -> str:
-    """Replace the characters that neither SVG nor UTF-8 can hold, or that steer a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text)
-
-
 def printable_lines(text: str) -> list[str]:
     """The lines of a message that may have several."""
     return [printable(line.expandtabs(4)).rstrip() for line in text.split("\n")]
@@ -37,11 +32,13 @@ def short(text: str, most: int = 40) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-def wrapped(sentences: Iterable[str]) -> list[str]:
-    """Lines for a terminal. Indented ones are tables or commands to paste, and stay whole."""
+def wrapped(blocks: Iterable[Block]) -> list[str]:
+    """Lines for a terminal. Tables and commands stay whole."""
     lines: list[str] = []
-    for sentence in map(printable, sentences):
-        if sentence.startswith(" ") or len(sentence) <= WIDTH:
+    for block in blocks:
+        if not isinstance(block, str):
+            lines += map(printable, block.lines())
+        elif len(sentence := printable(block)) <= WIDTH:
             lines.append(sentence)
         else:
             # A name stays with its value.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from rayconvex.estimators.result import Estimate
-from rayconvex.verdict.result import Verdict
+from rayconvex.results import Result
 
 _MOST_EXTRA_DIGITS = 3
 
@@ -20,7 +20,9 @@ def probability_text(estimate: Estimate) -> str:
         least = _text(min(low, 0.9999), ROUND_FLOOR)
         return f"above {least} (the low end of its 95% sampling interval)"
     if p > 0:
-        return f"{value} ({'95% sampling interval ' * (low < high)}{interval})"
+        return (
+            f"{value} (95% sampling interval {interval})" if low < high else f"{value} ({interval})"
+        )
     if math.isfinite(estimate.log10_probability):
         return value
     return f"below {_text(high or 1e-4)} (the high end of its 95% sampling interval)"
@@ -58,11 +60,11 @@ def median_and_range(estimates: Sequence[Estimate]) -> tuple[str, str]:
     return median, " to ".join(dict.fromkeys(ends))
 
 
-def may_mislead(estimate: Estimate | None, verdict: Verdict | None) -> bool:
+def may_mislead(estimate: Estimate | None, result: Result | None) -> bool:
     """Whether a reader might take a probability for a "no" that the verdict does not give."""
-    if estimate is None or verdict is None:
+    if estimate is None or result is None:
         return False
-    return estimate.probability < 0.5 and verdict.label != f"not {verdict.shape}"
+    return estimate.probability < 0.5 and result.outcome != "refuted"
 
 
 def low_probability(shape: str) -> str:

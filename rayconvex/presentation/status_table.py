@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from rayconvex.phrases import counted
 from rayconvex.presentation import caveats
-from rayconvex.presentation.badges import answer_of, tally, tally_text
+from rayconvex.presentation.badges import tally, tally_text
 from rayconvex.presentation.columns import aligned
 from rayconvex.presentation.groups import values_of
 from rayconvex.presentation.next_step import after_studies
@@ -29,11 +28,11 @@ def status_table(records: Sequence[StudyRecord], most: int | None) -> str:
     rows = [
         [
             *(record.id[:8], record.status, how_far(record)),
-            tally_text(tally([record]), scoped=True) if answer else "",
-            answer.assumes if answer else "",
+            tally_text(tally([record]), scoped=True) if record.result else "",
+            record.result.assumes if record.result else "",
             *map(short, values_of(record, keys)),
         ]
-        for record, answer in zip(shown, map(answer_of, shown), strict=True)
+        for record, answer in zip(shown, map(shown), strict=True)
     ]
     lines = aligned([["study", "status", "progress", "verdict", "assumes", *keys], *rows])
     if len(shown) < len(records):
@@ -56,7 +55,7 @@ def how_many(records: Sequence[StudyRecord]) -> str:
 
 
 def as_data(record: StudyRecord) -> dict[str, Any]:
-    answer = answer_of(record)
+    answer = record.result
     kept = ("status", "error", "iteration", "iterations", "experiments", "settings")
     data = {
         "study": record.id,
@@ -69,7 +68,7 @@ def as_data(record: StudyRecord) -> dict[str, Any]:
         "witness": answer.witness.text if answer and answer.witness else None,
     }
     if record.kind == "search":
-        found = asdict(record.finding) if record.finding else {}
+        found = vars(answer) if answer else {}
         data |= {"calls": record.iteration, "budget": record.iterations}
         data |= strict({key: found.get(key) for key in ("bound", "share", "around")})
         data["region"] = found.get("basin")

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from rayconvex.comparison import Comparison
 from rayconvex.phrases import counted
 from rayconvex.presentation import caveats
-from rayconvex.presentation.badges import answer_of, sentences_of, tally, tally_text
+from rayconvex.presentation.badges import tally, tally_text
 from rayconvex.presentation.columns import aligned
 from rayconvex.presentation.groups import Sweep, headings, shape_of, sweeps, values_of
 from rayconvex.presentation.next_step import after_studies
-from rayconvex.presentation.overview import table
+from rayconvex.presentation.overview import OverviewRow, overview
 from rayconvex.presentation.plaintext import printable, printable_lines, short, wrapped
 from rayconvex.presentation.probabilities import low_probability, may_mislead
 from rayconvex.store.record import StudyRecord
+from rayconvex.wording.answers import explain
 
 _MOST_ROWS = 40
 _MOST_WITNESS_LINES = 9
@@ -43,7 +44,7 @@ def summary(records: Sequence[StudyRecord], ending: Ending | None = None) -> str
         for part, heading in zip(parts, headings(parts), strict=True)
     ]
     reading = caveats.how_to_read(records)
-    if misleading := [r for r in records if may_mislead(r.estimate, r.verdict)]:
+    if misleading := [r for r in records if may_mislead(r.estimate, r.result)]:
         reading.append(low_probability(shape_of(misleading)))
     blocks += [
         wrapped(filter(None, [" ".join(reading), *caveats.earlier_rule(records)])),
@@ -75,40 +76,42 @@ def failure_lines(records: Sequence[StudyRecord], most: int | None) -> list[str]
 
 
 def _section(sweep: Sweep, heading: str, alone: bool) -> list[str]:
-    answers = table(sweep, _MOST_ROWS)
-    rows = [
-        [
-            *map(short, row.values),
-            tally_text(row.badges, scoped=not answers.by_seed)
-            + f" ({row.unfinished})" * bool(row.unfinished),
-            *(row.assumes, *row.numbers, row.study),
-        ]
-        for row in answers.rows
-    ]
+    answers = overview(sweep, _MOST_ROWS)
+    rows = [_cells(row, answers.by_seed) for row in answers.rows]
     lines = [printable(f"Experiment {heading}" if sweep.name else heading)] if heading else []
     lines += aligned([[*answers.keys, "verdict", "assumes", *answers.measures, "study"], *rows])
     if answers.hidden:
         verdicts = tally_text(tally(sweep.records))
         lines.append(f"... and {counted(answers.hidden, 'more row')}. In all: {verdicts}.")
     if alone or len(sweep.records) == 1:
-        evidence = wrapped(sentences_of(sweep.records[0]))
+        result = sweep.records[0].result
+        evidence = wrapped(explain(result)) if result else []
     else:
         evidence = _witnesses(sweep.records, [*dict.fromkeys([*sweep.keys, "seed"])])
     return [*lines, "", *evidence] if evidence else lines
 
 
+def _cells(row: OverviewRow, by_seed: bool) -> list[str]:
+    verdicts = tally_text(row.badges, scoped=not by_seed)
+    if row.unfinished:
+        verdicts += f" ({row.unfinished})"
+    return [*map(short, row.values), verdicts, row.assumes, *row.numbers, row.study]
+
+
 def _witnesses(records: Sequence[StudyRecord], keys: Sequence[str]) -> list[str]:
     # Studies that differ only in their estimator have the same witness.
-    found: dict[str, tuple[Comparison, StudyRecord]] = {}
+    found: dict[tuple[int, Comparison], StudyRecord] = {}
     for record in records:
-        if (answer := answer_of(record)) and answer.witness:
-            found.setdefault(answer.witness.text, (answer.witness, record))
+        if record.result and (witness := record.result.witness):
+            coordinates = (1 + len(witness.others)) * record.settings["dim"]
+            found.setdefault((coordinates, witness), record)
     lines: list[str] = []
-    for shown, text in enumerate(sorted(found, key=lambda text: text.count("="))):
-        witness, record = found[text]
+    # Those with the fewest coordinates are the easiest to read.
+    for shown, key in enumerate(sorted(found, key=lambda key: key[0])):
+        witness, record = key[1], found[key]
         values = zip(keys, values_of(record, keys), strict=True)
         which = " ".join(f"{key}={short(value)}" for key, value in values if key in record.settings)
-        more = wrapped([f"Witness for {which} (study {record.id[:8]}):", *witness.lines()])
+        more = wrapped([f"Witness for {which} (study {record.id[:8]}):", *witness.blocks()])
         if lines and len(lines) + len(more) > _MOST_WITNESS_LINES:
             return [
                 *lines,

@@ -73,10 +73,9 @@ class DesignAnalysis:
         if self._iteration >= self._checkpoint.iteration:
             progress.skipped = tuple(failure.replication for failure in self._skipped.failures)
         if self._study and (new.rows or self.done):
-            verdict = self._study.verdict()
-            if skipped := self._skipped.warnings():
-                verdict = replace(verdict, warnings=(*skipped, *verdict.warnings))
-            progress.verdict, progress.means = verdict, self._study.means()
+            result = self._study.result()
+            progress.result = replace(result, notices=(*self._skipped.notices(), *result.notices))
+            progress.means = self._study.means()
 
     def _conclude(self, study: Study, iteration: int) -> None:
         """Make the row of an iteration that has been observed, if it is to have one."""

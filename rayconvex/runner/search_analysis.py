@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rayconvex.arrays import Floats
+from rayconvex.notices import Notice
 from rayconvex.policies.batch import Batch
 from rayconvex.policies.search import Search, SearchResult
 from rayconvex.runner.log import Failure
@@ -47,13 +48,13 @@ class SearchAnalysis:
         # A larger budget would have made the last batch larger.
         progress.off_schedule = search.done and not search.settled
         if progress.rows or search.done:
-            result = self.result()
-            progress.finding, progress.survey = result.finding, result.survey
+            found = self.result()
+            progress.result, progress.survey = found.result, found.survey
 
-    def result(self, notes: tuple[str, ...] = ()) -> SearchResult:
-        """The answer so far, with `notes` and the skipped calls among its warnings."""
-        result = self._search.result()
-        skipped = self._skipped.warnings()
-        # The search's own first warning is then about those calls too, but lacks their cause.
-        warnings = (*notes, *skipped, *result.warnings[len(skipped) :])
-        return replace(result, finding=replace(result.finding, warnings=warnings))
+    def result(self, notes: tuple[Notice | str, ...] = ()) -> SearchResult:
+        """The answer so far, with `notes` and the skipped calls among its notices."""
+        found = self._search.result()
+        # The search's own notice of failed calls lacks their cause.
+        own = [notice for notice in found.result.notices if notice.code != "calls_failed"]
+        notices = (*map(Notice.of, notes), *self._skipped.notices(), *own)
+        return replace(found, result=replace(found.result, notices=notices))

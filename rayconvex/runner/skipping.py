@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rayconvex.errors import RunError
+from rayconvex.notices import Notice
 from rayconvex.phrases import counted
 from rayconvex.problems.outcomes import point_text
 from rayconvex.runner.log import Failure
@@ -41,19 +42,24 @@ class Skipped:
                     f"problem.bounds or problem.constraints. The last failure:\n{failure.cause}"
                 )
 
-    def warnings(self) -> tuple[str, ...]:
+    def notices(self) -> tuple[Notice, ...]:
         if not self.failures:
             return ()
-        return (
-            f"Skipped {len(self.failures):,} of {counted(self._tried, self._unit)} because the "
-            f"simulator failed: {self._places()}. If it fails on runs that would have been "
-            "unusual, the answer is biased and its guarantee does not hold. The first failure: "
-            f"{self.failures[0].cause.splitlines()[0]}",
+        notice = Notice(
+            "calls_skipped",
+            count=len(self.failures),
+            tried=self._tried,
+            unit=self._unit,
+            places=self._places(),
+            first_cause=self.failures[0].cause.splitlines()[0],
         )
+        return (notice,)
 
     def _places(self) -> str:
         counts = Counter(point_text(failure.point, self._names) for failure in self.failures)
         shown = counts.most_common(_PLACES_SHOWN)
         rest = len(self.failures) - sum(count for _, count in shown)
         places = [f"{count:,} at {place}" for place, count in shown]
-        return ", ".join(places + [f"and {rest:,} at other points"] * bool(rest))
+        if rest:
+            places.append(f"and {rest:,} at other points")
+        return ", ".join(places)

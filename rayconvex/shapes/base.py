@@ -45,6 +45,12 @@ class Shape(ABC):
         """The largest excess of a function that is within `indifference` of having the shape."""
         return self.absolute_weight * indifference
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Shape) and other.name == self.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @abstractmethod
     def stencil(self, a: Floats, b: Floats) -> Floats:
         """The (..., k, d) points that are compared, for pairs of (..., d) points."""

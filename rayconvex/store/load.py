@@ -20,15 +20,15 @@ from rayconvex.validation import suggestion
 
 
 def _witness(record: StudyRecord) -> str | None:
-    answer = record.finding or record.verdict
+    answer = record.result
     return answer.witness.text if answer and answer.witness else None
 
 
 #: The columns that come from a study's latest answer, and so are filled only in its last row.
 _OF_THE_ANSWER: dict[str, tuple[Any, Callable[[StudyRecord], Any]]] = {
     "witness": (pa.string(), _witness),
-    "bound": (pa.float64(), lambda record: record.finding and record.finding.bound),
-    "share": (pa.float64(), lambda record: record.finding and record.finding.share),
+    "bound": (pa.float64(), lambda record: record.result and record.result.bound),
+    "share": (pa.float64(), lambda record: record.result and record.result.share),
 }
 _OF_A_SEARCH = ("calls", "bound", "share")
 _OF_A_ROW = (*SCHEMA.names, "witness", *_OF_A_SEARCH)

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from rayconvex.estimators.result import Estimate
-from rayconvex.policies.finding import Finding
+from rayconvex.notices import Notice
+from rayconvex.results import Result
 from rayconvex.store.identity import log_id
 from rayconvex.store.layout import FORMAT
-from rayconvex.verdict.result import Verdict
 from rayconvex.version import __version__
 
 STATUSES = ("finished", "running", "failed", "waiting")
@@ -40,11 +40,9 @@ class StudyRecord:
     #: How many iterations are done, on how many replications.
     iteration: int = 0
     replications: int = 0
-    #: The last row's estimate, and the latest verdict with its evidence.
+    #: The last row's estimate, which a search lacks, and the latest answer with its evidence.
     estimate: Estimate | None = None
-    verdict: Verdict | None = None
-    #: A search's answer, in place of those two.
-    finding: Finding | None = None
+    result: Result | None = None
     problem_warnings: tuple[str, ...] = ()
     #: The replications that were left out because a call failed.
     skipped: tuple[int, ...] = ()
@@ -84,8 +82,14 @@ class StudyRecord:
         return self.id if self.own_log else log_id(self.settings)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.problem_warnings + (self.estimate.warnings if self.estimate else ())
+    def notices(self) -> tuple[Notice, ...]:
+        """Those of its problem, its estimate and its result, each once."""
+        found: list[Notice | str] = [*self.problem_warnings]
+        if self.estimate:
+            found += self.estimate.notices or self.estimate.warnings
+        if self.result:
+            found += self.result.notices
+        return tuple(dict.fromkeys(map(Notice.of, found)))
 
     def changed(self, **changes: Any) -> "StudyRecord":
         """A copy with another state. It is several times quicker than `dataclasses.replace`."""

@@ -10,10 +10,11 @@ from typing import Any
 
 from rayconvex.comparison import Comparison
 from rayconvex.estimators.result import Estimate
-from rayconvex.policies.finding import Finding
+from rayconvex.notices import Notice
+from rayconvex.results import Result
 from rayconvex.store.layout import FORMAT
 from rayconvex.store.record import COMMON_SETTINGS, STATUSES, StudyRecord
-from rayconvex.verdict.result import Verdict
+from rayconvex.wording.answers import flattened, unflattened
 
 # Tables. The first column says whose row it is.
 
@@ -122,6 +123,26 @@ def _table(rows: list[list[Any]]) -> tuple[tuple[Any, ...], ...]:
     return tuple(map(tuple, rows))
 
 
+def _read_result(stored: dict[str, Any]) -> Result:
+    return unflattened({key: _read_value(value) for key, value in stored.items()})
+
+
+def _read_value(value: Any) -> Any:
+    """Tuples for lists, and the comparison or the notice that an object stands for."""
+    if type(value) is list:
+        return tuple(map(_read_value, value))
+    if type(value) is not dict:
+        return value
+    return Notice.of(value) if "code" in value else COMPARISON.read(value)
+
+
+def _write_value(value: Any) -> Any:
+    """JSON's types for a comparison, a notice, or one of NumPy's scalars."""
+    if isinstance(value, Comparison):
+        return COMPARISON.write(value)
+    return vars(value) if isinstance(value, Notice) else value.tolist()
+
+
 COMPARISON = Keys(
     Comparison,
     point=None,
@@ -134,6 +155,9 @@ COMPARISON = Keys(
     headline=None,
     table=_table,
     footnote=None,
+    rows=tuple,
+    coordinates=_table,
+    coefficients=_table,
 )
 ESTIMATE = Keys(
     Estimate,
@@ -153,42 +177,7 @@ ESTIMATE = Keys(
     tested_points=None,
     warnings=tuple,
     log10_kind=None,
-)
-VERDICT = Keys(
-    Verdict,
-    label=None,
-    shape=None,
-    alpha=None,
-    indifference=None,
-    sequential=None,
-    witness=COMPARISON,
-    doubts=[COMPARISON],
-    doubt_count=None,
-    more_replications=None,
-    assumes=None,
-    warnings=tuple,
-    more_replications_range=tuple,
-    waiting=None,
-    survives_skew=None,
-    replications_for_skew=None,
-)
-FINDING = Keys(
-    Finding,
-    label=None,
-    shape=None,
-    alpha=None,
-    indifference=None,
-    assumes=None,
-    calls=None,
-    budget=None,
-    bounds=_table,
-    witness=COMPARISON,
-    bound=None,
-    share=None,
-    around=tuple,
-    basin=_table,
-    explanation=tuple,
-    warnings=tuple,
+    notices=lambda stored: tuple(map(Notice.of, stored)),
 )
 RECORD = Keys(
     StudyRecord,
@@ -206,8 +195,6 @@ RECORD = Keys(
     iteration=None,
     replications=None,
     estimate=ESTIMATE,
-    verdict=VERDICT,
-    finding=FINDING,
     problem_warnings=tuple,
     skipped=tuple,
     outputs=tuple,
@@ -220,21 +207,32 @@ RECORD = Keys(
     surveyed=None,
     logged=None,
     own_log=None,
+    result=_read_result,
 )
 
 _COMMON = frozenset(COMMON_SETTINGS)
-# NumPy's scalars become Python's.
-_ENCODER = json.JSONEncoder(check_circular=False, default=lambda value: value.tolist())
+_ENCODER = json.JSONEncoder(check_circular=False, default=_write_value)
 
 
 def encode_record(record: StudyRecord) -> bytes:
+    data = RECORD.write(record)
+    data["verdict"] = data["finding"] = None
+    if result := data.pop("result"):
+        data["finding" if result.searched else "verdict"] = flattened(result)
     # The log's id follows from the rest. It is there for joins with the observations.
-    return _ENCODER.encode({**RECORD.write(record), "log": record.log}).encode() + b"\n"
+    data["log"] = record.log
+    return _ENCODER.encode(data).encode() + b"\n"
 
 
 def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
     """Read the record of `study`, in either format. Wrong content raises a built-in error."""
     data.pop("log", None)
+    verdict, finding = data.pop("verdict", None), data.pop("finding", None)
+    if result := verdict or finding:
+        # Earlier releases left these to the record.
+        result.setdefault("names", data["names"] or None)
+        result.setdefault("response", data["response"])
+    data["result"] = result
     record: StudyRecord = RECORD.read(data)
     counts = record.iterations, record.iteration, record.replications, record.rows, record.logged
     stamps = record.estimated, record.memory or 0, record.means_at or 0
@@ -249,6 +247,6 @@ def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
         raise ValueError("not a record of this study")
     if record.format == FORMAT:
         return record
-    decided = record.verdict is not None and record.verdict.decided
+    decided = record.result is not None and record.result.decided
     stopped = record.status == "finished" and record.settings.get("stop") == "verdict"
     return record.changed(outputs=() if record.replications else None, settled=decided and stopped)

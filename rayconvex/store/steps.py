@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.estimators.result import Estimate
-from rayconvex.policies.finding import Finding, Survey
-from rayconvex.verdict.result import Verdict
+from rayconvex.policies.finding import Survey
+from rayconvex.results import Result
 
 Memory = dict[str, NDArray[Any]]
 
@@ -86,10 +86,9 @@ class Progress:
     #: Whether the last row is there only because the study ends on it.
     off_schedule: bool = False
     memory: Memory | None = None
-    verdict: Verdict | None = None
+    result: Result | None = None
     #: The posterior means and their standard errors.
     means: tuple[Floats, Floats] | None = None
-    finding: Finding | None = None
     survey: Survey | None = None
     problem_warnings: tuple[str, ...] = ()
     finished: bool = False

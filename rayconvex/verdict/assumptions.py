@@ -1,30 +1,9 @@
 """What a verdict may rest on, and the checks on those settings."""
 
-from typing import Any
-
-import numpy as np
-
-from rayconvex.arrays import Floats, as_floats
+from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
+from rayconvex.question import ASSUMPTIONS
 from rayconvex.validation import one_of
-
-ASSUMPTIONS = ("auto", "normal", "skewed")
-
-
-def checked_range(response_range: Any) -> tuple[float, float] | None:
-    """Return (low, high) as floats, or None if no range is declared."""
-    if response_range is None:
-        return None
-    try:
-        ends = as_floats(response_range, "response_range")
-    except InputError:
-        ends = np.empty(0)
-    if ends.shape != (2,) or not (np.abs(ends) < 1e140).all() or not ends[0] < ends[1]:
-        raise InputError(
-            f"response_range is {response_range!r:.80}. Give two finite numbers, [low, high] with "
-            "low below high, between which every single value is certain to lie."
-        )
-    return float(ends[0]) + 0.0, float(ends[1]) + 0.0
 
 
 def resting_on(assume: str, response_range: object, known_noise: bool = False) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 from rayconvex.arrays import Bools, Floats
 from rayconvex.comparison import Comparison
 from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.question import Question
+from rayconvex.results import UNDECIDED, Result
 from rayconvex.verdict.certificate import clears_margins
 from rayconvex.verdict.forecast import Route, forecast
 from rayconvex.verdict.margins import CONFIRMING, Bound, Margins
-from rayconvex.verdict.result import Verdict
-from rayconvex.verdict.wording import Wording
 
 _DOUBTS_SHOWN = 3
 # Of the inequalities that the data suggest, a costly margin is worked out for this many.
@@ -38,10 +38,11 @@ class Candidates:
 
 
 class Decision:
-    """One look at the evidence. The label is quick; putting it into words takes longer."""
+    """One look at the evidence. The label is quick; the whole result takes longer."""
 
-    def __init__(self, margins: Margins, indifference: float, wording: Wording) -> None:
-        self.margins, self._indifference, self._wording = margins, indifference, wording
+    def __init__(self, margins: Margins, question: Question) -> None:
+        self.margins, self.question = margins, question
+        self._indifference = indifference = question.indifference
         cone, means = margins.cone, margins.evidence.means
         # Within ε of a convex vector means that no point is more than 2ε above a simplex.
         # Rounding always counts against a witness. It helps "convex" only where noise is absent.
@@ -57,12 +58,12 @@ class Decision:
 
     @cached_property
     def label(self) -> str:
-        shape = self._wording.shape
+        shape = self.question.shape.title
         if self.margins.too_early:
-            return "undecided"
+            return UNDECIDED
         if self._witnesses(self.fixed) or (self._larger and self._witnesses(self._found)):
             return f"not {shape}"
-        return shape if self._confirmed() else "undecided"
+        return shape if self._confirmed() else UNDECIDED
 
     @cached_property
     def _found(self) -> Candidates:
@@ -128,17 +129,17 @@ class Decision:
                 return False
         return True
 
-    def verdict(self) -> Verdict:
-        margins, shape = self.margins, self._wording.shape
-        verdict = Verdict(
-            self.label, shape, margins.alpha, self._indifference, margins.sequential,
-            assumes=margins.assumes,
-        )  # fmt: skip
-        if self.label == shape:
-            return verdict
-        return (
-            replace(verdict, witness=self._witness()) if verdict.decided else self._doubt(verdict)
+    def result(self) -> Result:
+        """The label with its witness or its doubts, which have no words yet."""
+        result = Result(
+            question=self.question,
+            label=self.label,
+            assumes=self.margins.assumes,
+            sequential=self.margins.sequential,
         )
+        if result.outcome == "refuted":
+            return replace(result, witness=self._witness())
+        return result if result.decided else self._doubt(result)
 
     def _witness(self) -> Comparison:
         # Of those that are certain, a chord is easier to picture than a simplex.
@@ -150,7 +151,7 @@ class Decision:
         group = self._groups[place]
         return self._compare(group, row, group.refuting)
 
-    def _doubt(self, verdict: Verdict) -> Verdict:
+    def _doubt(self, result: Result) -> Result:
         margins, fixed, groups = self.margins, self.fixed.inequalities, self._groups
         clearance = np.concatenate([group.slack for group in groups]) + self._allowance
         found = [margins.least(group.inequalities, CONFIRMING) for group in groups[1:]]
@@ -188,7 +189,7 @@ class Decision:
         if span and margins.waits_on_ties(likely.wait, bound):
             span = span[0], None  # The awaited event could move the means by any amount.
         return replace(
-            verdict,
+            result,
             doubts=doubts,
             doubt_count=len(rows),
             more_replications=more,
@@ -204,7 +205,13 @@ class Decision:
         if self.margins.assumes != "normal":
             other = float(self._firm(whole, bound.flipped())[at])
         below, above = (margin, other) if bound.side < 0 else (other, margin)
-        return self._wording.compare(inequality, excess, below, above)
+        used = np.flatnonzero(inequality.weights[0])
+        rows = [inequality.points[0], *inequality.others[0, used]]
+        contrast = np.array([[1.0, *-inequality.weights[0, used]]])
+        estimate = excess, excess - below, excess + above
+        return Comparison.of(
+            self.question.shape, self.margins.cone.points, rows, contrast, estimate
+        )
 
 
 def _in_margins(clearance: Floats, margins: Floats) -> Floats:

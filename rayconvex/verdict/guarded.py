@@ -8,7 +8,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
-from rayconvex.phrases import counted
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Evidence
 from rayconvex.verdict import guard
 from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms
@@ -23,7 +23,7 @@ class GuardedMargins(Margins):
 
     assumes = "skewed"
     refines = True
-    _ties = "Most values, or their differences between points, are ties"
+    _from_summaries = False
 
     def __init__(
         self,
@@ -41,20 +41,12 @@ class GuardedMargins(Margins):
     def waits_on_ties(self, wait: float, bound: Bound) -> bool:
         return bool(wait and self._counts.min() + wait > guard.short_wait(self.nats(bound)) + 1e-9)
 
-    def why_wait(self, wait: float, bound: Bound) -> str | None:
+    def why_wait(self, wait: float, bound: Bound) -> Notice | None:
         if not wait:
             return None
-        more = counted(math.ceil(wait), "more replication")
         if not self.waits_on_ties(wait, bound):
-            return (
-                f"A run this short may not have met its rare values, so the verdict waits for "
-                f"{more}. Only assume=normal answers sooner."
-            )
-        return (
-            f"{self._ties}, so a rare event may not have happened yet, and the verdict waits for "
-            f"up to {more}. To shorten that, give response_range if the values have limits, or "
-            "assume=normal if there are no rare events."
-        )
+            return Notice("waits_for_rare_values", more=math.ceil(wait))
+        return Notice("waits_on_ties", more=math.ceil(wait), from_summaries=self._from_summaries)
 
 
 class PairedGuard(GuardedMargins):
@@ -190,7 +182,7 @@ class PointGuard(GuardedMargins):
 class SummaryGuard(PointGuard):
     """Means and deviations show neither skewness nor ties, so both are taken to be there."""
 
-    _ties = "Means and deviations do not show whether most values are ties"
+    _from_summaries = True
 
     def _needed(self, nats: float) -> Floats:
         return np.full(len(self._counts), guard.long_wait(nats))

@@ -4,16 +4,17 @@ import math
 from dataclasses import dataclass, replace
 
 from rayconvex.geometry.cone import ConvexCone
+from rayconvex.notices import Notice
 from rayconvex.posterior.model import NoiseModel
+from rayconvex.question import Question
+from rayconvex.results import Result
 from rayconvex.verdict.bounded import PairedBets, PointBets
 from rayconvex.verdict.cautions import cautions
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.guard import SHORT_WAIT
 from rayconvex.verdict.guarded import CorrelatedGuard, PairedGuard, PointGuard, SummaryGuard
 from rayconvex.verdict.margins import ExactMargins, Margins
-from rayconvex.verdict.result import Verdict
 from rayconvex.verdict.sample import Noise, Sample
-from rayconvex.verdict.wording import Wording
 
 # One look gives up normality if normal residuals would look as odd with less than this probability.
 _AGAINST_NORMAL = 0.02
@@ -26,9 +27,7 @@ class Judge:
     cone: ConvexCone
     model: NoiseModel
     sample: Sample
-    wording: Wording
-    alpha: float
-    indifference: float
+    question: Question
     #: What a sequential verdict rests on, and whether one look may rest on normality instead.
     assumes: str
     lenient: bool
@@ -45,11 +44,11 @@ class Judge:
         """The sequential decision, whose label costs little."""
         return self._decide(self.assumes, True, None, deterministic)
 
-    def sequential(self, decision: Decision) -> Verdict:
+    def sequential(self, decision: Decision) -> Result:
         """That decision in full."""
         return self._told(decision, self.sample.noise(sequential=True))
 
-    def one_look(self, deterministic: bool) -> Verdict:
+    def one_look(self, deterministic: bool) -> Result:
         """The verdict for one look, which rests on normality if it may and the data allow it."""
         noise, seen = self.sample.noise(sequential=False), not self.sample.summarised
         if self.assumes != "normal" and (not self.lenient or self._exact(deterministic)):
@@ -59,29 +58,23 @@ class Judge:
             verdict = self._told(self._decide("skewed", False, noise, False), noise)
             if verdict.label == normal.label:
                 return verdict
-            reason = (
-                "The residuals do not look normal, so the verdict allows for skewed noise. Taking "
-                f'the noise as normal (assume=normal) would give "{normal.label}".'
-            )
-            return replace(verdict, warnings=(reason, *verdict.warnings))
+            reason = Notice("normality_given_up", label_if_normal=normal.label)
+            return replace(verdict, notices=(reason, *verdict.notices))
         verdict = self._told(normal, noise)
         if not (seen and verdict.decided):
             return verdict
         guarded = self._decide("skewed", False, noise, deterministic)
         if guarded.label == verdict.label:
             return replace(verdict, survives_skew=True)
-        more = guarded.verdict().more_replications
+        more = guarded.result().more_replications
         total = more and math.ceil(guarded.margins.evidence.fewest - 1e-6) + more
         return replace(verdict, survives_skew=False, replications_for_skew=total)
 
-    def _told(self, decision: Decision, noise: Noise) -> Verdict:
-        warnings = [*cautions(decision, self.model, noise, self.wording.shape)]
+    def _told(self, decision: Decision, noise: Noise) -> Result:
+        notices = [*cautions(decision, self.model, noise)]
         if self.sample.summarised and self.limits is None:
-            warnings.append(
-                "Skew could not be checked, as means and deviations do not show it. If the values "
-                "are waits, losses or counts, give the single values instead."
-            )
-        return replace(decision.verdict(), warnings=tuple(warnings))
+            notices.append(Notice("skew_unchecked"))
+        return replace(decision.result(), notices=tuple(notices))
 
     def _exact(self, deterministic: bool) -> bool:
         return deterministic and self.limits is None and bool(self.model.still().all())
@@ -91,9 +84,9 @@ class Judge:
     ) -> Decision:
         model = self.model
         if self.limits is not None and model.name != "correlated":
-            bets = PointBets(self.cone, model.moments, self.alpha, sequential, self.limits)
-            return Decision(bets, self.indifference, self.wording)
-        common = self.cone, model.evidence(), self.alpha, sequential
+            bets = PointBets(self.cone, model.moments, self.question.alpha, sequential, self.limits)
+            return Decision(bets, self.question)
+        common = self.cone, model.evidence(), self.question.alpha, sequential
         if self.limits is not None:
             chosen: Margins = PairedBets(*common, self.limits[1] - self.limits[0])
         elif assumes == "normal":
@@ -105,4 +98,4 @@ class Judge:
             paired = CorrelatedGuard if model.name == "correlated" else PairedGuard
             unpaired = SummaryGuard if self.sample.summarised else PointGuard
             chosen = (paired if noise.paired else unpaired)(*common, noise, model.moments.counts)
-        return Decision(chosen, self.indifference, self.wording)
+        return Decision(chosen, self.question)

@@ -14,6 +14,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Evidence
 from rayconvex.verdict.boundary import any_look, one_look
 
@@ -88,7 +89,7 @@ class Margins:
         """Whether one of those waits is for a rare event."""
         return False
 
-    def why_wait(self, wait: float, bound: Bound) -> str | None:
+    def why_wait(self, wait: float, bound: Bound) -> Notice | None:
         """The reason for such a wait, and what would shorten it."""
         return None
 

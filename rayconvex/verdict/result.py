@@ -1,21 +1,13 @@
-"""What a verdict reports, as plain data and in words."""
+"""The public view of a result on fixed points."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from rayconvex.comparison import Comparison
-from rayconvex.phrases import counted
-
-_CONDITIONS = {
-    "normal": "If the noise is normal",
-    "skewed": "If the noise is no more skewed than the kinds on which this rule was measured",
-    "range": "For any noise within the declared range",
-}
-_MARGINS = {
-    "normal": "These bounds assume normal noise.",
-    "skewed": "These bounds allow for skewed noise.",
-    "range": "These bounds hold for any noise within the declared range.",
-}
+from rayconvex.results import UNDECIDED
+from rayconvex.text_blocks import as_lines
+from rayconvex.wording.answers import explain, unflattened
+from rayconvex.wording.design_answers import guarantee
 
 
 @dataclass(frozen=True)
@@ -91,7 +83,7 @@ class Verdict:
     @property
     def decided(self) -> bool:
         """Whether the label is anything but "undecided"."""
-        return self.label != "undecided"
+        return self.label != UNDECIDED
 
     def __str__(self) -> str:
         return "\n".join([*self.sentences(), *(f"Warning: {text}" for text in self.warnings)])
@@ -106,15 +98,7 @@ class Verdict:
         Returns:
             The decision, its evidence and its guarantee, a line each. The warnings are left out.
         """
-        near = f" to within {self.indifference:g}" if self.indifference else ""
-        if not self.decided:
-            undecided = f"Undecided whether it is {self.shape}{near}."
-            return [undecided, *self._open_comparisons(), *self._what_is_missing()]
-        return [
-            f"{self.label.capitalize()}{near} on the design points; other points were not tested.",
-            *(self.witness.lines() if self.witness else []),
-            self.guarantee(),
-        ]
+        return as_lines(explain(unflattened(vars(self))))
 
     def guarantee(self) -> str:
         """Say what the verdict promises.
@@ -122,54 +106,4 @@ class Verdict:
         Returns:
             The bound on the chance of a wrong label, with the condition under which it holds.
         """
-        looks = "however often you look" if self.sequential else "for this one look at the data"
-        promise = (
-            f"{_CONDITIONS[self.assumes]}, the chance of a wrong verdict is at most "
-            f"{100 * self.alpha:g}%, {looks}"
-        )
-        if self.assumes != "normal" or self.sequential:
-            return f"{promise}."
-        if self.survives_skew is None:
-            return f"{promise}; skew could not be checked." if self.decided else f"{promise}."
-        if self.survives_skew:
-            return f"{promise}; the verdict would also survive skewed noise."
-        total = self.replications_for_skew
-        needs = (
-            f"about {counted(total, 'replication')} in all" if total else "far more replications"
-        )
-        return f"{promise}; it would not yet survive skewed noise, which takes {needs}."
-
-    def _open_comparisons(self) -> list[str]:
-        if not self.doubts:
-            return []
-        # Several tables would bury the answer.
-        shown = self.doubts[:1] if self.doubts[0].table else self.doubts
-        closest = "the closest call" if len(shown) == 1 else f"the {len(shown)} closest calls"
-        which = f"; {closest}" if self.doubt_count > len(shown) else ""
-        lines = [line for doubt in shown for line in doubt.lines()]
-        count = counted(self.doubt_count, "comparison")
-        return [f"In doubt: {count}{which}.", *lines, self.waiting or _MARGINS[self.assumes]]
-
-    def _what_is_missing(self) -> list[str]:
-        if self.more_replications is None:
-            if self.indifference:
-                return ["No feasible run would settle it: the gap is near the indifference amount."]
-            return ["It may be linear in places, which only an indifference amount can settle."]
-        more = counted(self.more_replications, "more replication")
-        if not self.doubts:
-            return [f"The noise model needs {more} before any comparison can be made."]
-        low, high = self.more_replications_range or (self.more_replications,) * 2
-        if low == high:
-            return [f"Roughly {more} may settle it, if the means stay as they are."]
-        if high is not None:
-            span = f"between {low:,} and {high:,}"
-        elif self.waiting:
-            span = f"as few as {low:,}, or far more"
-        elif self.indifference:
-            span = f"as few as {low:,}, and endless if the gap is the indifference amount"
-        else:
-            span = f"as few as {low:,}, and endless if the function is linear there"
-        return [
-            f"Roughly {more} may settle it, if the means stay as they are. As they will move, it "
-            f"could be {span}."
-        ]
+        return guarantee(unflattened(vars(self)))

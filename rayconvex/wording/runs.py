@@ -1,1 +1,13 @@
 """The notices of a running sweep and of its executors."""
+
+from rayconvex.phrases import counted
+from rayconvex.wording.registry import words
+
+
+@words
+def calls_skipped(count: int, tried: int, unit: str, places: str, first_cause: str) -> str:
+    return (
+        f"Skipped {count:,} of {counted(tried, unit)} because the simulator failed: {places}. If "
+        "it fails on runs that would have been unusual, the answer is biased and its guarantee "
+        f"does not hold. The first failure: {first_cause}"
+    )

@@ -11,7 +11,7 @@ from rayconvex.presentation.figures.design_lines import positions
 from rayconvex.presentation.plaintext import short
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
-from rayconvex.verdict.wording import Wording
+from rayconvex.wording.comparisons import ComparisonWriter
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class DesignMeans:
     @property
     def marked(self) -> tuple[Comparison, ...]:
         """The witness, or else the comparisons in doubt."""
-        verdict = self.record.verdict
+        verdict = self.record.result
         return () if verdict is None else (verdict.witness,) if verdict.witness else verdict.doubts
 
     def name(self, axis: int) -> str:
@@ -82,9 +82,9 @@ def read_means(results: Results, record: StudyRecord) -> DesignMeans | None:
 
 def _with_tables(record: StudyRecord, points: Floats) -> StudyRecord:
     """Comparisons stored in format 1 have no table of their points, so they get one here."""
-    if (verdict := record.verdict) is None:
+    if (verdict := record.result) is None:
         return record
-    wording = Wording(points, record.names or None, record.response, verdict.shape)
+    wording = ComparisonWriter(points, verdict.question)
     witness = verdict.witness and wording.tabulated(verdict.witness)
     doubts = tuple(map(wording.tabulated, verdict.doubts))
-    return replace(record, verdict=replace(verdict, witness=witness, doubts=doubts))
+    return replace(record, result=replace(verdict, witness=witness, doubts=doubts))

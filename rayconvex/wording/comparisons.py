@@ -8,11 +8,9 @@ import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.comparison import Comparison
-from rayconvex.errors import InputError
-from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.numerals import numeral, told_apart
 from rayconvex.phrases import counted
-from rayconvex.shapes import shape_named
+from rayconvex.question import Question
 
 # Past this many coordinates, a sentence gives a point by its row and its first few.
 _MOST_COORDINATES = 6
@@ -21,19 +19,11 @@ _MOST_INPUTS = 10
 _CORNERS = "ABCDEF"
 
 
-class Wording:
-    """Words for comparisons among the rows of `points`: a design, or all that a search visited."""
+class ComparisonWriter:
+    """Words comparisons among the rows of `points`: a design, or all that a search visited."""
 
-    def __init__(
-        self, points: Floats, names: Sequence[str] | None, response: str, shape: str
-    ) -> None:
-        dim = points.shape[1]
-        if names is None:
-            names = ["x"] if dim == 1 else [f"x{axis + 1}" for axis in range(dim)]
-        if isinstance(names, str) or len(names) != dim:
-            raise InputError(f"names is {names!r}. Give a list of {dim}, one for each coordinate.")
-        self.shape = shape
-        self._points, self._names, self._response = points, names, response
+    def __init__(self, points: Floats, question: Question) -> None:
+        self._points, self._question = points, question.for_inputs(points.shape[1])
         widths = np.ptp(points, axis=0)
         self._axes = np.flatnonzero(widths)
         self._widths = widths[self._axes]
@@ -41,37 +31,10 @@ class Wording:
         levels = np.abs(points).max(axis=0)[self._axes] / self._widths
         self._digits = np.clip(np.log10(levels) + 5, 6, 17).astype(int).tolist()
 
-    def compare(
-        self,
-        inequality: Inequalities,
-        excess: float,
-        margin: float,
-        margin_above: float | None = None,
-    ) -> Comparison:
-        """Describe one inequality, whose point is `excess` on the wrong side.
-
-        The true excess is at most `margin` less, and at most `margin_above` more if that differs.
-        """
-        used = np.flatnonzero(inequality.weights[0])
-        others, weights = inequality.others[0, used].tolist(), inequality.weights[0, used].tolist()
-        low, high = excess - margin, excess + (margin if margin_above is None else margin_above)
-        return self.between(int(inequality.points[0]), others, weights, excess, low, high)
-
-    def between(
-        self,
-        point: int,
-        others: Sequence[int],
-        weights: Sequence[float],
-        excess: float,
-        low: float,
-        high: float,
-    ) -> Comparison:
-        """Describe the row `point` against the rows `others`, which are put in rising order."""
-        contrast = np.array([[1.0, *(-weight for weight in weights)]])
-        shape, rows = shape_named(self.shape), [point, *others]
-        found = Comparison.of(shape, self._points, rows, contrast, (excess, low, high))
-        here, *places = self._places([found.point, *others])
-        return self.tabulated(replace(found, text=self._sentence(found, here, _shape_of(places))))
+    def worded(self, comparison: Comparison) -> Comparison:
+        """The comparison with its sentence, and with a table if it needs one."""
+        text = self._sentence(comparison, self._places([comparison.point, *comparison.others]))
+        return self.tabulated(replace(comparison, text=text))
 
     def tabulated(self, comparison: Comparison) -> Comparison:
         """The comparison with a table of its points, if a sentence would run on."""
@@ -103,15 +66,16 @@ class Wording:
         elif len(fixed):
             same = (f"{self._name(i)} = {self._values(rows, i)[0]}" for i in fixed)
             notes.append(f"At all of them, {', '.join(same)}.")
-        headline = self._sentence(comparison, "P", _shape_of(letters))
+        headline = self._sentence(comparison, ["P", *letters])
         return replace(comparison, headline=headline, table=tuple(table), footnote=" ".join(notes))
 
-    def _sentence(self, comparison: Comparison, here: str, between: str) -> str:
+    def _sentence(self, comparison: Comparison, places: Sequence[str]) -> str:
+        shape = self._question.shape
         sign = 1 if comparison.excess >= 0 else -1
-        side = "above" if (sign > 0) == (self.shape == "convex") else "below"
+        side = "above" if sign == shape.sign else "below"
         ends = sorted([sign * comparison.low, sign * comparison.high])
         amount = _amount(abs(comparison.excess), *ends)
-        return f"At {here}, {self._response} lies {amount} {side} {between}."
+        return shape.describe(places, self._question.response, amount, side)
 
     def _places(self, rows: list[int]) -> list[str]:
         whole = len(self._axes) <= _MOST_COORDINATES
@@ -125,16 +89,10 @@ class Wording:
         return texts if len(self._axes) == 1 else [f"({text})" for text in texts]
 
     def _name(self, index: int) -> str:
-        return str(self._names[self._axes[index]])
+        return self._question.names[int(self._axes[index])]
 
     def _values(self, rows: list[int], index: int) -> list[str]:
         return told_apart(self._points[rows, self._axes[index]].tolist(), self._digits[index])
-
-
-def _shape_of(places: Sequence[str]) -> str:
-    if len(places) == 2:
-        return f"the chord from {places[0]} to {places[1]}"
-    return f"the simplex of {', '.join(places[:-1])} and {places[-1]}"
 
 
 def _amount(size: float, low: float, high: float) -> str:

@@ -3,64 +3,64 @@
 import numpy as np
 
 from rayconvex.phrases import counted
-from rayconvex.policies.finding import Finding
-
-_NOISE = {
-    "normal": "if the noise is normal",
-    "skewed": "even with skewed noise, short of extremely rare events",
-    "range": "for any noise within the declared range",
-}
+from rayconvex.results import Result
+from rayconvex.text_blocks import Block
+from rayconvex.wording.assumptions import ASSUMED
 
 
-def explain(
-    finding: Finding, names: tuple[str, ...], *, deterministic: bool, settled: bool
-) -> tuple[str, ...]:
-    """The sentences of a finding, with the headline first."""
-    if finding.witness:
-        lines = _proof(finding, deterministic)
-    else:
-        lines = _ruled_out(finding, deterministic, settled)
-    return (*lines, *_basin(finding, names))
+def explain_search(result: Result) -> list[Block]:
+    """The answer of a search, with the headline first."""
+    if result.explanation:
+        return _as_stored(result)
+    return [*(_proof(result) if result.witness else _ruled_out(result)), *_basin(result)]
 
 
-def _proof(finding: Finding, deterministic: bool) -> list[str]:
-    assert finding.witness
-    near = f", nor within {finding.indifference:g} of a {finding.shape} function"
+def _as_stored(result: Result) -> list[Block]:
+    """Stored sentences. The witness's lines follow the headline, and may hold a table."""
+    headline, *rest = result.explanation
+    if result.witness is None:
+        return [headline, *rest]
+    return [headline, *result.witness.blocks(), *rest[len(result.witness.lines()) :]]
+
+
+def _proof(result: Result) -> list[Block]:
+    assert result.witness
+    shape, indifference = result.question.shape.title, result.question.indifference
+    near = f", nor within {indifference:g} of a {shape} function" if indifference else ""
     basis = (
         "The function drew no random numbers, and gave the same values at these points again."
-        if deterministic
+        if result.deterministic
         else f"Fresh replications confirmed it. The chance of a false alarm in the whole search is "
-        f"at most {_percent(finding.alpha)}, {_NOISE[finding.assumes]}."
+        f"at most {_percent(result.question.alpha)}, {ASSUMED[result.assumes].closing}."
     )
     return [
-        f"Not {finding.shape} within these bounds{near if finding.indifference else ''} "
-        f"({counted(finding.calls, 'call')}).",
-        *finding.witness.lines(),
+        f"Not {shape} within these bounds{near} ({counted(result.calls, 'call')}).",
+        *result.witness.blocks(),
         basis,
     ]
 
 
-def _ruled_out(finding: Finding, deterministic: bool, settled: bool) -> list[str]:
-    shape = finding.shape
-    beyond = f" beyond the indifference of {finding.indifference:g}" if finding.indifference else ""
+def _ruled_out(result: Result) -> list[str]:
+    shape, indifference = result.question.shape.title, result.question.indifference
+    beyond = f" beyond the indifference of {indifference:g}" if indifference else ""
     lines = [
-        f"No violation found{beyond} in {counted(finding.calls, 'call')}. "
+        f"No violation found{beyond} in {counted(result.calls, 'call')}. "
         f"That does not prove that the function is {shape}."
     ]
-    if finding.bound is None or finding.share is None:
-        return [*lines, _why_no_bound(finding)]
-    side = "above" if shape == "convex" else "below"
-    amount = f"more than {_rounded_up(finding.bound)} {side}" if finding.bound else side
-    basis = "" if deterministic else f", {_NOISE[finding.assumes]}"
+    if result.bound is None or result.share is None:
+        return [*lines, _why_no_bound(result)]
+    side = "above" if result.question.shape.sign > 0 else "below"
+    amount = f"more than {_rounded_up(result.bound)} {side}" if result.bound else side
+    basis = "" if result.deterministic else f", {ASSUMED[result.assumes].closing}"
     lines.append(
-        f"Pick two points at random: for at most {_percent(finding.share)} of such pairs, the "
+        f"Pick two points at random: for at most {_percent(result.share)} of such pairs, the "
         f"value midway lies {amount} the average of their two values. This holds with "
-        f"{_percent(1 - finding.alpha)} confidence{basis}."
+        f"{_percent(1 - result.question.alpha)} confidence{basis}."
     )
-    smaller = "" if deterministic or not finding.bound else "a slighter bend, "
+    smaller = "" if result.deterministic or not result.bound else "a slighter bend, "
     remedy = (
         "The search ran out of new points to try."
-        if settled
+        if result.settled
         else "A larger budget, or narrower bounds around a place that you suspect, looks closer."
     )
     return [
@@ -70,8 +70,8 @@ def _ruled_out(finding: Finding, deterministic: bool, settled: bool) -> list[str
     ]
 
 
-def _why_no_bound(finding: Finding) -> str:
-    if finding.calls < 1000:
+def _why_no_bound(result: Result) -> str:
+    if result.calls < 1000:
         return (
             "That is too few calls to rule anything out. Give a budget of at least 1,000 for a "
             "first bound, and 10,000 or more for a useful one."
@@ -83,22 +83,22 @@ def _why_no_bound(finding: Finding) -> str:
     )
 
 
-def _basin(finding: Finding, names: tuple[str, ...]) -> list[str]:
-    if finding.around is None:
+def _basin(result: Result) -> list[str]:
+    if result.around is None:
         return []
-    shape = finding.shape
+    shape, names = result.question.shape.title, result.question.names
     place = ", ".join(
-        f"{name} = {value:.10g}" for name, value in zip(names, finding.around, strict=True)
+        f"{name} = {value:.10g}" for name, value in zip(names, result.around, strict=True)
     )
     place = place if len(names) == 1 else f"({place})"
-    if finding.basin is None:
+    if result.basin is None:
         return [f"The function does not seem to be {shape} at {place} itself, so it has no basin."]
-    if finding.basin == finding.bounds:
+    if result.basin == result.bounds:
         return [
             f"No edge of a basin around {place} was seen, so its estimate is all of the bounds."
         ]
     spans, whole = [], 0
-    for name, edges, bounds in zip(names, finding.basin, finding.bounds, strict=True):
+    for name, edges, bounds in zip(names, result.basin, result.bounds, strict=True):
         if edges == bounds:
             whole += 1
         else:

@@ -1,0 +1,78 @@
+"""The answer to a `Question`, from fixed points or from a search, as data.
+
+It is what gets stored and worded. The public `Verdict` and `SearchResult` are views of it.
+"""
+
+from dataclasses import dataclass
+
+from rayconvex.comparison import Comparison
+from rayconvex.notices import Notice
+from rayconvex.question import Question
+
+#: (low, high) for each input.
+Box = tuple[tuple[float, float], ...]
+
+UNDECIDED, UNREFUTED = "undecided", "no violation found"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A label with its evidence. The names of the fields are stored, as `docs/format.md` says."""
+
+    question: Question
+    #: The shape's title, "not " and that title, `UNDECIDED` or `UNREFUTED`.
+    label: str
+    #: What the guarantee rests on: "normal" noise, "skewed" noise, or a declared "range".
+    assumes: str
+    #: Whether the guarantee holds over any number of looks at the data, or for one.
+    sequential: bool = True
+    #: The comparison that refutes the shape.
+    witness: Comparison | None = None
+    #: What makes the answer less reliable, or narrower than it may seem.
+    notices: tuple[Notice, ...] = ()
+
+    # What fixed points leave open. `Verdict` describes these.
+    doubts: tuple[Comparison, ...] = ()
+    doubt_count: int = 0
+    more_replications: int | None = None
+    more_replications_range: tuple[int, int | None] | None = None
+    waiting: Notice | None = None
+    survives_skew: bool | None = None
+    replications_for_skew: int | None = None
+
+    #: The box that was searched. It is empty for fixed points.
+    bounds: Box = ()
+    #: The simulator calls that the search made, and the most that it was allowed.
+    calls: int = 0
+    budget: int = 0
+    #: At most `share` of all comparisons violate the shape by more than `bound`.
+    bound: float | None = None
+    share: float | None = None
+    #: The point whose basin was asked for, and that basin's estimate if there is one.
+    around: tuple[float, ...] | None = None
+    basin: Box | None = None
+    #: Whether the function drew no random numbers and repeated its values.
+    deterministic: bool = False
+    #: Whether the search ended by itself, so that a larger budget would change nothing.
+    settled: bool = False
+    #: The sentences of a search that was stored without `notices`, which are shown as they are.
+    explanation: tuple[str, ...] = ()
+
+    @property
+    def searched(self) -> bool:
+        """Whether it speaks of a whole box, and not of fixed points."""
+        return bool(self.bounds)
+
+    @property
+    def outcome(self) -> str:
+        """The kind of label: "refuted", "holds", "undecided" or "unrefuted"."""
+        if self.label == UNDECIDED:
+            return "undecided"
+        if self.label == UNREFUTED:
+            return "unrefuted"
+        return "holds" if self.label == self.question.shape.title else "refuted"
+
+    @property
+    def decided(self) -> bool:
+        """Whether the shape was shown or refuted."""
+        return self.outcome in ("holds", "refuted")

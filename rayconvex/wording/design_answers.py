@@ -1,0 +1,79 @@
+"""The answer on fixed points, in words."""
+
+from rayconvex.phrases import counted
+from rayconvex.results import Result
+from rayconvex.text_blocks import Block
+from rayconvex.wording.assumptions import ASSUMED
+from rayconvex.wording.sentences import sentence
+
+
+def explain_design(result: Result) -> list[Block]:
+    """The decision, its evidence and its guarantee."""
+    question = result.question
+    near = f" to within {question.indifference:g}" if question.indifference else ""
+    if not result.decided:
+        undecided = f"Undecided whether it is {question.shape.title}{near}."
+        return [undecided, *_open_comparisons(result), _what_is_missing(result)]
+    label = result.label[0].upper() + result.label[1:]
+    return [
+        f"{label}{near} on the design points; other points were not tested.",
+        *(result.witness.blocks() if result.witness else []),
+        guarantee(result),
+    ]
+
+
+def guarantee(result: Result) -> str:
+    """The bound on the chance of a wrong label, with the condition under which it holds."""
+    looks = "however often you look" if result.sequential else "for this one look at the data"
+    promise = (
+        f"{ASSUMED[result.assumes].opening}, the chance of a wrong verdict is at most "
+        f"{100 * result.question.alpha:g}%, {looks}"
+    )
+    if result.assumes != "normal" or result.sequential:
+        return f"{promise}."
+    if result.survives_skew is None:
+        return f"{promise}; skew could not be checked." if result.decided else f"{promise}."
+    if result.survives_skew:
+        return f"{promise}; the verdict would also survive skewed noise."
+    total = result.replications_for_skew
+    needs = f"about {counted(total, 'replication')} in all" if total else "far more replications"
+    return f"{promise}; it would not yet survive skewed noise, which takes {needs}."
+
+
+def _open_comparisons(result: Result) -> list[Block]:
+    if not result.doubts:
+        return []
+    # Several tables would bury the answer.
+    shown = result.doubts[:1] if result.doubts[0].table else result.doubts
+    closest = "the closest call" if len(shown) == 1 else f"the {len(shown)} closest calls"
+    which = f"; {closest}" if result.doubt_count > len(shown) else ""
+    basis = f"These bounds {ASSUMED[result.assumes].of_bounds}."
+    return [
+        f"In doubt: {counted(result.doubt_count, 'comparison')}{which}.",
+        *(block for doubt in shown for block in doubt.blocks()),
+        sentence(result.waiting) if result.waiting else basis,
+    ]
+
+
+def _what_is_missing(result: Result) -> str:
+    indifference = result.question.indifference
+    if result.more_replications is None:
+        if indifference:
+            return "No feasible run would settle it: the gap is near the indifference amount."
+        return "It may be linear in places, which only an indifference amount can settle."
+    more = counted(result.more_replications, "more replication")
+    if not result.doubts:
+        return f"The noise model needs {more} before any comparison can be made."
+    forecast = f"Roughly {more} may settle it, if the means stay as they are."
+    low, high = result.more_replications_range or (result.more_replications,) * 2
+    if low == high:
+        return forecast
+    if high is not None:
+        span = f"between {low:,} and {high:,}"
+    elif result.waiting:
+        span = f"as few as {low:,}, or far more"
+    elif indifference:
+        span = f"as few as {low:,}, and endless if the gap is the indifference amount"
+    else:
+        span = f"as few as {low:,}, and endless if the function is linear there"
+    return f"{forecast} As they will move, it could be {span}."
