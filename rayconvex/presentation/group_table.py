@@ -9,10 +9,11 @@ from typing import Any, NoReturn
 
 from rayconvex.phrases import clipped, counted, listed
 from rayconvex.presentation.answer import Answer, question
-from rayconvex.presentation.badges import CONDITIONS
 from rayconvex.presentation.columns import aligned
 from rayconvex.presentation.next_step import after_check
 from rayconvex.verdict.result import Verdict
+from rayconvex.wording.answers import unflattened
+from rayconvex.wording.assumptions import ASSUMED
 
 _MOST_WARNINGS = 10
 
@@ -121,7 +122,7 @@ class Examination:
             *self.notes,
             "For the whole answers, add --details; to look at one group, --where.",
             "",
-            *after_check(*self.verdicts),
+            *after_check(*(unflattened(vars(verdict)) for verdict in self.verdicts)),
         ]
 
     def how_many_wrong(self) -> list[str]:
@@ -223,7 +224,7 @@ def _evidence(group: Group, say_assumption: bool) -> str:
     elif not verdict.decided:
         parts.append("may be linear in places")
     if say_assumption:
-        parts.append(CONDITIONS[verdict.assumes])
+        parts.append(ASSUMED[verdict.assumes].brief)
     if group.warnings:
         parts.append(counted(len(group.warnings), "warning"))
     return "; ".join(parts)

@@ -81,7 +81,7 @@ def unfinished(records: Sequence[StudyRecord]) -> str:
 def _row(
     records: list[StudyRecord], keys: list[str], numbers: list[str], by_seed: bool
 ) -> OverviewRow:
-    answers = [answer for answer in map(records) if answer]
+    answers = [record.result for record in records if record.result]
     return OverviewRow(
         values=values_of(records[0], keys),
         badges=tally(records),

@@ -32,7 +32,7 @@ def status_table(records: Sequence[StudyRecord], most: int | None) -> str:
             record.result.assumes if record.result else "",
             *map(short, values_of(record, keys)),
         ]
-        for record, answer in zip(shown, map(shown), strict=True)
+        for record in shown
     ]
     lines = aligned([["study", "status", "progress", "verdict", "assumes", *keys], *rows])
     if len(shown) < len(records):

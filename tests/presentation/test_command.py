@@ -50,7 +50,7 @@ def test_figures_are_written_beside_the_page(folder, records, capsys):
     start = records[1].id[:6]
     options = ["--study", start, "--figures", "png", "--figures", "pdf"]
     text = page(folder, *options, name=f"report-{start}.html")
-    assert records[1].verdict.witness.text in text
+    assert records[1].result.witness.text in text
     assert records[0].id[:8] not in text
     figures = sorted((folder / "figures").iterdir())
     assert sorted(capsys.readouterr().out.splitlines()[1:]) == list(map(str, figures))

@@ -43,7 +43,7 @@ def test_a_small_probability_from_noise_is_not_presented_as_refutation(tmp_path)
 
 def test_the_witness_and_every_warning_are_shown_once(refuted):
     estimate = replace(refuted.estimate, warnings=("Mind the \x1b[31mgap.",))
-    verdict = replace(refuted.verdict, warnings=("Heavy tails.",))
+    verdict = replace(refuted.result, warnings=("Heavy tails.",))
     first = replace(refuted, estimate=estimate, verdict=verdict)
     for shown in ([first], [first, varied(first, 1, estimator="vanilla")]):
         text = words(summary(shown))
@@ -75,10 +75,10 @@ def test_the_error_bound_never_stands_without_its_condition(options, condition):
     first = record_of(bowl(**options))
     for shown in ([first], [first, varied(first, 1, seed=1)]):
         text = summary(shown)
-        assert first.verdict.assumes in text.splitlines()[1].split()
+        assert first.result.assumes in text.splitlines()[1].split()
         promises = [part for part in words(text).split(". ") if "at most 5%" in part]
         assert all(condition in promise for promise in promises)
-        assert promises or (len(shown) == 1 and not first.verdict.decided)
+        assert promises or (len(shown) == 1 and not first.result.decided)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_positive_verdict_ends_with_a_search_that_runs(tmp_path):
 
 def test_each_answer_ends_with_the_step_that_fits_it(convex, refuted):
     def undecided(more, **changes):
-        verdict = replace(convex.verdict, label="undecided", more_replications=more, **changes)
+        verdict = replace(convex.result, label="undecided", more_replications=more, **changes)
         return replace(varied(convex, 1, batch=4), verdict=verdict)
 
     assert "rayconvex search" in last_step(summary([convex]))

@@ -44,14 +44,14 @@ def test_a_skipped_replication_is_left_out_stored_and_warned_of(tmp_path, probe)
     study.observe(np.delete(values, [2, 9], axis=0))
     assert (record.status, record.skipped, record.replications) == ("finished", (2, 9), 13)
     np.testing.assert_allclose(Results(tmp_path / "whole").means(record)[0], study.means()[0])
-    assert "Skipped 2 of 15 replications" in record.verdict.warnings[0]
-    assert "no luck" in record.verdict.warnings[0]
+    assert "Skipped 2 of 15 replications" in record.result.warnings[0]
+    assert "no luck" in record.result.warnings[0]
 
     probe.forget()
     while (resumed := run_here(command, tmp_path / "pieces", steps=4)[0]).status == "running":
         pass
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")
-    assert resumed.verdict == record.verdict
+    assert resumed.result == record.result
     assert len(probe.values()) == len(set(probe.values())) == 13 * 6 + 1 + 5
 
 
@@ -84,7 +84,7 @@ def test_every_output_is_stored_and_another_needs_no_simulation(tmp_path, calls)
     (wrong,) = run_here(f"{SHOP} problem.response=cots", tmp_path / "out")
     assert "Did you mean cost?" in wrong.error
     cost, profit = run_here(f"{SHOP} problem.response=cost,profit", tmp_path / "out")
-    assert (cost.verdict.label, profit.verdict.label) == ("convex", "not convex")
+    assert (cost.result.label, profit.result.label) == ("convex", "not convex")
     assert calls() == 6 * 27
 
 
@@ -92,7 +92,7 @@ def test_an_output_that_is_sometimes_missing_fails_or_is_skipped(tmp_path, calls
     (failed,) = run_here(f"{SHOP} problem.response=wait", tmp_path / "out")
     assert "no finite wait" in failed.error
     (record,) = run_here(f"{SHOP} problem.response=wait problem.on_error=skip", tmp_path / "out")
-    assert (record.verdict.label, record.replications) == ("convex", 27)
+    assert (record.result.label, record.replications) == ("convex", 27)
     assert len(record.skipped) > 0
     assert calls() == 6 * (27 + len(record.skipped))
 
@@ -101,4 +101,4 @@ def test_a_value_outside_the_range_is_named_and_nothing_is_lost(tmp_path, calls)
     (failed,) = run_here(f"{SHOP} assume=auto problem.response=cost response_range=[0,1]", "out")
     assert "response_range" in failed.error
     (record,) = run_here(f"{SHOP} assume=auto problem.response=cost response_range=[-9,99]", "out")
-    assert (record.status, record.verdict.assumes, calls()) == ("finished", "range", 6 * 27)
+    assert (record.status, record.result.assumes, calls()) == ("finished", "range", 6 * 27)

@@ -35,7 +35,7 @@ def test_rows_are_those_of_the_library_on_the_same_data(tmp_path):
     np.testing.assert_array_equal(results.points(record), points)
     np.testing.assert_array_equal(results.observations(record), data)
     np.testing.assert_allclose(results.means(record)[0], data.mean(axis=0))
-    assert record.verdict == study.verdict()
+    assert record.result == study.verdict()
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -90,7 +90,7 @@ def test_stop_verdict_ends_at_the_first_decision_for_good(tmp_path, every):
         last = rows(tmp_path / "early").iloc[-1]
         assert (last.iteration, last.verdict) == (decided, "not convex")
         assert record.status == "finished"
-        assert record.verdict.witness.low > 0
+        assert record.result.witness.low > 0
 
 
 def test_studies_that_differ_in_their_estimator_see_the_same_data(tmp_path):

@@ -118,9 +118,9 @@ def test_new_names_reword_the_same_study_without_simulating(tmp_path, probe):
     (second,) = run_here(f"{settings} problem.names=[staff] problem.response=wait", tmp_path)
     assert Results(tmp_path).studies() == [second]
     assert (second.id, second.names, second.response) == (first.id, ("staff",), "wait")
-    assert "cost" in str(first.verdict)
-    assert "staff = " in str(second.verdict)
-    assert "wait" in str(second.verdict)
+    assert "cost" in str(first.result)
+    assert "staff = " in str(second.result)
+    assert "wait" in str(second.result)
     assert (probe.values(), len(rc.load(tmp_path))) == ([], 5)
 
 

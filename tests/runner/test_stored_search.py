@@ -17,7 +17,7 @@ def test_the_command_gives_what_the_function_gives(tmp_path, probe, capsys):
     calls = len(probe.values())
     (record,) = Results("out").studies()
     found = rc.search(cost, [[0, 1]], seed=3, shape="concave", names=["x1"])
-    assert (record.finding.witness, record.iteration) == (found.witness, found.calls)
+    assert (record.result.witness, record.iteration) == (found.witness, found.calls)
     assert calls == found.calls
     assert rc.load("out", last=True).verdict.tolist() == ["not concave"]
 
@@ -29,8 +29,8 @@ def test_a_search_resumed_again_and_again_equals_an_unbroken_one(tmp_path, probe
     while (last := run_here(f"{SEARCH} budget=500", tmp_path / "cut", 6)[0]).status == "running":
         pass
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")
-    assert last.finding == whole.finding
-    assert len(probe.values()) == whole.finding.calls <= 500
+    assert last.result == whole.result
+    assert len(probe.values()) == whole.result.calls <= 500
 
 
 @pytest.mark.parametrize("first", [301, 500])
@@ -40,8 +40,8 @@ def test_a_larger_budget_continues_a_search(tmp_path, probe, first):
     run_here(f"{SEARCH} budget={first}", tmp_path / "grown")
     (grown,) = run_here(f"{SEARCH} budget=900", tmp_path / "grown")
     assert_same_rows(tmp_path / "grown", tmp_path / "whole")
-    assert (grown.id, grown.finding) == (whole.id, whole.finding)
-    assert first < len(probe.values()) == whole.finding.calls
+    assert (grown.id, grown.result) == (whole.id, whole.result)
+    assert first < len(probe.values()) == whole.result.calls
 
 
 def test_a_search_takes_no_design(capsys):

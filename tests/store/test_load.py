@@ -108,13 +108,13 @@ def test_the_witness_and_a_searchs_figures_are_in_the_last_row(tmp_path):
     )
     frame = rc.load(tmp_path)
     assert frame.witness.isna().tolist() == [True, True, False]
-    assert frame.witness[2] == study.verdict.witness.text
+    assert frame.witness[2] == study.result.witness.text
     assert "calls" not in frame
     assert rc.load(tmp_path, iteration=2).witness.isna().all()
 
     (search,) = run_here("problem=convex design=search budget=1500", tmp_path)
     frame = rc.load(tmp_path, study=search.id)
-    last, finding = frame.iloc[-1], search.finding
+    last, finding = frame.iloc[-1], search.result
     assert (last.calls, last.bound, last.share) == (finding.calls, finding.bound, finding.share)
     assert (last.verdict, frame.bound.count(), frame.probability.count()) == (finding.label, 1, 0)
     assert rc.load(tmp_path, study=study.id).calls.isna().all()

@@ -34,7 +34,7 @@ def everything(folder):
     readers = results.points, results.observations, results.means
     return {
         "rows": results.estimates(records).to_pydict(),
-        "answers": [(r.id, r.status, r.verdict, r.iteration) for r in records],
+        "answers": [(r.id, r.status, r.result, r.iteration) for r in records],
         "arrays": [read(record) for record in records for read in readers],
     }
 

@@ -42,10 +42,10 @@ def test_format_1_loads_whole(folder):
     results = Results(folder, refuse_warning)
     concave, checked, ambulance, linear = records = results.studies()
     assert [record.status for record in records] == ["finished"] * 3 + ["waiting"]
-    assert [record.verdict.label for record in records[1:]] == ["convex", "convex", "undecided"]
-    assert concave.verdict.witness.excess == 0.9545184857859415
+    assert [record.result.label for record in records[1:]] == ["convex", "convex", "undecided"]
+    assert concave.result.witness.excess == 0.9545184857859415
     assert ambulance.estimate.probability == 0.9999976608121887
-    assert (len(linear.verdict.doubts), linear.verdict.more_replications) == (3, 70)
+    assert (len(linear.result.doubts), linear.result.more_replications) == (3, 70)
     assert results.points(checked).tolist() == [[2], [4], [6]]
     values = [[61.2, 38.5, 36.9], [57.4, 36.1, 33.2], [64.9, 41.0, 39.6]]
     assert results.observations(checked).tolist() == values

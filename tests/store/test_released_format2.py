@@ -55,16 +55,16 @@ def test_it_loads_whole(folder):
     assert checked.estimate.probability == 0.9981728720205294
     assert results.observations(checked).mean(axis=0) == pytest.approx(results.means(checked)[0])
     assert conditional.log == vanilla.log
-    assert vanilla.verdict.witness.excess == 0.9545184857859415
+    assert vanilla.result.witness.excess == 0.9545184857859415
 
-    assert (shop.outputs, shop.skipped, shop.verdict.assumes) == (("cost", "wait"), (19,), "skewed")
+    assert (shop.outputs, shop.skipped, shop.result.assumes) == (("cost", "wait"), (19,), "skewed")
     (cause,) = (cause for cells in results.log(shop.log).cells for cause in cells.failures.values())
     assert "replication 19: ZeroDivisionError: no luck" in cause
     assert results.observations(shop).shape == (34, 3)
     assert results.observations(shop).mean(axis=0) == pytest.approx([-0.25, 0, -0.25], abs=0.02)
 
-    assert (search.finding.label, search.finding.calls) == ("not convex", 152)
-    witness, visited = search.finding.witness, results.survey(search).points
+    assert (search.result.label, search.result.calls) == ("not convex", 152)
+    witness, visited = search.result.witness, results.survey(search).points
     assert np.dot(witness.weights, visited[list(witness.others)]) == visited[witness.point]
 
 
