@@ -137,7 +137,9 @@ def _read_value(value: Any) -> Any:
 
 
 def _write_value(value: Any) -> Any:
-    """JSON's types for a comparison, a notice, or one of NumPy's scalars."""
+    """JSON's types for a result, a comparison, a notice or one of NumPy's scalars."""
+    if isinstance(value, Result):
+        return flattened(value)
     if isinstance(value, Comparison):
         return COMPARISON.write(value)
     return vars(value) if isinstance(value, Notice) else value.tolist()
@@ -211,17 +213,17 @@ RECORD = Keys(
 )
 
 _COMMON = frozenset(COMMON_SETTINGS)
-_ENCODER = json.JSONEncoder(check_circular=False, default=_write_value)
+ENCODER = json.JSONEncoder(check_circular=False, default=_write_value)
 
 
 def encode_record(record: StudyRecord) -> bytes:
     data = RECORD.write(record)
     data["verdict"] = data["finding"] = None
     if result := data.pop("result"):
-        data["finding" if result.searched else "verdict"] = flattened(result)
+        data["finding" if result.searched else "verdict"] = result
     # The log's id follows from the rest. It is there for joins with the observations.
     data["log"] = record.log
-    return _ENCODER.encode(data).encode() + b"\n"
+    return ENCODER.encode(data).encode() + b"\n"
 
 
 def decode_record(data: dict[str, Any], study: str) -> StudyRecord:

@@ -29,7 +29,7 @@ class Steps:
         study = Study(POINTS, assume="normal")
         self._rng = np.random.default_rng(0)
         study.observe(self._rng.normal(size=(10, len(POINTS))))
-        self._estimate, self._verdict = study.estimate(), study.verdict()
+        self._estimate, self._result = study.estimate(), study.result()
         self._means = study.means()
 
     def make(self, study: str, first: int, count: int, finished: bool) -> Progress:
@@ -43,7 +43,7 @@ class Steps:
             Row(first + 1 + place, replace(self._estimate, probability=p), "undecided", "normal")
             for place, p in enumerate(self._rng.random(count).tolist())
         ]
-        answers = {"verdict": self._verdict, "means": self._means, "finished": finished}
+        answers = {"result": self._result, "means": self._means, "finished": finished}
         points = None if first else POINTS
         return Progress(study, last, last, points=points, simulated=[cells], rows=rows, **answers)
 

@@ -79,7 +79,7 @@ def test_an_experiments_name_cannot_lead_a_figure_out_of_the_folder(folder, reco
 
 def test_an_unfinished_sweep_shows_what_it_has(folder, records):
     failed = replace(records[0], status="failed", error="It broke.\n  <paste>", iterations=900)
-    waiting = replace(records[1], status="waiting", estimate=None, verdict=None, rows=0)
+    waiting = replace(records[1], status="waiting", estimate=None, result=None, rows=0)
     text = Page(Results(folder), {}).render([failed, waiting], "results")
     for part in ("1 failed", "It broke.\n  &lt;paste&gt;", "iteration 200 of 900", ">no answer<"):
         assert part in text

@@ -5,11 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rayconvex.comparison import Comparison
 from rayconvex.presentation.groups import sweeps
 from rayconvex.presentation.overview import table
 from rayconvex.presentation.probabilities import figures, probability_text
-from rayconvex.verdict.wording import Wording
+from rayconvex.question import Question
+from rayconvex.wording.comparisons import ComparisonWriter
 from tests.presentation.folders import LINE, bowl, record_of, varied, with_probability
+
+
+def worded(points, rows, estimate):
+    question = Question.checked(response="cost")
+    comparison = Comparison.of(question.shape, points, rows, question.shape.contrasts, estimate)
+    return ComparisonWriter(points, question).worded(comparison)
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +76,7 @@ def test_the_table_sums_up_many_seeds(record):
     ],
 )
 def test_a_comparisons_bounds_differ(numbers, text):
-    comparison = Wording(LINE, None, "cost", "convex").between(1, [2, 0], [0.5, 0.5], *numbers)
+    comparison = worded(LINE, [2, 1, 0], numbers)
     assert comparison.text == f"At x = -0.5, cost lies {text} the chord from x = -1 to x = 0."
 
 
@@ -76,7 +84,7 @@ def test_close_points_in_many_dimensions_are_told_apart():
     points = np.zeros((4, 30))
     points[1:3, :20] = np.outer([1e-8, 2e-8], np.arange(1, 21))
     points[3] = 1
-    found = Wording(points + 5, None, "cost", "convex").between(1, [0, 2], [0.5, 0.5], 1, 0.5, 2)
+    found = worded(points + 5, [0, 1, 2], (1, 0.5, 2))
     assert [row[0] for row in found.table[1:]] == [f"x{axis}" for axis in range(11, 21)]
     assert all(len(set(row)) == 4 for row in found.table)
     assert found.footnote.startswith("Of the 20 inputs that differ, these differ most. At all of")

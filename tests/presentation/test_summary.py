@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from rayconvex.cli.main import main
+from rayconvex.notices import Notice
 from rayconvex.presentation.dry_run import dry_run
 from rayconvex.presentation.summary import Ending, summary
 from rayconvex.store.reader import Results
@@ -42,9 +43,9 @@ def test_a_small_probability_from_noise_is_not_presented_as_refutation(tmp_path)
 
 
 def test_the_witness_and_every_warning_are_shown_once(refuted):
-    estimate = replace(refuted.estimate, warnings=("Mind the \x1b[31mgap.",))
-    verdict = replace(refuted.result, warnings=("Heavy tails.",))
-    first = replace(refuted, estimate=estimate, verdict=verdict)
+    estimate = replace(refuted.estimate, notices=(Notice.of("Mind the \x1b[31mgap."),))
+    verdict = replace(refuted.result, notices=(Notice.of("Heavy tails."),))
+    first = replace(refuted, estimate=estimate, result=verdict)
     for shown in ([first], [first, varied(first, 1, estimator="vanilla")]):
         text = words(summary(shown))
         for part in (words(verdict.witness.text), "Warning: Mind the [31mgap.", "Heavy tails."):
@@ -122,7 +123,7 @@ def test_a_positive_verdict_ends_with_a_search_that_runs(tmp_path):
 def test_each_answer_ends_with_the_step_that_fits_it(convex, refuted):
     def undecided(more, **changes):
         verdict = replace(convex.result, label="undecided", more_replications=more, **changes)
-        return replace(varied(convex, 1, batch=4), verdict=verdict)
+        return replace(varied(convex, 1, batch=4), result=verdict)
 
     assert "rayconvex search" in last_step(summary([convex]))
     assert "several points" in last_step(summary([refuted]))

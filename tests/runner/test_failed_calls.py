@@ -8,6 +8,7 @@ from rayconvex.errors import RunError
 from rayconvex.runner.log import Failure
 from rayconvex.runner.skipping import Skipped
 from rayconvex.store.reader import Results
+from rayconvex.wording.sentences import sentence
 from tests.runner.probe import TARGET
 from tests.runner.sweeps import assert_same_rows, run_here
 
@@ -44,8 +45,8 @@ def test_a_skipped_replication_is_left_out_stored_and_warned_of(tmp_path, probe)
     study.observe(np.delete(values, [2, 9], axis=0))
     assert (record.status, record.skipped, record.replications) == ("finished", (2, 9), 13)
     np.testing.assert_allclose(Results(tmp_path / "whole").means(record)[0], study.means()[0])
-    assert "Skipped 2 of 15 replications" in record.result.warnings[0]
-    assert "no luck" in record.result.warnings[0]
+    assert "Skipped 2 of 15 replications" in sentence(record.result.notices[0])
+    assert "no luck" in sentence(record.result.notices[0])
 
     probe.forget()
     while (resumed := run_here(command, tmp_path / "pieces", steps=4)[0]).status == "running":

@@ -6,6 +6,7 @@ import rayconvex as rc
 from rayconvex.cli.main import main
 from rayconvex.runner.worker import Worker
 from rayconvex.store.reader import Results
+from rayconvex.wording.answers import explain
 from tests.runner.probe import TARGET
 from tests.runner.sweeps import OneAtATime, assert_same_rows, opened, run_here
 
@@ -118,9 +119,9 @@ def test_new_names_reword_the_same_study_without_simulating(tmp_path, probe):
     (second,) = run_here(f"{settings} problem.names=[staff] problem.response=wait", tmp_path)
     assert Results(tmp_path).studies() == [second]
     assert (second.id, second.names, second.response) == (first.id, ("staff",), "wait")
-    assert "cost" in str(first.result)
-    assert "staff = " in str(second.result)
-    assert "wait" in str(second.result)
+    assert "cost" in str(explain(first.result))
+    assert "staff = " in str(explain(second.result))
+    assert "wait" in str(explain(second.result))
     assert (probe.values(), len(rc.load(tmp_path))) == ([], 5)
 
 

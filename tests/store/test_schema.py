@@ -11,7 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rayconvex.estimators.result import Estimate
+from rayconvex.notices import Notice
 from rayconvex.policies.finding import Survey
+from rayconvex.question import Question
+from rayconvex.results import Result
 from rayconvex.store import schema
 from rayconvex.store.log_table import cells_table, table_cells
 from rayconvex.store.steps import Cells
@@ -24,11 +27,21 @@ def fields(kind):
     return {field.name for field in dataclasses.fields(kind)}
 
 
+def example_fields(kind):
+    return {name: example(part) for name, part in typing.get_type_hints(kind).items()}
+
+
 def example(hint):
     """A value of this type, with every optional part filled."""
     parts = typing.get_args(hint)
+    if hint is Notice:
+        return Notice("text", text="größe")
+    if hint is Question:
+        return Question.checked("concave", 0.01, 2.0, "normal", (0, 1), ["größe"], "cost")
+    if hint is Result:
+        return Result(**{**example_fields(Result), "assumes": "range", "explanation": ()})
     if dataclasses.is_dataclass(hint):
-        return hint(**{name: example(part) for name, part in typing.get_type_hints(hint).items()})
+        return hint(**example_fields(hint))
     if typing.get_origin(hint) is tuple:
         return tuple(example(parts[0] if part is ... else part) for part in parts)
     if typing.get_origin(hint) is dict:
@@ -42,18 +55,21 @@ def example(hint):
 def test_every_field_is_in_the_schema_and_comes_back_as_it_was(keys):
     assert set(keys.names) == fields(keys.kind)
     value = example(keys.kind)
-    assert vars(keys.read(json.loads(json.dumps(keys.write(value))))) == vars(value)
+    assert vars(keys.read(json.loads(schema.ENCODER.encode(keys.write(value))))) == vars(value)
 
 
 def test_every_field_of_an_estimate_or_survey_is_stored():
-    assert fields(Estimate) <= set(schema.ESTIMATE_COLUMNS)
+    assert fields(Estimate) - {"notices"} <= set(schema.ESTIMATE_COLUMNS)
     assert fields(Survey) == set(schema.SURVEY_ARRAYS)
 
 
 def test_the_manual_names_every_column_and_key():
     page = (ROOT / "docs/format.md").read_text()
     tables = schema.ESTIMATE_COLUMNS, schema.OBSERVATION_COLUMNS, schema.MEAN_COLUMNS
-    names = {*schema.RECORD.names, *(name for table in tables for name in table)}
+    names = {
+        *(set(schema.RECORD.names) - {"result"}),
+        *(name for table in tables for name in table),
+    }
     assert {name for name in names if f"`{name}`" not in page} == set()
 
 
