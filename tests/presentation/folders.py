@@ -42,7 +42,7 @@ def record_of(study, number=0, **settings):
     """The finished record of a study, as a run would have it."""
     common = {"problem": "bowl", "dim": 1, "design": "file", "estimator": "auto", "samples": 100}
     settings = common | {"seed": 0, "assume": study.assumes} | settings
-    answers = {"estimate": study.estimate(), "verdict": study.verdict(), "status": "finished"}
+    answers = {"estimate": study.estimate(), "result": study.result(), "status": "finished"}
     return StudyRecord(f"{number:08x}" * 2, settings, (), "cost", 10, iteration=10, **answers)
 
 

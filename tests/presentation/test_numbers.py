@@ -7,7 +7,7 @@ import pytest
 
 from rayconvex.comparison import Comparison
 from rayconvex.presentation.groups import sweeps
-from rayconvex.presentation.overview import table
+from rayconvex.presentation.overview import overview
 from rayconvex.presentation.probabilities import figures, probability_text
 from rayconvex.question import Question
 from rayconvex.wording.comparisons import ComparisonWriter
@@ -60,7 +60,7 @@ def test_a_figure_that_was_not_sampled_is_marked(record, kind, value):
 
 def test_the_table_sums_up_many_seeds(record):
     records = [with_probability(varied(record, n, seed=n), -400.0 - n) for n in range(21)]
-    (row,) = table(sweeps(records)[0]).rows
+    (row,) = overview(sweeps(records)[0]).rows
     assert row.numbers[:2] == ["about 1e-410", "about 1e-420 to about 1e-400"]
 
 

@@ -37,7 +37,7 @@ def example(hint):
     if hint is Notice:
         return Notice("text", text="größe")
     if hint is Question:
-        return Question.checked("concave", 0.01, 2.0, "normal", (0, 1), ["größe"], "cost")
+        return Question.checked("concave", 0.01, 2.0, "normal", (0, 1), ["größe", "b"], "cost")
     if hint is Result:
         return Result(**{**example_fields(Result), "assumes": "range", "explanation": ()})
     if dataclasses.is_dataclass(hint):
