@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -36,6 +38,9 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if item.nodeid.startswith(STARTS_RAY):
             item.add_marker(pytest.mark.xdist_group("ray"))
+        for mark, reason in (("needs_ray", "needs Ray"), ("needs_linux", "needs Linux")):
+            if sys.platform == "win32" and item.get_closest_marker(mark):
+                item.add_marker(pytest.mark.skip(reason=reason))
     if not config.getoption("--all"):
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
