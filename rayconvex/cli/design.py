@@ -129,7 +129,7 @@ def _integer_flags(chosen: str | None, names: list[str]) -> list[bool]:
 
 def _advice(path: Path | None, names: list[str], size: int, tested: int, columns: int) -> str:
     from rayconvex.ingest.limits import MAX_CORRELATED_POINTS
-    from rayconvex.ingest.roles import command, flag
+    from rayconvex.ingest.roles.asking import command, flag
     from rayconvex.phrases import counted
 
     needed = "at least 2, and more for a sharper answer."

@@ -1,6 +1,13 @@
-"""Users' files into a log of observations, in three steps.
+"""Read users' files: bytes into a table, the table's columns into roles, and those into a log.
 
-`formats` reads a file of any layout into a `Table`. `roles` says which of its columns are the
-inputs, the response and the ids. `log` takes the observations from those, and checks that they are
-replications. The modules beside them are what all three share, and the files of design points.
+1. `reading.read_results` gives a `DataTable`. `formats` decodes the bytes into rows and columns,
+and `layouts` rearranges what a known tool or a hand-made sheet has put there.
+
+2. `roles.assignment.assign_roles` gives `ColumnRoles`: the inputs, the response and the ids.
+
+3. `log.measurements.Measurements` gives each group's `Observations` or `Summaries`, with notices
+about values that may not be replications.
+
+`points`, `matrix` and `template` read and write files of design points and of plain numbers. The
+other modules here are what the stages share: cells, columns, names, keys and limits.
 """

@@ -1,4 +1,4 @@
-"""What one cell holds: a number in either decimal convention, nothing, or text."""
+"""Parse one cell: a number with either decimal mark, a missing value, or text."""
 
 import math
 import re
@@ -17,6 +17,7 @@ _SPACES = str.maketrans({"−": "-", "’": " ", "'": " "})
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    """The pattern of a number with this decimal mark and this thousands separator."""
     groups = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} ])\d{{3}}(?:(?P=mark)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return re.compile(
@@ -51,7 +52,7 @@ def number(cell: Cell, decimal: str = ".") -> float:
 
 
 def numbers_in(cells: list[Cell], decimal: str) -> Floats:
-    """`number` for each cell, at once where all are plainly spelled."""
+    """Each cell's `number`. Batches of plainly spelled cells are converted at once, for speed."""
     plain = f"0123456789eE+-\0{decimal}".encode()
     values = np.empty(len(cells))
     for start in range(0, len(cells), _BATCH):
@@ -68,11 +69,13 @@ def numbers_in(cells: list[Cell], decimal: str) -> Floats:
 
 
 def _unusual(text: str) -> bool:
+    """Whether the text needs Unicode normalising before it can be read as a number."""
     # Normalising would turn 10² into 102.
     return "'" in text if text.isascii() else all(c.isdecimal() or not c.isnumeric() for c in text)
 
 
 def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number with one of the two decimal marks."""
     return not (math.isnan(number(cell, ".")) and math.isnan(number(cell, ",")))
 
 
@@ -81,6 +84,7 @@ def is_blank(cell: Cell) -> bool:
 
 
 def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, or one of the usual marks for no value, such as NA."""
     return cell.strip().casefold() in _MISSING if isinstance(cell, str) else math.isnan(cell)
 
 

@@ -1,4 +1,4 @@
-"""One column of a table: its cells as numbers or as labels, and what is known of its job."""
+"""One column of a table, and the questions about its cells that reveal what it is for."""
 
 import math
 from collections import Counter
@@ -13,14 +13,16 @@ from numpy.typing import NDArray
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.ingest.cells import Cell, as_text, is_missing, is_quantity, number, numbers_in
-from rayconvex.ingest.structure import ranks_of
-from rayconvex.ingest.words import clean, natural_order
+from rayconvex.ingest.keys import distinct, joint_ranks, ranks_of
+from rayconvex.ingest.spelling import clean, natural_order
 
 Codes = NDArray[np.int32]
 
-#: What a layout says of a column. An "output" is any result, and the "response" is the main one.
-#: An "aside" is a tool's book-keeping. A "label" is used only if the user names it.
-Job = Literal["input", "output", "response", "replicate", "run", "step", "group", "aside", "label"]
+#: What a layout knows of a column. An "output" is any result, and the "response" is the main one.
+#: "metadata" is a tool's book-keeping. A "label" is used only if the user names it.
+Role = Literal[
+    "input", "output", "response", "replicate", "run", "step", "group", "metadata", "label"
+]
 
 _ENOUGH_CELLS = 200
 
@@ -38,14 +40,14 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Row i holds `cells[codes[i]]`, so a value that repeats is read only once."""
+    """A dictionary-encoded column. Row i holds `cells[codes[i]]`, so each cell is parsed once."""
 
     name: str
     #: From 1, as a user counts.
     position: int
     cells: list[Cell] | Floats
     codes: Codes
-    job: Job | None = None
+    role: Role | None = None
     #: The cells just above and just below the name, where the header has more than one row.
     above: str = ""
     below: str = ""
@@ -54,12 +56,12 @@ class Column:
 
     @classmethod
     def of(
-        cls, name: str, position: int, cells: Iterable[Cell], job: Job | None = None
+        cls, name: str, position: int, cells: Iterable[Cell], role: Role | None = None
     ) -> "Column":
         """A column with these cells, one for each row."""
         known: dict[Cell, int] = {}
         codes = [known.setdefault(cell, len(known)) for cell in cells]
-        return cls(name, position, list(known), np.array(codes, np.int32), job)
+        return cls(name, position, list(known), np.array(codes, np.int32), role)
 
     @classmethod
     def stacked(cls, parts: Sequence["Column"]) -> "Column":
@@ -70,21 +72,23 @@ class Column:
             new = [known.setdefault(cell, len(known)) for cell in part.cells]
             codes.append(np.array(new, np.int32)[part.codes])
         first = parts[0]
-        return cls(first.name, first.position, list(known), np.concatenate(codes), first.job)
+        return cls(first.name, first.position, list(known), np.concatenate(codes), first.role)
 
     def __str__(self) -> str:
         return self.name or f"column {self.position}"
 
     def take(self, rows: Bools | Ints | Codes) -> "Column":
+        """The same column with only these rows."""
         return replace(self, codes=self.codes[rows])
 
-    def with_job(self, job: Job | None) -> "Column":
-        return replace(self, job=job)
+    def with_role(self, role: Role | None) -> "Column":
+        return replace(self, role=role)
 
     def with_units(self, units: Units) -> "Column":
         return replace(self, units=units, _read={})
 
     def where(self, test: Callable[[Cell], bool]) -> Bools:
+        """Which rows hold a cell that passes the test."""
         return np.fromiter(map(test, self.cells), bool, len(self.cells))[self.codes]
 
     def text(self, row: int) -> str:
@@ -95,7 +99,7 @@ class Column:
         return [clean(as_text(self.cells[code])) for code in np.unique(self.codes)]
 
     def values(self, decimal: str | None = None) -> Floats:
-        """Each row's number, or NaN. Nothing is refused: `Table.numbers` does that."""
+        """Each row's number, or NaN. Nothing is refused: `DataTable.numbers` does that."""
         return self._cell_values(decimal or self._likely_decimal)[self.codes]
 
     @cached_property
@@ -115,6 +119,7 @@ class Column:
         return self._read[decimal]
 
     def texts(self) -> Iterator[str]:
+        """The distinct cells that are text, less any unit."""
         cells = self.units.numerals if self.units else self.cells
         return (
             (cell for cell in cells if isinstance(cell, str)) if type(cells) is list else iter(())
@@ -184,3 +189,23 @@ class Column:
         counts = np.unique(values[np.isfinite(values)], return_counts=True)[1]
         even = np.median(counts) == counts.max() and counts.min() * 2 >= counts.max()
         return bool(counts.max() == 1 or (np.nanmin(values) in (0, 1) and even))
+
+
+def combine(columns: Sequence[Column], rows: int) -> Ints:
+    """A key that numbers the distinct combinations of the columns' cells, in sorted order."""
+    return joint_ranks(c.ranks for c in columns) if columns else np.zeros(rows, np.int64)
+
+
+def count_distinct(columns: Sequence[Column]) -> int:
+    """How many combinations of these columns' cells occur."""
+    return distinct(*(column.ranks for column in columns))
+
+
+def similar_values(first: Column, second: Column) -> bool:
+    """Whether two columns could be replications of one result, row by row."""
+    pair = np.array([first.values(), second.values()])
+    pair = pair[:, np.isfinite(pair).all(axis=0)]
+    if pair.shape[1] < 2 or first.levels * 2 <= min(second.levels, pair.shape[1]):
+        return False
+    pair = pair / (np.abs(pair).max() or 1.0)
+    return bool(np.sqrt(np.mean((pair[0] - pair[1]) ** 2)) <= 3 * pair.std(axis=1).min())

@@ -1,4 +1,4 @@
-"""The cone of points that came from a file, and so may have been rounded."""
+"""Build the convex cone of points from a file, allowing for the rounding of their coordinates."""
 
 from dataclasses import dataclass
 
@@ -13,22 +13,26 @@ from rayconvex.ingest.rounding import (
     look_chosen,
     rounding_error,
 )
+from rayconvex.notices import Notice
 from rayconvex.verdict.result import Verdict
 
 
 @dataclass(frozen=True)
 class Geometry:
+    """A cone, the rounding that it allows for, and what the user should know about that."""
+
     cone: ConvexCone
     #: (d,): the rounding allowed in each coordinate.
     tolerance: Floats
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
 def build_cone(points: Floats) -> Geometry:
-    """Allow for the digits that were saved, and say if rounding may have cost tested points.
+    """The cone of (r, d) points, each of which may be off by half a unit in its last digit.
 
-    Short numbers are exact, unless that leaves fewer tested points than the third that a design
-    of lines has, and taking them as rounded brings most of that third back.
+    Numbers with few digits count as exact. The exception is when fewer than a third of the points
+    can then be tested (a design of lines has a third), and taking them as rounded makes at least a
+    sixth testable.
     """
     tolerance = coordinate_tolerance(points)
     cone = _try_cone(points, tolerance)
@@ -42,41 +46,28 @@ def build_cone(points: Floats) -> Geometry:
             f"{cone} If the points came from there, they have lost too many digits: "
             "save them in full."
         )
-    warnings = []
+    notices = []
     if cone.needed_tolerance:
-        warnings.append(
-            "The coordinates look rounded: some points lie between others only within a "
-            f"tolerance of {tolerance.max():.1g}, half a unit in the last saved digit."
-        )
+        notices.append(Notice("coordinates_rounded", tolerance=tolerance.max()))
     lines_cut = cone.needed_tolerance and _tested(cone) < len(points) / 3
     if _tested(cone) <= len(points) / 6 or lines_cut:
-        warnings.append(
-            f"Only {_tested(cone):,} of the {len(points):,} points can be tested, so this answer "
-            "says little about the others. If more were meant to lie between others, rounding has "
-            "moved them: save the coordinates with more digits."
-        )
-    return Geometry(cone, tolerance, tuple(warnings))
+        notices.append(Notice("few_points_tested", tested=_tested(cone), points=len(points)))
+    return Geometry(cone, tolerance, tuple(notices))
 
 
-def rounding_caveats(cone: ConvexCone, means: Floats, verdict: Verdict) -> list[str]:
-    """Say if the coordinates' last digits are coarse enough to matter to this verdict."""
+def rounding_caveats(cone: ConvexCone, means: Floats, verdict: Verdict) -> list[Notice]:
+    """A notice if rounded coordinates could hide a violation, or explain the one that was found."""
     spread = np.ptp(means)
     hidden = cone.tolerance(means, 0.0)
     if not verdict.witness and hidden > spread / 1000 > 0:
-        return [
-            f"With so few digits in the coordinates, a departure of less than about {hidden:.1g} "
-            "cannot be told from rounding, however many replications there are."
-        ]
+        return [Notice("rounding_hides_departure", size=hidden)]
     shares = [
         rounding_error(levels, trust_short=False) / np.ptp(levels)
         for levels in map(np.unique, cone.points.T)
         if not look_chosen(levels)
     ]
     if verdict.witness and verdict.witness.low < 2 * spread * max(shares, default=0):
-        return [
-            "The verdict takes the coordinates as saved. If the results were made at points with "
-            "more digits, rounding alone could explain it: save the points in full."
-        ]
+        return [Notice("rounding_explains_witness")]
     return []
 
 

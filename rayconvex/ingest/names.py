@@ -1,4 +1,4 @@
-"""What a column's name hints about its job. Its structure has the last word."""
+"""What a column's name suggests about its role. The guesser checks that against its cells."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from rayconvex.ingest.column import Column
-from rayconvex.ingest.words import folded
+from rayconvex.ingest.spelling import folded
 
 _REPLICATE = r"(macro)?(rep|repl|replication)|replicate|repetition|(random|rng)?-?seed(set)?"
 _RUN = r"run|trial"
@@ -38,7 +38,7 @@ def _matches(pattern: str, name: str) -> bool:
 
 @lru_cache(maxsize=64)
 def _forms(name: str) -> frozenset[str]:
-    """Units in brackets after a name do not count, nor does what leads up to it in `a.b.name`."""
+    """The spellings of a name to match: without units in brackets, and without a prefix `a.b.`."""
     plain = re.sub(r"(?<=.)[(\[][^(\[]*[)\]]$", "", folded(name))
     return frozenset([plain, re.sub(r".*\.(?=.)", "", plain)])
 
@@ -81,10 +81,12 @@ def names_clock(name: str) -> bool:
 
 
 def names_response(column: Column) -> bool:
+    """Whether it has a name such as `y`, `cost` or `total profit`."""
     return _matches(rf"(total|mean|avg|average)?({_RESPONSE})", column.name)
 
 
 def mentions_response(column: Column) -> bool:
+    """Whether one of the words in its name is such as `cost` or `loss`."""
     return any(re.fullmatch(_RESPONSE, word) for word in _words(column.name).split())
 
 
@@ -118,7 +120,7 @@ def names_summary(column: Column) -> bool:
 
 
 def stem_of(name: str) -> str:
-    """A name in the form that `statistic_in` gives for what a statistic is of."""
+    """The quantity that a name is about, as `statistic_in` spells it: "delay" for `Mean_Delay`."""
     found = statistic_in(name)
     return found[1] if found and found[0] == "mean" else _words(name)
 
@@ -143,5 +145,6 @@ def numbered_series(columns: Iterable[Column]) -> dict[str, list[Column]]:
 
 
 def is_result_stem(stem: str) -> bool:
+    """Whether columns numbered from this stem, as rep1 and rep2 are, suggest replications."""
     pattern = rf".*({_REPLICATE}|{_RUN})|{_RESPONSE}|obs|observation|sim|sample|"
     return _matches(pattern, stem)

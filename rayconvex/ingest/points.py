@@ -1,17 +1,17 @@
-"""Design points from a table: a row's coordinates, and which rows are the same point."""
+"""Read a file of design points, for `design=file`."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rayconvex.arrays import EPSILON, Floats, Ints
+from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import is_number
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.formats.files import read_table
-from rayconvex.ingest.limits import check_input_count, check_point_count
+from rayconvex.ingest.limits import check_input_count
+from rayconvex.ingest.log.observations import distinct_points
 from rayconvex.ingest.names import (
     is_result_stem,
     names_counter,
@@ -20,9 +20,9 @@ from rayconvex.ingest.names import (
     numbered_series,
 )
 from rayconvex.ingest.rounding import coordinate_tolerance
-from rayconvex.ingest.structure import joint_ranks
-from rayconvex.ingest.table import Table
-from rayconvex.phrases import counted, listed
+from rayconvex.ingest.table import DataTable
+from rayconvex.notices import Notice
+from rayconvex.phrases import listed
 
 #: `rayconvex design` calls its empty columns for results rep1, rep2, ...
 RESULT_STEM = "rep"
@@ -30,6 +30,8 @@ RESULT_STEM = "rep"
 
 @dataclass(frozen=True)
 class Points:
+    """The distinct points in a file."""
+
     #: (r, d), in the order of the file's rows and columns.
     points: Floats
     #: The header's names; x1, x2, ... if there is none.
@@ -37,7 +39,7 @@ class Points:
     #: (d,): how far each coordinate may be off through rounding.
     tolerance: Floats
     #: What was skipped or merged, for the user to see.
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def read_points(path: str | os.PathLike[str]) -> Points:
@@ -48,16 +50,17 @@ def read_points(path: str | os.PathLike[str]) -> Points:
     coordinates = table.matrix(columns, "Give every coordinate, or remove the row.")
     points, index = distinct_points(list(coordinates.T))
     points = points[np.argsort(np.unique(index, return_index=True)[1])]
-    warnings = list(table.warnings)
+    notices = list(table.notices)
     if len(points) < len(index):
-        warnings.append(f"Merged {counted(len(index) - len(points), 'row')} with a repeated point.")
+        notices.append(Notice("repeated_points", count=len(index) - len(points)))
     if unused := [c for c in table.columns if c not in columns and not _is_slot(c)]:
-        warnings.append(f"Not taken as coordinates: {listed(unused)}.")
+        notices.append(Notice("not_coordinates", columns=list(map(str, unused))))
     names = tuple(column.name or f"x{i}" for i, column in enumerate(columns, 1))
-    return Points(points, names, coordinate_tolerance(points), tuple(warnings))
+    return Points(points, names, coordinate_tolerance(points), tuple(notices))
 
 
 def _is_slot(column: Column) -> bool:
+    """Whether it is one of the empty columns that `rayconvex design` leaves for results."""
     return column.kind == "nothing" and column.name.rstrip("0123456789") == RESULT_STEM
 
 
@@ -65,7 +68,8 @@ def _names_id(name: str) -> bool:
     return names_replicate(name) or names_run(name)
 
 
-def _coordinate_columns(table: Table) -> list[Column]:
+def _coordinate_columns(table: DataTable) -> list[Column]:
+    """The columns of numbers, less row numbers, ids and results."""
     columns = [column for column in table.columns if column.kind == "numbers"]
     names = [column.name for column in table.columns]
     if f"{RESULT_STEM}1" in names[1:]:  # As `rayconvex design` writes it.
@@ -86,22 +90,3 @@ def _coordinate_columns(table: Table) -> list[Column]:
             "Give a header that names every column, or only numbers."
         )
     return columns
-
-
-def distinct_points(coordinates: Sequence[Floats]) -> tuple[Floats, Ints]:
-    """Return the sorted distinct points, and each row's place among them."""
-    levels = [_levels(column) for column in coordinates]
-    pairs = list(zip(levels, coordinates, strict=True))
-    index = joint_ranks(np.searchsorted(known, column, "right") for known, column in pairs)
-    check_point_count(int(index.max()) + 1, sum(len(known) > 1 for known in levels))
-    rows = np.zeros(index.max() + 1, np.int64)
-    rows[index] = np.arange(len(index))  # Any row of each point.
-    points = [known[np.searchsorted(known, column[rows], "right") - 1] for known, column in pairs]
-    return np.column_stack(points), index
-
-
-def _levels(column: Floats) -> Floats:
-    """The distinct values, counting 0.1 + 0.2 as 0.3."""
-    values = np.unique(column)
-    levels: Floats = values[np.r_[True, np.diff(values) > 4 * EPSILON * np.abs(values).max()]]
-    return levels

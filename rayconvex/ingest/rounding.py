@@ -1,4 +1,4 @@
-"""How far saved numbers may be from the true ones.
+"""Estimate how far saved numbers may be from the true ones, from the digits that they have.
 
 Only the values are used, never their spelling, so that CSV, Excel and a DataFrame agree.
 """
@@ -27,7 +27,8 @@ def rounding_error(values: Floats, trust_short: bool = True) -> float:
     most = int(digits.max())
     if most <= SHORT_DIGITS and trust_short:
         return 0.0
-    # The last place under each habit. The coarser one that fits every value is the likelier.
+    # The last place with fixed decimals, or with fixed significant digits.
+    # The coarser one that fits every value is the likelier.
     fixed_decimals = np.full(len(sizes), (exponents - digits + 1).min())
     significant = exponents - most + 1
     places = significant if significant.sum() > fixed_decimals.sum() else fixed_decimals
@@ -65,23 +66,24 @@ def coordinate_tolerance(points: Floats) -> Floats:
 
 
 def evenly_spaced(levels: Floats) -> bool:
-    """Such sorted levels have the geometry of 1, 2, 3, whether or not they were rounded."""
+    """Whether sorted levels have equal gaps. Rounding then cannot change their geometry."""
     return len(levels) < 3 or np.ptp(np.diff(levels)) <= 8 * EPSILON * np.abs(levels).max()
 
 
 def look_chosen(levels: Floats) -> bool:
-    """Evenly spaced, in quarters or in steps of 1, 2, 5. Others may be longer numbers cut short."""
+    """Whether levels look chosen and not rounded: evenly spaced, in quarters, or 1, 2, 5, 10."""
     in_series = (float(f"{level:.12e}".partition("e")[0]) in (0, 1, 2, 5) for level in abs(levels))
     return evenly_spaced(levels) or not (levels % 0.25).any() or all(in_series)
 
 
 def coarse_tolerance(points: Floats) -> Floats:
-    """The same if short numbers were rounded too, wherever that is under 1% of the range."""
+    """Each column's rounding error if short numbers were rounded too; 0 above 1% of its range."""
     errors = np.array([rounding_error(column, trust_short=False) for column in points.T])
     return np.where(errors <= np.ptp(points, axis=0) / 100, errors, 0.0)
 
 
 def _significant_digits(mantissas: Floats) -> Ints:
+    """How many digits each number between 1 and 10 needs."""
     digits = np.full(len(mantissas), _ALL_DIGITS)
     for count in range(_ALL_DIGITS - 1, 0, -1):
         scaled = mantissas * 10.0 ** (count - 1)

@@ -1,26 +1,31 @@
-"""A table in memory, whatever it was read from."""
+"""The table that every format is read into, and the conversion of its cells to numbers."""
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell, is_missing, is_quantity, number
-from rayconvex.ingest.column import Column
-from rayconvex.ingest.words import clean, folded
-from rayconvex.phrases import clipped, counted, listed
+from rayconvex.ingest.column import Column, Role
+from rayconvex.ingest.spelling import clean, folded
+from rayconvex.notices import Notice
+from rayconvex.phrases import clipped, listed
+from rayconvex.wording.tables import SKIP_REASONS, RowPlaces
 
 #: A row's number in its file, and its cells.
 Row = tuple[int, Sequence[Cell]]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
+    """Columns of equal length, with each row's place in its file so that errors can name it."""
+
     #: What messages call the table.
     source: str
     columns: tuple[Column, ...]
@@ -38,7 +43,7 @@ class Table:
     decimal: str | None = None
     separator: str | None = None
     #: What was skipped or assumed while reading.
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     #: How the table was read, where that needs no warning.
     notes: tuple[str, ...] = ()
 
@@ -76,16 +81,19 @@ class Table:
             f"{self.files.text(row) if self.files else self.source}, {self.unit} {self.lines[row]}"
         )
 
-    def mention(self, rows: Bools | Ints) -> str:
-        """Such as "2 rows (lines 4, 9)"."""
+    def locate(self, rows: Bools | Ints) -> RowPlaces:
+        """How many these rows are and where they stand in the source, as a notice's field."""
         chosen = np.arange(len(self))[rows]
-        if self.files:
-            return f"{counted(len(chosen), 'row')} (the first: {self.place(chosen[0])})"
         lines = np.unique(self.lines[chosen]).tolist()
-        unit = self.unit + "s" * (len(lines) > 1)
-        return f"{counted(len(chosen), 'row')} ({unit} {listed(lines, 5)})"
+        return RowPlaces(
+            count=len(chosen),
+            unit=self.unit,
+            lines=lines if len(lines) <= 6 else [*lines[:5], lines[-1]],
+            first=self.place(chosen[0]) if self.files else None,
+        )
 
-    def take(self, rows: Bools | Ints) -> "Table":
+    def take(self, rows: Bools | Ints) -> "DataTable":
+        """The same table with only these rows."""
         return replace(
             self,
             columns=tuple(column.take(rows) for column in self.columns),
@@ -93,21 +101,31 @@ class Table:
             files=self.files and self.files.take(rows),
         )
 
-    def without(self, rows: Bools, reason: str) -> "Table":
-        """Skip some rows, aloud."""
+    def skip_rows(self, rows: Bools, reason: str) -> "DataTable":
+        """Drop the marked rows with a notice. `reason` is a key of `SKIP_REASONS`."""
         if not rows.any():
             return self
         if rows.all():
-            raise InputError(f"{self.source} has only rows {reason}. Give each run's own result.")
-        return self.take(~rows).warning(f"Skipped {self.mention(rows)} {reason}.")
+            raise InputError(
+                f"{self.source} has only rows {SKIP_REASONS[reason]}. Give each run's own result."
+            )
+        return self.take(~rows).with_notice("rows_skipped", rows=self.locate(rows), reason=reason)
 
-    def with_columns(self, columns: Iterable[Column]) -> "Table":
+    def with_columns(self, columns: Iterable[Column]) -> "DataTable":
         return replace(self, columns=tuple(columns))
 
-    def warning(self, text: str) -> "Table":
-        return replace(self, warnings=(*self.warnings, text))
+    def with_notice(self, code: str, **fields: object) -> "DataTable":
+        return replace(self, notices=(*self.notices, Notice(code, **fields)))
 
-    def note(self, text: str) -> "Table":
+    def without_notices(self, is_void: Callable[[Notice], bool]) -> "DataTable":
+        """Withdraw notices, for a layout that has read what was reported as skipped."""
+        return replace(self, notices=tuple(n for n in self.notices if not is_void(n)))
+
+    def with_roles(self, roles: Mapping[Any, Role]) -> "DataTable":
+        """Mark these columns with these roles, and leave the others as they are."""
+        return self.with_columns(c.with_role(roles[c]) if c in roles else c for c in self.columns)
+
+    def with_note(self, text: str) -> "DataTable":
         return replace(self, notes=(*self.notes, text))
 
     def free_name(self, name: str) -> str:
@@ -117,7 +135,7 @@ class Table:
         return name
 
     def numbers(self, column: Column) -> Floats:
-        """The column's values, with NaN for missing ones. Anything else is refused by place."""
+        """The column as floats, with NaN for missing values. Any other cell is an `InputError`."""
         decimal = self.decimal or column.decimal or self._decimal_for(column)
         values = column.values(decimal)
         unread = np.flatnonzero(~np.isfinite(values))
@@ -141,9 +159,10 @@ class Table:
         return values + 0.0  # Minus zero is zero.
 
     def matrix(self, columns: Sequence[Column], remedy: str) -> Floats:
-        """The columns' values side by side. A missing one is refused by place, with `remedy`."""
+        """The columns as a (rows, columns) array. A gap is an error that ends in `remedy`."""
         values = np.column_stack([self.numbers(column) for column in columns])
-        for row, place in np.argwhere(np.isnan(values)):
+        if np.isnan(values).any():
+            row, place = np.argwhere(np.isnan(values))[0]
             raise InputError(f"{self.place(row)}: {clipped(columns[place])} has no value. {remedy}")
         return values
 
@@ -152,7 +171,7 @@ class Table:
         return {c.decimal for c in self.columns if c.kind == "numbers" and c.decimal}
 
     def _decimal_for(self, column: Column) -> str:
-        """Settle a column that proves no decimal mark itself, or refuse to guess."""
+        """The decimal mark of a column whose cells leave it open, or an error if it matters."""
         marked = [t for t in column.texts() if ("." in t or "," in t) and is_quantity(t)]
         doubtful = {text for text in marked if not math.isnan(number(text, ","))}
         if not doubtful:
@@ -176,5 +195,6 @@ class Table:
         )
 
     def quote(self, row: int, column: Column) -> str:
+        """A cell with its file, line and column, for the start of an error message."""
         name = f" ({clipped(column.name)})" if column.name else ""
         return f"{self.place(row)}, column {column.position}{name}: {column.text(row)[:60]!r}"

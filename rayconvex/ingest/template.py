@@ -12,10 +12,11 @@ from rayconvex.atomic import write_atomically
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import is_missing, is_number
 from rayconvex.ingest.points import RESULT_STEM
-from rayconvex.ingest.words import FORMULA_STARTS, clean, folded
+from rayconvex.ingest.spelling import FORMULA_STARTS, clean, folded
 
 
 def coordinate_names(given: Sequence[str] | None, dim: int) -> list[str]:
+    """The `dim` inputs' names, checked to survive being read back. By default x1, x2, ..."""
     if given is None:
         return [f"x{axis}" for axis in range(1, dim + 1)]
     names = [clean(name) for name in given]
@@ -33,7 +34,7 @@ def coordinate_names(given: Sequence[str] | None, dim: int) -> list[str]:
 
 
 def write_template(file: TextIO, points: Floats, names: Sequence[str], replications: int) -> None:
-    """Each number has the digits that give it back exactly."""
+    """Write the CSV text, with all the digits that are needed to read each point back exactly."""
     # The apostrophe keeps a spreadsheet from running a name as a formula. `check` removes it.
     header = [f"'{name}" if name.startswith(FORMULA_STARTS) else name for name in names]
     header += [f"{RESULT_STEM}{number}" for number in range(1, replications + 1)]
@@ -52,6 +53,7 @@ def _rows(points: Floats, replications: int) -> Iterator[list[str]]:
 def save_template(
     path: Path, points: Floats, names: Sequence[str], replications: int, overwrite: bool
 ) -> None:
+    """Write the template to a file, which is replaced only with `overwrite`."""
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".parquet", ".tsv"):
         raise InputError(
             f"The design is written as CSV, not as {path.suffix}. End its name in .csv."

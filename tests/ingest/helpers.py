@@ -9,11 +9,12 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.cli.check import parser
-from rayconvex.ingest.formats.files import read_results
-from rayconvex.ingest.log.chosen import Numbers
+from rayconvex.ingest.log.measurements import Measurements
+from rayconvex.ingest.reading import read_results
 from rayconvex.ingest.roles.asking import UnclearColumns
 from rayconvex.ingest.roles.assignment import assign_roles
-from rayconvex.ingest.roles.choices import Choices
+from rayconvex.ingest.roles.choices import ColumnChoices
+from rayconvex.wording.sentences import sentences
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "tables"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the outside data sets are absent")
@@ -45,16 +46,16 @@ def saved(folder, content, name="data.csv"):
 
 
 def roles_of(data, inputs=None, response=None, replicate=None, by=None):
-    choices = Choices(inputs, response, replicate, by)
-    return assign_roles(read_results(data, choices.wanted()), choices)
+    choices = ColumnChoices(inputs, response, replicate, by)
+    return assign_roles(read_results(data, choices.named_columns()), choices)
 
 
 def observed(data, inputs=None, response=None, replicate=None, **reading):
     """The table's observations, and every warning on the way to them."""
-    choices = Choices(inputs, response, replicate)
-    roles = assign_roles(read_results(data, choices.wanted(), **reading), choices)
-    found = Numbers.read(roles).observations(np.arange(len(roles.table)))
-    return found, " ".join([*roles.table.warnings, *found.warnings])
+    choices = ColumnChoices(inputs, response, replicate)
+    roles = assign_roles(read_results(data, choices.named_columns(), **reading), choices)
+    found = Measurements.read(roles).observations(np.arange(len(roles.table)))
+    return found, " ".join(sentences([*roles.table.notices, *found.notices]))
 
 
 def assert_holds(found, frame):

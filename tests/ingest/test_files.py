@@ -15,7 +15,7 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.ingest.formats import files
-from rayconvex.ingest.formats.habits.unit_cells import read_units
+from rayconvex.ingest.layouts.unit_cells import read_units
 from rayconvex.ingest.matrix import read_matrix
 from tests.ingest.helpers import assert_holds, followed, observed, runs, saved
 
@@ -155,11 +155,11 @@ def test_an_input_inside_a_label(tmp_path):
 )
 def test_a_fault_in_a_matrixs_first_row_is_no_header(tmp_path, content, place):
     with pytest.raises(rc.InputError, match=place):
-        read_matrix(str(saved(tmp_path, content)), print)
+        read_matrix(str(saved(tmp_path, content)))
 
 
 def test_a_matrix_may_have_a_header(tmp_path):
-    assert read_matrix(str(saved(tmp_path, "a,b\n2,1\n1,2\n")), print).tolist() == [[2, 1], [1, 2]]
+    assert read_matrix(str(saved(tmp_path, "a,b\n2,1\n1,2\n"))).tolist() == [[2, 1], [1, 2]]
 
 
 def workbook(folder, *strays):

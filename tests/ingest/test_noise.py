@@ -4,6 +4,7 @@ import pytest
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.log.noise import choose_noise, variance_ratio
+from rayconvex.wording.sentences import sentences
 from tests.ingest.helpers import observed
 
 
@@ -38,8 +39,11 @@ def test_the_default_follows_the_data(given, model, reason):
 
 
 def test_pooling_unequal_variances_gets_a_warning():
-    assert "plainly differ" in choose_noise(data(8, UNEQUAL, False), "pooled", ["x"]).warnings[0]
-    assert choose_noise(data(8, ids=False), "pooled", ["x"]).warnings == ()
+    assert (
+        "plainly differ"
+        in sentences(choose_noise(data(8, UNEQUAL, False), "pooled", ["x"]).notices)[0]
+    )
+    assert sentences(choose_noise(data(8, ids=False), "pooled", ["x"]).notices) == ()
 
 
 @pytest.mark.parametrize("ids", [True, False])
@@ -55,8 +59,8 @@ def test_incomplete_replications_are_dropped_aloud(drop, much):
     np.testing.assert_array_equal(
         noise.observations.rows(0, 5), data(20).rows(0, 20)[len(drop) :][:5]
     )
-    assert f"Dropped {len(drop)} of 20" in noise.warnings[0]
-    assert ("--noise pooled" in noise.warnings[0]) == much
+    assert f"Dropped {len(drop)} of 20" in sentences(noise.notices)[0]
+    assert ("--noise pooled" in sentences(noise.notices)[0]) == much
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import pytest
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.points import read_points
+from rayconvex.wording.sentences import sentences
 from tests.ingest.helpers import saved
 
 POINTS = [[3.5, 1], [0.123456, 2], [2, 0]]
@@ -35,7 +36,7 @@ def test_one_column(tmp_path, top):
 
 def test_what_is_left_out_is_said(tmp_path):
     found = read_points(saved(tmp_path, "id,x,b\n1,5,\n2,5,\n3,6,\n"))
-    assert found.warnings == (
+    assert sentences(found.notices) == (
         "Merged 1 row with a repeated point.",
         "Not taken as coordinates: id, b.",
     )

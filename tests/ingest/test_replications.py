@@ -6,8 +6,8 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.ingest.log.averages import unmarked_averages
-from rayconvex.ingest.log.copies import copies_warning, surplus_copies
-from rayconvex.ingest.log.serial import serial_warning
+from rayconvex.ingest.log.copies import copies_notice, surplus_copies
+from rayconvex.ingest.log.serial import serial_notice
 from tests.ingest.helpers import followed, observed, outline, runs
 
 QUICK = {"samples": 20, "estimator": "vanilla"}
@@ -152,10 +152,10 @@ def test_honest_replications_are_seldom_doubted():
         shared = rng.choice([0, 3]) * rng.normal(size=count)[replication]
         values = (point + noise + shared).round(rng.integers(0, 4))
         doubts = [
-            serial_warning(point, values),
+            serial_notice(point, values),
             unmarked_averages(point, values)[1],
             surplus_copies(point, values)[1],
-            copies_warning(point, replication, values),
+            copies_notice(point, replication, values),
         ]
         doubted += any(doubts)
     assert doubted <= 3

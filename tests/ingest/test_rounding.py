@@ -6,6 +6,7 @@ from rayconvex.geometry.designs import lines, midpoints
 from rayconvex.geometry.domain import Domain
 from rayconvex.ingest.geometry import build_cone
 from rayconvex.ingest.rounding import coordinate_tolerance, rounding_error
+from rayconvex.wording.sentences import sentences
 
 
 def saved_as(values, form):
@@ -69,8 +70,8 @@ def test_long_levels_of_a_grid_are_exact(levels):
 def test_rounded_midpoints_are_still_tested(form, dim, seed):
     built = build_cone(saved_as(design(seed, dim), form))
     assert set(range(1, 3 * dim + 3, 3)) <= set(built.cone.tested)
-    assert "Only" not in " ".join(built.warnings)
-    assert dim == 4 or "look rounded" in built.warnings[0]
+    assert "Only" not in " ".join(sentences(built.notices))
+    assert dim == 4 or "look rounded" in sentences(built.notices)[0]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -79,7 +80,7 @@ def test_rounded_lines_are_still_tested(seed):
 
 
 def test_full_precision_needs_no_remark():
-    assert build_cone(design(0)).warnings == ()
+    assert sentences(build_cone(design(0)).notices) == ()
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -90,7 +91,7 @@ def test_full_precision_needs_no_remark():
 def test_a_design_that_lost_most_tested_points_says_so(form, bounds, dim, seed):
     try:
         built = build_cone(saved_as(design(seed, dim, bounds=bounds), form))
-        tested, said = len(built.cone.tested), " ".join(built.warnings)
+        tested, said = len(built.cone.tested), " ".join(sentences(built.notices))
     except InputError as refusal:
         tested, said = 0, str(refusal)
     assert tested > (dim + 1) / 2 or "more digits" in said or "too many digits" in said

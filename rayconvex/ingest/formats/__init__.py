@@ -1,1 +1,1 @@
-"""From a file to a `Table`: first its format, then the layout of the tool or person behind it."""
+"""Decode a file's bytes into a `DataTable`, with a module for each format or step of that."""

@@ -1,9 +1,10 @@
-"""Bring text in any encoding, with any line ends, to one form."""
+"""Convert text in any encoding, with any line ends, to UTF-8 with line feeds."""
 
 import codecs
 import re
 
 from rayconvex.errors import InputError
+from rayconvex.notices import Notice
 
 # UTF-32 comes first because its mark starts with that of UTF-16.
 _MARKS = {
@@ -14,13 +15,13 @@ _MARKS = {
 }
 
 
-def as_utf8(data: bytes, source: str, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text as UTF-8 with plain line ends, and any warning about how it was read."""
+def as_utf8(data: bytes, source: str, encoding: str | None) -> tuple[bytes, list[Notice]]:
+    """The converted bytes, and a notice if the encoding had to be guessed."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
     for parity, name in enumerate(["utf-16-be", "utf-16-le"]):
         if encoding is None and data[parity:2000:2].count(0) > len(data[:2000]) / 3:
             encoding = name
-    warnings = []
+    notices = []
     if encoding is not None:
         try:
             data = data.decode(encoding).encode()
@@ -37,14 +38,11 @@ def as_utf8(data: bytes, source: str, encoding: str | None) -> tuple[bytes, list
         )
         if strays:
             data = text.encode()
-            warnings.append(
-                "The file is not UTF-8, and was read as Windows-1252. The numbers are safe; "
-                "if names look wrong, give --encoding."
-            )
+            notices.append(Notice("not_utf8"))
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:2000])) > len(data[:2000]) / 20:
         raise InputError(f"{source} is not a table. Give CSV, JSON, Excel or Parquet.")
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), warnings
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), notices
 
 
 def _from_code_page(stray: re.Match[str]) -> str:

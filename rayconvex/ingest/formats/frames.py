@@ -15,10 +15,10 @@ from rayconvex.ingest.cells import Cell
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.formats.grid import column_name, skip_other_rows
 from rayconvex.ingest.limits import check_table_size
-from rayconvex.ingest.table import Table
+from rayconvex.ingest.table import DataTable
 
 
-def read_parquet(data: bytes, source: str) -> Table:
+def read_parquet(data: bytes, source: str) -> DataTable:
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         check_table_size(file.metadata.num_rows, file.metadata.num_columns, source)
@@ -30,8 +30,8 @@ def read_parquet(data: bytes, source: str) -> Table:
     return read_frame(frame, source)
 
 
-def read_frame(frame: object, source: str = "the DataFrame") -> Table:
-    """A named index counts among the columns, as it does after `pivot` or `set_index`."""
+def read_frame(frame: object, source: str = "the DataFrame") -> DataTable:
+    """Convert a DataFrame. A named index, as `pivot` or `set_index` leaves, becomes columns."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"The data are of type {type(frame).__name__}. Give a pandas DataFrame or a file's "
@@ -47,7 +47,7 @@ def read_frame(frame: object, source: str = "the DataFrame") -> Table:
         _column(name, position, values)
         for position, (name, values) in enumerate([*named, *frame.items()], 1)
     )
-    return skip_other_rows(Table(source, columns, np.arange(1, len(frame) + 1)))
+    return skip_other_rows(DataTable(source, columns, np.arange(1, len(frame) + 1)))
 
 
 def _column(name: object, position: int, values: "pd.Series[Any]") -> Column:

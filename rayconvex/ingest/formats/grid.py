@@ -1,4 +1,4 @@
-"""Turn a grid of cells into a table, and skip the rows that are plainly not data."""
+"""Turn rows of cells into a table, and skip the rows that are plainly not data."""
 
 import re
 from collections import defaultdict
@@ -12,11 +12,11 @@ from rayconvex.arrays import Bools, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell, as_text, is_blank, is_missing, is_quantity
 from rayconvex.ingest.column import Codes, Column
-from rayconvex.ingest.formats.habits.averages_below import skip_averages_below
+from rayconvex.ingest.formats.averages_below import skip_averages_below
 from rayconvex.ingest.formats.header import filled_cells
 from rayconvex.ingest.limits import check_table_size
-from rayconvex.ingest.table import Row, Table
-from rayconvex.ingest.words import FORMULA_STARTS, clean
+from rayconvex.ingest.spelling import FORMULA_STARTS, clean
+from rayconvex.ingest.table import DataTable, Row
 from rayconvex.phrases import counted, listed
 
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|mean|average|avg|std|sd|stdev):?\s*", re.I)
@@ -33,7 +33,7 @@ class Body:
 
 
 def gather(rows: Iterable[Row], source: str) -> Body:
-    """Turn rows into columns, some at a time so that repeated cells are never all in memory."""
+    """Dictionary-encode rows into columns, a chunk at a time, so that memory stays small."""
     rows = iter(rows)
     seen: list[defaultdict[Cell, int]] = []
     codes: list[list[Codes]] = []
@@ -56,6 +56,7 @@ def gather(rows: Iterable[Row], source: str) -> Body:
 
 
 def _some(rows: Iterator[Row]) -> list[Row]:
+    """The next chunk of rows."""
     chunk, cells = [], 0
     for row in islice(rows, 500):
         chunk.append(row)
@@ -65,8 +66,10 @@ def _some(rows: Iterator[Row]) -> list[Row]:
     return chunk
 
 
-def assemble(top: Sequence[Row], header: Row | None, body: Body, source: str, unit: str) -> Table:
-    """Name the columns, and skip what is plainly not data."""
+def assemble(
+    top: Sequence[Row], header: Row | None, body: Body, source: str, unit: str
+) -> DataTable:
+    """Make the table from its header and body. `top` is the first rows, with any title."""
     names = [column_name(cell) for cell in header[1]] if header else []
     padding: tuple[list[Cell], Codes] = ([""], np.zeros(len(body.lines), np.int32))
     parts = body.columns + [padding] * (len(names) - len(body.columns))
@@ -78,24 +81,23 @@ def assemble(top: Sequence[Row], header: Row | None, body: Body, source: str, un
         for i, (cells, codes) in enumerate(parts)
     )
     head = (*above, header) if header else ()
-    table = Table(source, columns, body.lines, unit, header is not None, head)
+    table = DataTable(source, columns, body.lines, unit, header is not None, head)
     if above:
-        table = table.warning(f"Skipped {counted(len(above), unit)} above the header.")
+        table = table.with_notice("rows_above_header", count=len(above), unit=unit)
     table = skip_other_rows(table)
     if header:
         _refuse_long_rows(table, len(header[1]))
     usual = np.bincount(body.widths).argmax()
     short = np.isin(table.lines, body.lines[body.widths < usual])
     if short.any():
-        warning = f"The last cells of {table.mention(short)} are absent, and were taken as empty."
-        table = replace(table, warnings=(*table.warnings, warning))
+        table = table.with_notice("short_rows", rows=table.locate(short))
     kept = [column for column in table.columns if column.name or column.kind != "nothing"]
     return replace(table, columns=tuple(kept))
 
 
 def from_records(
     records: Sequence[tuple[int, dict[str, Cell]]], source: str, unit: str = "line"
-) -> Table:
+) -> DataTable:
     """A table from rows that name their own cells, each with its place in the file."""
     names = list(dict.fromkeys(name for _, record in records for name in record))
     check_table_size(len(records), len(names), source)
@@ -105,16 +107,17 @@ def from_records(
         Column.of(column_name(name), position, (record.get(name, "") for _, record in records))
         for position, name in enumerate(names, 1)
     )
-    return Table(source, columns, np.array([line for line, _ in records]), unit)
+    return DataTable(source, columns, np.array([line for line, _ in records]), unit)
 
 
 def column_name(cell: Cell) -> str:
+    """A header's cell as a name, less the apostrophe that keeps it from being a formula."""
     name = clean(as_text(cell))
     guarded = name.startswith("'") and name[1:].startswith(FORMULA_STARTS)
     return name[1:] if guarded else name
 
 
-def skip_other_rows(table: Table) -> Table:
+def skip_other_rows(table: DataTable) -> DataTable:
     """Skip empty rows, repeated headers, a row of units, and totals at the foot."""
     empty = _rows_where_all(table, lambda _, cell: is_blank(cell))
     repeated = _rows_where_all(table, lambda column, cell: column_name(cell) == column.name)
@@ -129,8 +132,8 @@ def skip_other_rows(table: Table) -> Table:
     # Empty rows at the foot of a file are not worth a word.
     trailing = np.arange(len(table)) > np.flatnonzero(~empty)[-1]
     table = table.take(~trailing) if trailing.any() else table
-    table = table.without(empty[~trailing], "with nothing written")
-    table = table.without(repeated[~empty], "with the header again")
+    table = table.skip_rows(empty[~trailing], "empty")
+    table = table.skip_rows(repeated[~empty], "repeated_header")
     table = skip_averages_below(table)
     numeric = [column for column in table.columns if column.kind == "numbers"]
     if len(numeric) > 1 and table.has_header and len(table) > 1:
@@ -138,8 +141,8 @@ def skip_other_rows(table: Table) -> Table:
         words = not any(map(is_quantity, first)) and not all(map(is_missing, first))
         if words or _numbers_replications(numeric):
             table = table.with_columns(replace(c, below=c.text(0)) for c in table.columns)
-            table = table.without(np.arange(len(table)) == 0, "of units or names below the header")
-    return table.without(_totals(table), "of totals")
+            table = table.skip_rows(np.arange(len(table)) == 0, "units")
+    return table.skip_rows(_totals(table), "totals")
 
 
 def _numbers_replications(numeric: Sequence[Column]) -> bool:
@@ -150,7 +153,7 @@ def _numbers_replications(numeric: Sequence[Column]) -> bool:
     return all(a.isdecimal() and b in ("1", str(int(a) + 1)) for a, b in pairwise(counts))
 
 
-def _rows_where_all(table: Table, test: Callable[[Column, Cell], bool]) -> Bools:
+def _rows_where_all(table: DataTable, test: Callable[[Column, Cell], bool]) -> Bools:
     rows = np.ones(len(table), bool)
     for column in sorted(table.columns, key=lambda column: len(column.cells)):
         codes: list[int] = np.unique(column.codes[rows]).tolist()
@@ -160,7 +163,8 @@ def _rows_where_all(table: Table, test: Callable[[Column, Cell], bool]) -> Bools
     return rows
 
 
-def _totals(table: Table) -> Bools:
+def _totals(table: DataTable) -> Bools:
+    """The last rows, if each has a label such as Total that no other row has."""
     totals = np.zeros(len(table), bool)
     for row in range(len(table) - 1, 2, -1):
         if not any(
@@ -172,9 +176,11 @@ def _totals(table: Table) -> Bools:
     return totals
 
 
-def _refuse_long_rows(table: Table, width: int) -> None:
+def _refuse_long_rows(table: DataTable, width: int) -> None:
     for column in table.columns[width:]:
-        for row in np.flatnonzero(~column.where(is_blank)):
+        filled = ~column.where(is_blank)
+        if filled.any():
+            row = filled.argmax()
             raise InputError(
                 f"{table.source}, {table.unit} {table.lines[row]}, column {column.position}: the "
                 f"header names only {counted(width, 'column')}. Name every column, and put quotes "

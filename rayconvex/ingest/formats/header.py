@@ -60,6 +60,7 @@ def _width(table: list[Row]) -> int:
 
 
 def _best_header(rows: list[Row]) -> Row | None:
+    """The row with the most distinct words above the columns of numbers, if there is one."""
     lower = [cells for _, cells in rows[len(rows) // 2 :] if any(map(is_quantity, cells))]
     lower = lower[-20:] or [cells for _, cells in rows if any(map(is_quantity, cells))]
     votes: Counter[int] = Counter()

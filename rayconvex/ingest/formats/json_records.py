@@ -12,12 +12,13 @@ from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell
 from rayconvex.ingest.formats.grid import from_records
 from rayconvex.ingest.limits import MAX_JSON_BYTES, check_bytes
-from rayconvex.ingest.table import Table
+from rayconvex.ingest.table import DataTable
 
 _START = re.compile(rb'\s*(\[\s*)?\{\s*"')
 
 
-def read_json(data: bytes, source: str) -> Table | None:
+def read_json(data: bytes, source: str) -> DataTable | None:
+    """A row for each object. None if the text is not JSON."""
     if not _START.match(data):
         return None
     check_bytes(len(data), MAX_JSON_BYTES, source)
@@ -40,23 +41,20 @@ def _parsed(text: str) -> Any:
     return json.loads(text, parse_int=str)
 
 
-def _read_lines(text: str, source: str) -> Table:
+def _read_lines(text: str, source: str) -> DataTable:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     records: list[tuple[int, dict[str, Cell]]] = []
-    warnings = []
     for number, line in lines:
         try:
             item = _parsed(line)
         except json.JSONDecodeError as error:
             if number != lines[-1][0] or not records:
                 raise _refusal(source, number, error.msg) from None
-            warnings.append(f"Skipped the last line ({number}), which is cut short.")
-            break
+            return from_records(records, source).with_notice("last_line_cut", line=number)
         if not isinstance(item, dict):
             raise _refusal(source, number, "Expecting an object")
         records.append((number, _flat(item)))
-    table = from_records(records, source)
-    return table.warning(warnings[0]) if warnings else table
+    return from_records(records, source)
 
 
 def _refusal(source: str, line: int, fault: str) -> InputError:
@@ -82,6 +80,7 @@ def _records(document: Any) -> list[Any]:
 
 
 def _flat(item: Any, name: str = "", cells: dict[str, Cell] | None = None) -> dict[str, Cell]:
+    """An object's cells by their dotted names."""
     cells = {} if cells is None else cells
     if isinstance(item, dict | list):
         for key, inner in item.items() if isinstance(item, dict) else enumerate(item, 1):

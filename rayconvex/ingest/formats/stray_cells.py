@@ -1,7 +1,7 @@
-"""Look into an .xlsx file before it is opened.
+"""Remove stray cells from an .xlsx file before it is opened.
 
-The library that reads workbooks makes room for every cell between the first and the last that
-hold something, so one keystroke in row 1,048,576 can ask for more memory than there is.
+The library that reads workbooks makes room for every cell between the first and the last that hold
+something, so one keystroke in row 1,048,576 can ask for more memory than there is.
 """
 
 import io
@@ -12,7 +12,7 @@ from itertools import pairwise
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.limits import MAX_CELLS, MAX_SHEET_BYTES, check_bytes
-from rayconvex.phrases import counted, listed
+from rayconvex.notices import Notice
 
 _FILLED_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]{0,200}(?<!/)>(?!</c>)(?:(?!<c ).)*?</c>', re.S
@@ -23,7 +23,7 @@ _FEW, _FAR_ROWS, _FAR_COLUMNS = 10, 10_000, 1_000
 _SEARCHED_BYTES = 20_000_000
 
 
-def without_strays(data: bytes, source: str) -> tuple[bytes, list[str]]:
+def without_strays(data: bytes, source: str) -> tuple[bytes, list[Notice]]:
     """The workbook less any lone cells far from the rest, and a warning that names them."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as book:
@@ -51,8 +51,7 @@ def without_strays(data: bytes, source: str) -> tuple[bytes, list[str]]:
         raise
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError):
         return data, []  # It is another kind of workbook, or its reader will say what is wrong.
-    cells = counted(len(strays), "stray cell")
-    return copy.getvalue(), [f"Skipped {cells} far from the table ({listed(strays, 5)})."]
+    return copy.getvalue(), [Notice("stray_cells", cells=strays)]
 
 
 def _strays(sheet: bytes, source: str) -> list[re.Match[bytes]]:
@@ -67,6 +66,7 @@ def _strays(sheet: bytes, source: str) -> list[re.Match[bytes]]:
 
 
 def _last_near(places: list[int], far: int) -> int:
+    """The last row or column before a gap of `far` that only a few cells lie beyond."""
     last = sorted(places)[-_FEW - 1 :]
     return next((a for a, b in pairwise(last) if b - a >= far), last[-1])
 

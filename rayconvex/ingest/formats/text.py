@@ -12,13 +12,13 @@ import numpy as np
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell, as_text, is_number, is_quantity, split_unit
+from rayconvex.ingest.formats.behaviorspace_sheet import read_spreadsheet
 from rayconvex.ingest.formats.grid import Body, assemble, gather
-from rayconvex.ingest.formats.habits.quoted_lines import holds_whole_lines, whole_lines
 from rayconvex.ingest.formats.header import TOP_ROWS, find_header
-from rayconvex.ingest.formats.layouts import read_grid
+from rayconvex.ingest.formats.quoted_lines import holds_whole_lines, whole_lines
 from rayconvex.ingest.limits import MAX_COLUMNS, check_table_size
-from rayconvex.ingest.table import Row, Table
-from rayconvex.phrases import counted
+from rayconvex.ingest.table import DataTable, Row
+from rayconvex.notices import Notice
 
 _SEPARATORS = ",;\t| "
 _SAMPLE_BYTES = 2_000_000
@@ -26,7 +26,7 @@ _SAMPLE_BYTES = 2_000_000
 ARROW_BYTES = 4_000_000
 
 
-def read_text(data: bytes, source: str) -> Table:
+def read_text(data: bytes, source: str) -> DataTable:
     """Read UTF-8 text whose lines end in a line feed."""
     check_table_size(data.count(b"\n"), 1, source)
     separator = _find_separator(data, source)
@@ -34,7 +34,7 @@ def read_text(data: bytes, source: str) -> Table:
     top = _top(_rows(data, separator, source, comments))
     if holds_whole_lines(top):
         return read_text(whole_lines(_rows(data, separator, source, [])), source)
-    if table := read_grid(top, _rows(data, separator, source, []), source, "line"):
+    if table := read_spreadsheet(top, _rows(data, separator, source, []), source, "line"):
         return replace(table, separator=separator)
     header = find_header(top) or _commented_header(top, comments)
     start = header[0] if header else 0
@@ -44,12 +44,13 @@ def read_text(data: bytes, source: str) -> Table:
         rows = _rows(data, separator, source, comments)
         body = gather((row for row in rows if row[0] > start), source)
     skipped = sum(line != start for line, _ in comments)
-    warnings = [f"Skipped {counted(skipped, 'comment line')}."] if skipped else []
+    notices = [Notice("comment_lines", count=skipped)] if skipped else []
     table = assemble(top, header, body, source, "line")
-    return replace(table, separator=separator, warnings=(*warnings, *table.warnings))
+    return replace(table, separator=separator, notices=(*notices, *table.notices))
 
 
 def _top(rows: Iterator[Row]) -> list[Row]:
+    """The first rows, which decide where the header is."""
     top, cells = [], 0
     for row in islice(rows, TOP_ROWS):
         top.append(row)
@@ -92,7 +93,7 @@ def _is_header(cells: Sequence[Cell]) -> bool:
 
 
 def _rows(data: bytes, separator: str, source: str, comments: list[Row]) -> Iterator[Row]:
-    """Yield the rows with their line numbers, and put comment lines aside."""
+    """Yield the rows with their line numbers. Comment lines are appended to `comments`."""
     line = 0
     between_rows = True
 
@@ -134,7 +135,7 @@ def _rows(data: bytes, separator: str, source: str, comments: list[Row]) -> Iter
 
 
 def _is_comment(text: str, separator: str) -> bool:
-    """A first cell such as #N/A, #3 or a column's name "# of servers" starts no comment."""
+    """Whether the line is a comment. One that starts with #N/A, #3 or "# of servers" is not."""
     if re.match(r"#(N/A|[A-Z/0]+[!?]|\d| of )", text):
         return False
     return text.startswith(("# ", "## ", "```", "sep=")) or (

@@ -9,19 +9,20 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import Cell, is_number
+from rayconvex.ingest.formats.behaviorspace_sheet import read_spreadsheet
 from rayconvex.ingest.formats.grid import assemble, gather
-from rayconvex.ingest.formats.habits.quoted_lines import holds_whole_lines, whole_lines
 from rayconvex.ingest.formats.header import TOP_ROWS, find_header
-from rayconvex.ingest.formats.layouts import read_grid
+from rayconvex.ingest.formats.quoted_lines import holds_whole_lines, whole_lines
 from rayconvex.ingest.formats.stray_cells import without_strays
 from rayconvex.ingest.formats.text import read_text
 from rayconvex.ingest.limits import MAX_WORKBOOK_BYTES, check_bytes, check_table_size
-from rayconvex.ingest.table import Row, Table
-from rayconvex.ingest.words import clean, folded
+from rayconvex.ingest.spelling import clean, folded
+from rayconvex.ingest.table import DataTable, Row
 from rayconvex.phrases import listed
 
 
-def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
+def read_workbook(data: bytes, source: str, sheet: str | None) -> DataTable:
+    """Read the named sheet, or else the only one that holds a table of numbers."""
     check_bytes(len(data), MAX_WORKBOOK_BYTES, source)
     data, strays = without_strays(data, source)
     try:
@@ -37,13 +38,13 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
     top = rows[:TOP_ROWS]
     if holds_whole_lines(top):
         table = read_text(whole_lines(rows), source)
-    elif laid_out := read_grid(top, rows, source, "row"):
+    elif laid_out := read_spreadsheet(top, rows, source, "row"):
         table = laid_out
     else:
         header = find_header(top)
         body = gather((row for row in rows if not header or row[0] > header[0]), source)
         table = assemble(top, header, body, source, "row")
-    return replace(table, warnings=(*strays, *table.warnings))
+    return replace(table, notices=(*strays, *table.notices))
 
 
 def _named(book: CalamineWorkbook, sheet: str, source: str) -> str:
@@ -89,7 +90,7 @@ def _rows(book: CalamineWorkbook, name: str, source: str) -> Iterator[Row]:
 
 
 def _cell(value: object) -> Cell:
-    """Dates and truth values become text, so that they are never taken for numbers."""
+    """The value as a cell. Dates and truth values become text, so that they are never numbers."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return str(value)

@@ -1,1 +1,1 @@
-"""From the chosen columns to observations, and the doubts about whether they are replications."""
+"""Take the observations from a table's chosen columns, and check that they are replications."""

@@ -4,14 +4,18 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.ingest.rounding import rounding_error
+from rayconvex.notices import Notice
 
 #: The values are left out only if chance would do this in fewer tables than this share.
 _BY_CHANCE = 1e-3
 _MOST_VALUES = 200
 
 
-def unmarked_averages(point: Ints, values: Floats) -> tuple[Bools, str | None]:
-    """The values to leave out, and a warning. At every point, one must be the others' mean."""
+def unmarked_averages(point: Ints, values: Floats) -> tuple[Bools, Notice | None]:
+    """Which values are the mean (or deviation) of the others at their point, and a notice.
+
+    Values are marked only if every point has such a one, and chance would seldom do that.
+    """
     nothing = np.zeros(len(values), bool)
     counts = np.bincount(point)
     if len(counts) < 3 or counts.min() < 3 or counts.max() > _MOST_VALUES:
@@ -30,16 +34,10 @@ def unmarked_averages(point: Ints, values: Floats) -> tuple[Bools, str | None]:
             symmetric = symmetric and np.allclose(rest + rest[::-1], 2 * rest.mean(), rtol=1e-9)
         else:
             if chance < _BY_CHANCE and symmetric and search is _mean_among:
-                return nothing, (
-                    "At every point, one value is the mean of the others. If those are averages, "
-                    "remove them: they are no replications."
-                )
+                return nothing, Notice("possible_averages")
             if chance < _BY_CHANCE:
-                what = "mean" if search is _mean_among else "mean or the deviation"
-                return found, (
-                    f"Skipped {found.sum():,} values that are the {what} of the others at their "
-                    "point. Averages are no replications."
-                )
+                deviations = search is not _mean_among
+                return found, Notice("averages_skipped", count=found.sum(), deviations=deviations)
     return nothing, None
 
 
@@ -54,6 +52,7 @@ def _mean_among(values: Floats, most: float) -> tuple[list[int], float] | None:
 
 
 def _mean_and_deviation_among(values: Floats, most: float) -> tuple[list[int], float] | None:
+    """As `_mean_among`, where the least or the largest value is the others' deviation too."""
     for place in (int(values.argmin()), int(values.argmax())) if len(values) > 3 else ():
         others = np.delete(np.arange(len(values)), place)
         if mean := _mean_among(values[others], most):

@@ -1,32 +1,24 @@
-"""Say when values are identical more often than chance explains."""
+"""Detect values that are identical more often than chance explains."""
 
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
+from rayconvex.ingest.keys import centred, distinct, joint_ranks, one_row_each, place_within
 from rayconvex.ingest.rounding import last_digit
-from rayconvex.ingest.structure import centred, distinct, joint_ranks, one_row_each, place_within
-
-_CAUSES = (
-    "A seed that was used twice, or rows that were pasted twice, would do this. Copies are not "
-    "replications, and make the answer too sure: remove them. It is harmless if the result often "
-    "stops at a limit."
-)
+from rayconvex.notices import Notice
 
 
-def surplus_copies(point: Ints, values: Floats) -> tuple[Bools, str | None]:
-    """The values to leave out where every one is there equally often, and a warning."""
+def surplus_copies(point: Ints, values: Floats) -> tuple[Bools, Notice | None]:
+    """If every value occurs k times at its point: which are the extra copies, and a notice."""
     cell = joint_ranks([point, np.unique(values, return_inverse=True)[1]])
     counts = np.bincount(cell)
     times = int(np.gcd.reduce(counts))
     # Among few different values, such as small counts, that can happen by chance.
     free = len(counts) - distinct(point)
-    if times < 2 or not (free >= 12 or (free >= 3 and copies_warning(point, None, values))):
+    if times < 2 or not (free >= 12 or (free >= 3 and copies_notice(point, None, values))):
         return np.zeros(len(values), bool), None
-    return place_within(cell) % times > 0, (
-        f"Every value is there {times:,} times, identical. Rows that were pasted again, or runs "
-        "that were repeated with the same seeds, would do this. Copies are not replications, so "
-        f"{len(values):,} values count as {len(values) // times:,}."
-    )
+    notice = Notice("copies_count_once", values=len(values), times=times)
+    return place_within(cell) % times > 0, notice
 
 
 def _step(levels: Floats) -> float:
@@ -36,20 +28,18 @@ def _step(levels: Floats) -> float:
     return min(digit * max(int(np.gcd.reduce(gaps)), 1), float(np.diff(levels).min()))
 
 
-def copies_warning(point: Ints, replication: Ints | None, values: Floats) -> str | None:
-    """`replication` is None where nothing links the points."""
+def copies_notice(point: Ints, replication: Ints | None, values: Floats) -> Notice | None:
+    """A notice if too many values, or whole replications, are identical.
+
+    `replication` is None where nothing links the points.
+    """
     counts = np.bincount(point)
     if counts.max() < 2:
         return None
     levels, level = np.unique(values, return_inverse=True)
     cell = joint_ranks([point, level])
     if cell.max() + 1 == len(counts):
-        return (
-            "Every replication is the same: the values at each point are identical. Using one seed "
-            "for all runs would do this, as would a model with no randomness. Copies are not "
-            "replications: unless the model is deterministic, the verdict describes one run only. "
-            "Give each replication its own seed."
-        )
+        return Notice("all_replications_identical")
     if cell.max() + 1 == len(values):
         return None
     # How often two values of a point would tie by chance, going by the digits that were kept.
@@ -64,10 +54,7 @@ def copies_warning(point: Ints, replication: Ints | None, values: Floats) -> str
         repeats = np.bincount(cell)[values[first] != 0] - 1  # Many results are often exactly zero.
         expected = float(ties @ (counts * (counts - 1) / 2))
         if repeats.sum() >= max(0.15 * len(values), 3 + 4 * expected):
-            return (
-                f"{repeats.sum():,} of the {len(values):,} values are identical to another at "
-                f"their point. {_CAUSES}"
-            )
+            return Notice("identical_values", count=repeats.sum(), values=len(values))
         return None
     complete = np.bincount(replication) == len(counts)
     if complete.sum() < 2 or len(complete) * len(counts) > 20 * len(values):
@@ -77,8 +64,5 @@ def copies_warning(point: Ints, replication: Ints | None, values: Floats) -> str
     rows = rows[complete & (np.ptp(rows, axis=1) > 0)]
     repeated = len(rows) - len({row.tobytes() for row in rows})
     if repeated and len(rows) ** 2 / 2 * ties.prod() < 0.01 * repeated:
-        return (
-            f"{repeated:,} of the {len(complete):,} replications "
-            f"{'is' if repeated == 1 else 'are'} identical to another at every point. {_CAUSES}"
-        )
+        return Notice("identical_replications", count=repeated, replications=len(complete))
     return None

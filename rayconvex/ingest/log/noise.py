@@ -8,10 +8,11 @@ import scipy
 
 from rayconvex.arrays import EPSILON, Floats
 from rayconvex.errors import InputError
+from rayconvex.ingest.keys import centred
 from rayconvex.ingest.limits import MAX_CORRELATED_POINTS
 from rayconvex.ingest.log.observations import Observations
 from rayconvex.ingest.log.summaries import Summaries
-from rayconvex.ingest.structure import centred
+from rayconvex.notices import Notice
 from rayconvex.phrases import counted
 
 Data = Observations | Summaries
@@ -28,16 +29,19 @@ _ASSUMES = {
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseChoice:
+    """The noise model for one group."""
+
     model: str
     #: What the model assumes, and why it was chosen.
     text: str
     #: Those that the model can use.
     observations: Data
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
 
-def choose_noise(data: Data, asked: str, names: Sequence[str]) -> Noise:
+def choose_noise(data: Data, asked: str, names: Sequence[str]) -> NoiseChoice:
+    """The model that was `asked` for, if the data allow it, or for "auto" the best that fits."""
     if data.counts.max() < 2:
         raise InputError(
             f"Each of the {len(data.points):,} points has only one value, so the noise cannot be "
@@ -46,15 +50,15 @@ def choose_noise(data: Data, asked: str, names: Sequence[str]) -> Noise:
         )
     ratio = variance_ratio(data)
     model, reason = _default(data, ratio) if asked == "auto" else (asked, "you asked for it")
-    warnings = []
+    notices = []
     if model == "correlated":
-        if obstacle := _against_correlated(data):
+        if obstacle := _obstacle_to_correlated(data):
             raise InputError(
                 f"The correlated noise model cannot be used: {obstacle}. "
                 f"Use --noise {_default(data, ratio)[0]}, which these data support."
             )
         assert isinstance(data, Observations)
-        warnings += _dropping(data)
+        notices += _incomplete_notices(data)
         data = data.only_complete()
     elif model == "independent" and data.counts.min() < 2:
         point = data.points[data.counts.argmin()]
@@ -65,19 +69,16 @@ def choose_noise(data: Data, asked: str, names: Sequence[str]) -> Noise:
             "Use --noise pooled."
         )
     elif model == "pooled" and ratio is not None:
-        remedy = "Use" if data.counts.min() > 1 else "Give each point 3 values, and use"
-        warnings.append(
-            f"The variances plainly differ between points (by a factor of {ratio:,.0f} or more), "
-            "but the pooled model assumes one, so the answer may be too sure. "
-            f"{remedy} --noise independent."
-        )
-    level = ", apart from each replication's own level" * (model == "pooled" and data.paired)
+        notices.append(Notice("unequal_variances", ratio=ratio, least=data.counts.min()))
+    has_levels = model == "pooled" and data.paired
+    level = ", apart from each replication's own level" if has_levels else ""
     text = f"{model} (normal, with {_ASSUMES[model]}{level}), because {reason}."
-    return Noise(model, text, data, tuple(warnings))
+    return NoiseChoice(model, text, data, tuple(notices))
 
 
 def _default(data: Data, ratio: float | None) -> tuple[str, str]:
-    obstacle = _against_correlated(data)
+    """The model for "auto" and the reason for it. `ratio` is from `variance_ratio`."""
+    obstacle = _obstacle_to_correlated(data)
     if obstacle is None:
         return "correlated", "there are more complete replications than points"
     if data.paired:
@@ -92,7 +93,8 @@ def _default(data: Data, ratio: float | None) -> tuple[str, str]:
     return "pooled", f"some points have only {counted(least, 'value')} and {obstacle}"
 
 
-def _against_correlated(data: Data) -> str | None:
+def _obstacle_to_correlated(data: Data) -> str | None:
+    """Why the correlated model cannot be used, or None if it can."""
     if isinstance(data, Summaries):
         return "summaries do not show how the points vary together"
     if not data.paired:
@@ -108,21 +110,12 @@ def _against_correlated(data: Data) -> str | None:
     return None
 
 
-def _dropping(data: Observations) -> list[str]:
+def _incomplete_notices(data: Observations) -> list[Notice]:
     dropped = int((~data.complete).sum())
     share = 1 - data.complete.sum() * len(data.points) / len(data.values)
     if not dropped:
         return []
-    warning = (
-        f"Dropped {dropped:,} of {data.replications:,} replications as incomplete: the correlated "
-        "model uses only those with a value at every point."
-    )
-    if share > 0.2:
-        warning += (
-            f" That is {share:.0%} of the values, and those left may not be typical; "
-            "--noise pooled uses them all."
-        )
-    return [warning]
+    return [Notice("incomplete_dropped", count=dropped, of=data.replications, share=share)]
 
 
 def variance_ratio(data: Data) -> float | None:

@@ -1,13 +1,15 @@
-"""A table's observations, in an order that the order of its rows cannot change."""
+"""A group's observations as a log, in an order that does not depend on the order of the rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rayconvex.arrays import Bools, Floats, Ints
-from rayconvex.ingest.structure import ranks_of
+from rayconvex.arrays import EPSILON, Bools, Floats, Ints
+from rayconvex.ingest.keys import joint_ranks, ranks_of
+from rayconvex.ingest.limits import check_point_count
+from rayconvex.notices import Notice
 from rayconvex.streams import Purpose, stream
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ class Observations:
     paired: bool
     #: How far the values may be off through rounding.
     resolution: float
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @property
     def counts(self) -> Ints:
@@ -62,7 +64,9 @@ class Observations:
         return values
 
     def feed(self, study: "Study", start: int, stop: int) -> None:
-        """Show the study some replications, in time that follows the values where it can."""
+        """Give the study the replications from `start` to `stop`, cell by cell if they are
+        unpaired.
+        """
         if study.noise == "independent" or not self.paired:
             part = slice(*np.searchsorted(self.replication, [start, stop]))
             study.observe_cells(self.point[part], self.values[part])
@@ -80,7 +84,7 @@ class Observations:
 
 
 def average_repeats(point: Ints, ids: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
-    """One value for each point and id: the points, the replications and the values."""
+    """Average the values that share a point and an id. Returns points, replications and values."""
     size = point.max() + 1
     cell = ranks_of(ids) * size + point
     index = ranks_of(cell)
@@ -93,10 +97,32 @@ def average_repeats(point: Ints, ids: Ints, values: Floats) -> tuple[Ints, Ints,
 
 
 def number_at_random(point: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
-    """Sorting removes the rows' order; shuffling then keeps the first few a fair sample."""
+    """Number each point's values in a fixed random order. Returns points, numbers and values.
+
+    Sorting first removes the order of the rows. Shuffling then makes the first few a fair sample.
+    """
     order = np.lexsort((values, point))[stream(0, Purpose.DESIGN).permutation(len(values))]
     order = order[np.argsort(point[order], kind="stable")]
     point, values = point[order], values[order]
     replication = np.arange(len(point)) - np.searchsorted(point, point)
     order = np.argsort(replication, kind="stable")
     return point[order], replication[order], values[order]
+
+
+def distinct_points(coordinates: Sequence[Floats]) -> tuple[Floats, Ints]:
+    """Return the sorted distinct points, and each row's place among them."""
+    levels = [_levels(column) for column in coordinates]
+    pairs = list(zip(levels, coordinates, strict=True))
+    index = joint_ranks(np.searchsorted(known, column, "right") for known, column in pairs)
+    check_point_count(int(index.max()) + 1, sum(len(known) > 1 for known in levels))
+    rows = np.zeros(index.max() + 1, np.int64)
+    rows[index] = np.arange(len(index))  # Any row of each point.
+    points = [known[np.searchsorted(known, column[rows], "right") - 1] for known, column in pairs]
+    return np.column_stack(points), index
+
+
+def _levels(column: Floats) -> Floats:
+    """The distinct values, counting 0.1 + 0.2 as 0.3."""
+    values = np.unique(column)
+    levels: Floats = values[np.r_[True, np.diff(values) > 4 * EPSILON * np.abs(values).max()]]
+    return levels

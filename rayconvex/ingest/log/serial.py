@@ -1,17 +1,18 @@
-"""Say when the values at a point follow each other as the steps of a run do."""
+"""Detect serial correlation between the values at a point, as the steps of one run have."""
 
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.ingest.structure import place_within
+from rayconvex.ingest.keys import place_within
+from rayconvex.notices import Notice
 
 _FEWEST, _MOST = 6, 300
 #: The correlation must be at least this strong, and this many standard errors above chance.
 _STRONG, _PLAIN = 0.3, 3.5
 
 
-def serial_warning(point: Ints, values: Floats) -> str | None:
-    """The values come in the order of the file."""
+def serial_notice(point: Ints, values: Floats) -> Notice | None:
+    """A notice if neighbouring values are correlated. They must come in the file's order."""
     counts = np.bincount(point)
     length = min(int(np.median(counts)), _MOST)
     if length < _FEWEST:
@@ -31,9 +32,4 @@ def serial_warning(point: Ints, values: Floats) -> str | None:
     correlation = float(np.diag(likeness, 1).mean() - pairs.mean())
     if correlation < max(_STRONG, _PLAIN * pairs.std() / np.sqrt(length - 1)):
         return None
-    return (
-        "Each value at a point is much like the one before it (a serial correlation of "
-        f"{min(correlation, 1):.2f}), as the steps of a run are. Steps are not replications, and "
-        "make the answer too sure: name the columns with --run and --step, or give one value for "
-        "each run. It is harmless if the rows were sorted by the result."
-    )
+    return Notice("serial_correlation", correlation=min(correlation, 1))

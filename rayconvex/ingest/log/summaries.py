@@ -1,4 +1,4 @@
-"""Each point's mean, deviation and count, where those are all that a table has."""
+"""The log of a table that has only each point's mean, standard deviation and count."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -8,9 +8,10 @@ import numpy as np
 from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.column import Column
-from rayconvex.ingest.roles.summary_columns import Statistics
+from rayconvex.ingest.roles.summary_columns import SummaryColumns
 from rayconvex.ingest.rounding import last_digit
-from rayconvex.ingest.table import Table
+from rayconvex.ingest.table import DataTable
+from rayconvex.notices import Notice
 
 if TYPE_CHECKING:
     from rayconvex.study import Study
@@ -18,13 +19,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Summaries:
-    """What `Observations` would give to a noise model, had the single values been kept."""
+    """Each point's sufficient statistics. It stands in for `Observations`."""
 
     points: Floats
     means: Floats
     deviations: Floats
     counts: Ints
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     paired: ClassVar[bool] = False
     resolution: ClassVar[float] = 0.0
@@ -37,7 +38,9 @@ class Summaries:
         study.observe_summaries(self.means, self.deviations, self.counts)
 
 
-def read_spreads(table: Table, statistics: Statistics, means: Floats) -> tuple[Floats, Floats]:
+def read_spreads(
+    table: DataTable, statistics: SummaryColumns, means: Floats
+) -> tuple[Floats, Floats]:
     """Each row's standard deviation and count. A row with a mean must have both."""
     spread, count = statistics.spread, statistics.count
     counts = np.full(len(table), float(count)) if isinstance(count, int) else table.numbers(count)
@@ -53,8 +56,9 @@ def read_spreads(table: Table, statistics: Statistics, means: Floats) -> tuple[F
     return deviations[statistics.kind], counts
 
 
-def _require(table: Table, column: Column, fine: np.ndarray, what: str) -> None:
-    for row in np.flatnonzero(~fine):
+def _require(table: DataTable, column: Column, fine: np.ndarray, what: str) -> None:
+    if not fine.all():
+        row = int(fine.argmin())
         raise InputError(f"{table.quote(row, column)} is no {what} there, or remove the row.")
 
 
@@ -64,22 +68,16 @@ def summarise(
     means: Floats,
     deviations: Floats,
     counts: Floats,
-    warnings: list[str],
+    notices: list[Notice],
 ) -> Summaries:
-    """Rows at the same point are merged, as their values would have been."""
+    """Combine rows of summaries into one for each point, exactly as their values would combine."""
     totals = np.bincount(point, counts)
     overall = np.bincount(point, counts / totals[point] * means).astype(np.float64)
     squares = (counts - 1) * deviations**2 + counts * (means - overall[point]) ** 2
     merged = np.sqrt(np.bincount(point, squares) / np.maximum(totals - 1, 1))
     if len(points) < len(point):
-        warnings.append(
-            f"Merged {len(point):,} summaries into one for each of {len(points):,} points."
-        )
+        notices.append(Notice("summaries_merged", rows=len(point), points=len(points)))
     rounding, error = last_digit(means) / 2, np.median(merged / np.sqrt(totals))
     if rounding > 2 * error:
-        warnings.append(
-            f"The means are rounded to {2 * rounding:.1g}, which is coarse beside their standard "
-            f"errors (about {error:.1g}). A departure below {2 * rounding:.1g} may be rounding "
-            "alone: give the means with more digits."
-        )
-    return Summaries(points, overall, merged, totals.astype(np.int64), tuple(warnings))
+        notices.append(Notice("coarse_means", step=2 * rounding, error=error))
+    return Summaries(points, overall, merged, totals.astype(np.int64), tuple(notices))

@@ -1,7 +1,6 @@
 """Ask the user where a table can be read in more than one way, with a command to try."""
 
 import os
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -9,9 +8,10 @@ from typing import Any
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.column import Column
-from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import folded
+from rayconvex.ingest.spelling import folded
+from rayconvex.ingest.table import DataTable
 from rayconvex.phrases import clipped
+from rayconvex.system import quote
 
 #: Arguments of `rayconvex.check`, by name.
 Options = Mapping[str, Any]
@@ -45,7 +45,7 @@ class UnclearColumns(InputError):
 
 
 @dataclass(frozen=True)
-class Fork:
+class Alternative:
     """A second way to read the table. The user is asked if it gives another verdict."""
 
     #: Says what is in doubt. `this` and `other` each complete "The verdict is ...".
@@ -60,13 +60,13 @@ class Fork:
 
 
 def command(path: str) -> str:
-    return f"rayconvex check {shlex.quote('./' * path.startswith('-') + path)}"
+    return f"rayconvex check {quote(f'./{path}' if path.startswith('-') else path)}"
 
 
 def flag(name: str, columns: Iterable[str]) -> str:
     quoted = ('"' + c.replace('"', '""') + '"' if {",", '"'} & set(c) else c for c in columns)
     value = ",".join(quoted)
-    return f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+    return f"--{name}{'=' if value.startswith('-') else ' '}{quote(value)}"
 
 
 def _as_flag(name: str, value: Any) -> str:
@@ -78,7 +78,7 @@ def _as_flag(name: str, value: Any) -> str:
     if name == "response_range":
         value = ":".join(map(str, value))
     texts = map(str, value if isinstance(value, list) else [value])
-    return " ".join(f"--{dashed}{'=' if t.startswith('-') else ' '}{shlex.quote(t)}" for t in texts)
+    return " ".join(f"--{dashed}{'=' if t.startswith('-') else ' '}{quote(t)}" for t in texts)
 
 
 def _pattern(names: Sequence[str]) -> str:
@@ -87,7 +87,7 @@ def _pattern(names: Sequence[str]) -> str:
     return f"{start}*{end[::-1]}"
 
 
-def spelled(columns: Sequence[Column], table: Table) -> list[str]:
+def spelled(columns: Sequence[Column], table: DataTable) -> list[str]:
     """Names that choose these columns: their own, or a pattern if they are many."""
     names = [str(column) for column in columns]
     if len(names) > 12:
@@ -97,12 +97,12 @@ def spelled(columns: Sequence[Column], table: Table) -> list[str]:
     return names if names and sum(map(len, names)) <= _LONGEST_FLAG else ["NAME", "NAME"]
 
 
-def spelled_one(columns: Sequence[Column], table: Table) -> str | list[str]:
+def spelled_one(columns: Sequence[Column], table: DataTable) -> str | list[str]:
     names = spelled(columns, table) if columns else ["NAME"]
     return names[0] if len(names) == 1 else names
 
 
-def column_list(table: Table) -> str:
+def column_list(table: DataTable) -> str:
     """The start of a question about columns, with what each holds."""
     shown = table.columns[:_LISTED_COLUMNS]
     lines = [f"It is not obvious which columns of {table.source} to use. It has:"]

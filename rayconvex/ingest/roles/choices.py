@@ -1,4 +1,4 @@
-"""What the user said about the columns, and which columns and rows that means."""
+"""The user's arguments about columns, and the columns and rows that they select."""
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,9 +12,9 @@ from rayconvex.arrays import Bools
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import as_text, number
 from rayconvex.ingest.column import Column
-from rayconvex.ingest.formats.layouts import Wanted
-from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import clean, folded, natural_order
+from rayconvex.ingest.layouts.registry import NamedColumns
+from rayconvex.ingest.spelling import clean, folded, natural_order
+from rayconvex.ingest.table import DataTable
 from rayconvex.phrases import clipped, listed
 from rayconvex.validation import one_of
 
@@ -27,7 +27,7 @@ REDUCTIONS = ("last", "mean", "max", "min", "sum")
 
 
 @dataclass(frozen=True)
-class Choices:
+class ColumnChoices:
     """The arguments of `rayconvex.check` about columns. None leaves one open, and "" means none."""
 
     inputs: Names | None = None
@@ -56,6 +56,7 @@ class Choices:
             raise InputError("--mean and --response both name the result. Give one of them.")
 
     def given(self) -> dict[str, Any]:
+        """The arguments that were set, by name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {
             name: value
@@ -75,12 +76,12 @@ class Choices:
             return []
         return [str(text) for text in (self.where if _is_list(self.where) else [self.where])]
 
-    def wanted(self) -> Wanted:
+    def named_columns(self) -> NamedColumns:
         results = [name for given in (self.response, self.mean) for name in _spellings(given)]
         others = (self.inputs, self.replicate, self.by, self.run, self.step, self.sd, self.se)
         names = [name for given in others for name in _spellings(given)]
         names += [text.partition("=")[0].rstrip("!") for text in self.conditions()]
-        return Wanted([*names, *results], results, self.points_in_header)
+        return NamedColumns([*names, *results], results, self.points_in_header)
 
 
 def _is_list(value: object) -> bool:
@@ -95,12 +96,13 @@ def _split(text: str) -> list[str]:
 
 
 def _spellings(names: Names | None) -> list[str]:
+    """Every column name that the argument could mean, before the table is known."""
     if isinstance(names, str):
         return [names, *_split(names)] if names else []
     return [] if names is None else [str(name) for name in (names if _is_list(names) else [names])]
 
 
-def select(table: Table, names: Names | None) -> tuple[Column, ...]:
+def select(table: DataTable, names: Names | None) -> tuple[Column, ...]:
     """The columns with these names. A name may be a pattern, or one that replications share."""
     if names is None or (isinstance(names, str) and not names):
         return ()
@@ -116,19 +118,19 @@ def select(table: Table, names: Names | None) -> tuple[Column, ...]:
         elif not table.column(name):
             while member := table.column(f"{name} {len(matches) + 1}"):
                 matches.append(member)
-            matches = [column for column in matches if column.job == "response"]
+            matches = [column for column in matches if column.role == "response"]
         chosen += matches or [table.find(name)]
     return tuple(chosen)
 
 
-def select_one(table: Table, name: str | None, flag: str) -> Column | None:
+def select_one(table: DataTable, name: str | None, flag: str) -> Column | None:
     columns = select(table, name)
     if len(columns) > 1:
         raise InputError(f"--{flag} names {listed(columns)}. Give one column.")
     return next(iter(columns), None)
 
 
-def pick_rows(table: Table, choices: Choices) -> Table:
+def pick_rows(table: DataTable, choices: ColumnChoices) -> DataTable:
     """Keep the rows that meet `where`. A column that is named twice may have either value."""
     if not (conditions := choices.conditions()):
         return table
@@ -146,12 +148,13 @@ def pick_rows(table: Table, choices: Choices) -> Table:
     if not kept.any():
         raise InputError(f"No row of {table.source} meets all of {listed(conditions)}. Give fewer.")
     fixed = [column for column, rows in allowed.items() if column.take(rows).levels == 1]
-    table = table.with_columns(c.with_job("label") if c in fixed else c for c in table.columns)
+    table = table.with_roles(dict.fromkeys(fixed, "label"))
     note = f"Rows: the {kept.sum():,} of {len(table):,} where {listed(conditions)}."
-    return table.take(kept).note(note)
+    return table.take(kept).with_note(note)
 
 
-def _condition(table: Table, text: str) -> tuple[Column, bool, str]:
+def _condition(table: DataTable, text: str) -> tuple[Column, bool, str]:
+    """Parse COLUMN=VALUE or COLUMN!=VALUE into the column, whether it is negated, and the value."""
     signs = [place for place, letter in enumerate(text[:1_000]) if letter == "="]
     if not signs:
         raise InputError(f"--where is {clipped(text)!r}. Give COLUMN=VALUE or COLUMN!=VALUE.")

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rayconvex.errors import InputError
-from rayconvex.ingest.column import Column
+from rayconvex.ingest.column import Column, combine, count_distinct
+from rayconvex.ingest.keys import crossed_share, determines
 from rayconvex.ingest.names import (
     is_result_stem,
     mentions_response,
@@ -15,8 +16,7 @@ from rayconvex.ingest.names import (
     names_summary,
     numbered_series,
 )
-from rayconvex.ingest.structure import combine, count_distinct, crossing, determines
-from rayconvex.ingest.table import Table
+from rayconvex.ingest.table import DataTable
 from rayconvex.phrases import listed
 
 Columns = Sequence[Column]
@@ -31,11 +31,11 @@ class Guess(NamedTuple):
     obvious: bool
 
 
-def numeric_columns(table: Table, free: Columns) -> list[Column]:
+def numeric_columns(table: DataTable, free: Columns) -> list[Column]:
     """Those that could be an input or a result."""
-    jobs = (None, "input", "output", "response")
-    numeric = [column for column in free if column.kind == "numbers" and column.job in jobs]
-    return [c for c in numeric if c.job or not (table.has_header and _only_numbers_rows(c))]
+    roles = (None, "input", "output", "response")
+    numeric = [column for column in free if column.kind == "numbers" and column.role in roles]
+    return [c for c in numeric if c.role or not (table.has_header and _only_numbers_rows(c))]
 
 
 def _only_numbers_rows(column: Column) -> bool:
@@ -46,7 +46,7 @@ def _only_numbers_rows(column: Column) -> bool:
 
 
 def guess_inputs_and_responses(
-    table: Table,
+    table: DataTable,
     free: Columns,
     inputs: Columns,
     responses: Columns,
@@ -55,15 +55,15 @@ def guess_inputs_and_responses(
 ) -> Guess:
     """Fill in whichever of `inputs` and `responses` is empty, from the `free` columns."""
     numeric = numeric_columns(table, free)
-    responses = responses or [column for column in numeric if column.job == "response"]
-    numeric = [column for column in numeric if column.job != "response"]
+    responses = responses or [column for column in numeric if column.role == "response"]
+    numeric = [column for column in numeric if column.role != "response"]
     if len(responses) > 1:
         return _wide(numeric, inputs, responses, by)
-    if all(column.job for column in numeric) and (guess := _told(numeric, inputs, responses)):
+    if all(column.role for column in numeric) and (guess := _told(numeric, inputs, responses)):
         return guess
     if responses or replicate:
         # A run may have a row for each of its agents.
-        runs = next((c.levels for c in table.columns if c.job == "run"), len(table))
+        runs = next((c.levels for c in table.columns if c.role == "run"), len(table))
         return _long(numeric, inputs, responses, replicate, by, runs)
     _refuse_unfilled_design(table)
     series = numbered_series(numeric) if table.has_header else {}
@@ -90,9 +90,9 @@ def guess_inputs_and_responses(
 
 
 def _told(numeric: Columns, inputs: Columns, responses: Columns) -> Guess | None:
-    """The layout gave every column its job, and at most leaves a choice between results."""
-    inputs = inputs or [c for c in numeric if c.job == "input" and c.levels > 1]
-    outputs = [column for column in numeric if column.job == "output"]
+    """The layout gave every column its role, and at most leaves a choice between results."""
+    inputs = inputs or [c for c in numeric if c.role == "input" and c.levels > 1]
+    outputs = [column for column in numeric if column.role == "output"]
     outputs = [column for column in outputs if column.levels > 1] or outputs
     if not (inputs and (responses or outputs)):
         return None
@@ -106,7 +106,7 @@ def _wide(numeric: Columns, inputs: Columns, responses: Columns, by: Columns) ->
     sure = True
     if not inputs:
         taken = set(responses)
-        inputs = [c for c in numeric if not (c in taken or names_summary(c) or c.job == "output")]
+        inputs = [c for c in numeric if not (c in taken or names_summary(c) or c.role == "output")]
         first, last = (end(c.position for c in responses) for end in (min, max))
         before = [c for c in inputs if c.position < first]
         sure = len(before) == len(inputs) or all(c.position > last for c in inputs)
@@ -132,11 +132,11 @@ def _long(
     if inputs:
         return _response_for(numeric, inputs, by)
     # A column that numbers the rows is neither, and one that is mostly empty is a remark.
-    sparse = [c for c in numeric if np.isnan(c.values()).mean() > 0.5 and not c.job]
-    unwanted = {*sparse, *(c for c in numeric if c.levels == rows and c.consecutive and not c.job)}
+    sparse = [c for c in numeric if np.isnan(c.values()).mean() > 0.5 and not c.role]
+    unwanted = {*sparse, *(c for c in numeric if c.levels == rows and c.consecutive and not c.role)}
     numeric = [column for column in numeric if column not in unwanted]
     measured = {
-        c for c in numeric if c.job == "output" or (count_distinct([c]) > rows / 2 and not c.job)
+        c for c in numeric if c.role == "output" or (count_distinct([c]) > rows / 2 and not c.role)
     }
     design = [column for column in numeric if column not in measured]
     outcomes, sure = _outcomes(design, replicate, by, bool(measured or responses))
@@ -147,11 +147,11 @@ def _long(
     rest = [column for column in numeric if column not in responses[:1]]
     inputs = [column for column in design if column not in outcomes and column not in responses]
     if all(column.levels == 1 for column in inputs):
-        return Guess([c for c in rest if c.job != "output"], responses, False)
+        return Guess([c for c in rest if c.role != "output"], responses, False)
     if replicate:
         sure = sure and count_distinct([*inputs, *by, replicate]) in (rows, runs)
     else:  # Without ids, a column that differs on every row may be an input or an output.
-        sure = sure and all(c.job == "output" for c in measured if c not in responses)
+        sure = sure and all(c.role == "output" for c in measured if c not in responses)
     sure = sure and count_distinct([*inputs, *by]) <= rows / 1.5
     sure = sure and all(c.position > r.position for c in sparse for r in responses)
     return Guess(inputs, responses, sure and not (_has_stray(inputs) or derived(inputs)))
@@ -166,7 +166,7 @@ def _response_for(numeric: Columns, inputs: Columns, by: Columns) -> Guess:
 
 def _richest(columns: Columns, must_stand_out: bool) -> tuple[Columns, bool]:
     """The likeliest response among these, and whether it is clear. A counter is never one."""
-    pool = [column for column in columns if not (column.is_counter or column.job == "input")]
+    pool = [column for column in columns if not (column.is_counter or column.role == "input")]
     if not pool:
         return [], False
     richest, *others = sorted(pool, key=lambda column: (-column.levels, column.position))
@@ -187,14 +187,16 @@ def _outcomes(
     Returns those, and whether the rest are surely the inputs.
     """
     varying = [column for column in design if column.levels > 1]
-    uneven = [c for c in varying if np.ptp(np.bincount(c.ranks)) > 0 and c.job != "input"]
+    uneven = [c for c in varying if np.ptp(np.bincount(c.ranks)) > 0 and c.role != "input"]
     if not uneven or len(varying) < 2 or len(varying) > _FEW:
         return set(), True
     rows = len(design[0].codes)
     if replicate and replicate.levels * 2 <= rows:
         nothing = np.zeros(rows, np.int64)
         needed = list(varying)
-        for column in sorted(uneven, key=lambda c: crossing(replicate.ranks, c.ranks, nothing)):
+        for column in sorted(
+            uneven, key=lambda c: crossed_share(replicate.ranks, c.ranks, nothing)
+        ):
             others = [other for other in needed if other is not column]
             if others and count_distinct([*others, *by, replicate]) == rows:
                 needed = others
@@ -239,7 +241,7 @@ def _has_stray(inputs: Columns) -> bool:
     return "x" in series and sum(map(len, series.values())) < len(inputs)
 
 
-def _refuse_unfilled_design(table: Table) -> None:
+def _refuse_unfilled_design(table: DataTable) -> None:
     for stem, members in numbered_series(table.columns).items():
         filled = [column for column in members if column.kind != "nothing"]
         results_elsewhere = any(c.position > members[-1].position for c in table.columns)

@@ -13,11 +13,13 @@ import numpy as np
 
 from rayconvex.arrays import Ints
 from rayconvex.ingest.column import Column
+from rayconvex.ingest.keys import crossed_share, determines, distinct, joint_ranks
 from rayconvex.ingest.names import names_possible_id, names_replicate, names_run, names_subject
-from rayconvex.ingest.structure import crossing, determines, distinct, joint_ranks
 
 
 class Ids(NamedTuple):
+    """The id columns that were found."""
+
     replicate: Column | None = None
     run: Column | None = None
     #: An id with one value for each point: either one run there, or just the point's number.
@@ -32,18 +34,22 @@ def id_candidates(columns: Sequence[Column]) -> list[Column]:
 
 
 def _rank(column: Column) -> int | None:
+    """How strongly its role or name suggests an id: 0 is strongest, and None is not at all."""
     name = column.name
-    if column.job in ("replicate", "run"):
-        return 0 if column.job == "replicate" else 3
-    if column.job in ("output", "response", "aside", "label", "step") or column.kind == "nothing":
+    if column.role in ("replicate", "run"):
+        return 0 if column.role == "replicate" else 3
+    if (
+        column.role in ("output", "response", "metadata", "label", "step")
+        or column.kind == "nothing"
+    ):
         return None
     if names_replicate(name):
         return 1 if "seed" in name.lower() else 2
-    if column.job is None and names_run(name):
+    if column.role is None and names_run(name):
         return 3
-    if column.job is None and names_subject(name):
+    if column.role is None and names_subject(name):
         return 4
-    if column.job is None and names_possible_id(name):
+    if column.role is None and names_possible_id(name):
         # A batch of 16, 32 or 64 is an input, and the samples `wild` and `mutant` are groups.
         if column.kind == "text":
             numbered = all(re.search(r"\d|^.$", label) for label in column.labels()[:100])
@@ -54,7 +60,7 @@ def _rank(column: Column) -> int | None:
 
 
 def find_ids(candidates: Sequence[Column], point: Ints, group: Ints) -> Ids:
-    """`point` numbers the points, and `group` the groups that are answered apart."""
+    """Classify the candidates by how they fall over the keys `point` and `group`."""
     place = joint_ranks([group, point])
     crossed, partly = [], []
     nested: list[Column] = []
@@ -65,13 +71,13 @@ def find_ids(candidates: Sequence[Column], point: Ints, group: Ints) -> Ids:
             continue
         rank = _rank(column) or 0
         if determines(ids, place):
-            lone = distinct(ids) == distinct(place) < len(place) and column.job != "run"
+            lone = distinct(ids) == distinct(place) < len(place) and column.role != "run"
             (one_per_point if lone else nested).append(column)
         elif determines(place, ids):
             continue  # It describes the points, as Center and Axial do.
         elif _is_crossed(column.ranks, point, group, rank):
             crossed.append(column)
-        elif rank in (0, 1, 2, 4) or column.job == "run":
+        elif rank in (0, 1, 2, 4) or column.role == "run":
             partly.append(column)
     # Of several run numbers, the coarsest claims the least.
     run = min(nested, key=lambda column: column.levels, default=None)
@@ -81,7 +87,7 @@ def find_ids(candidates: Sequence[Column], point: Ints, group: Ints) -> Ids:
 
 
 def _is_crossed(ids: Ints, point: Ints, group: Ints, rank: int) -> bool:
-    share = crossing(ids, point, group)
+    share = crossed_share(ids, point, group)
     counts = np.bincount(joint_ranks([group, point, ids]))
     if rank == 5:
         return bool(share > 0.5 and counts.max() == 1)
@@ -93,12 +99,12 @@ def unnamed_links(columns: Sequence[Column], point: Ints, group: Ints) -> list[C
     """The columns that are built like a replication id, though nothing in their names says so."""
     links = []
     for column in columns:
-        if not 1 < column.levels <= len(point) / 3 or column.job or not column.name:
+        if not 1 < column.levels <= len(point) / 3 or column.role or not column.name:
             continue
         if column.kind == "numbers" and not column.whole:
             continue
         ids = column.codes.astype(np.int64)
         once = distinct(group, point, ids) == len(point)
-        if once and crossing(ids, point, group) >= 0.75:
+        if once and crossed_share(ids, point, group) >= 0.75:
             links.append(column)
     return sorted(links, key=lambda column: (not column.is_counter, str(column)))

@@ -1,4 +1,4 @@
-"""Rows that are a time series within a run. They are no replications: each run is one value."""
+"""Reduce a run's time series to one value, since its steps are not replications."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,8 @@ import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import InputError
-from rayconvex.ingest.column import Column
-from rayconvex.ingest.names import names_clock, names_step
-from rayconvex.ingest.roles.choices import Choices, select, select_one
-from rayconvex.ingest.roles.ids import id_candidates
-from rayconvex.ingest.structure import (
-    combine,
+from rayconvex.ingest.column import Column, combine
+from rayconvex.ingest.keys import (
     determines,
     distinct,
     joint_ranks,
@@ -20,16 +16,21 @@ from rayconvex.ingest.structure import (
     place_within,
     ranks_of,
 )
-from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import folded
-from rayconvex.phrases import clipped
+from rayconvex.ingest.names import names_clock, names_step
+from rayconvex.ingest.roles.choices import ColumnChoices, select, select_one
+from rayconvex.ingest.roles.ids import id_candidates
+from rayconvex.ingest.spelling import folded
+from rayconvex.ingest.table import DataTable
+from rayconvex.notices import Notice
 
 _MOST_COLUMNS = 200
 
 
 @dataclass(frozen=True)
 class Steps:
-    table: Table
+    """A table with several rows for each run, and which rows those are."""
+
+    table: DataTable
     #: The column of steps; None if the order of the rows is all that there is.
     column: Column | None
     #: Each row's run, and its place in time.
@@ -38,24 +39,24 @@ class Steps:
 
     @property
     def last_rows(self) -> Ints:
-        """Several for a run that has a row for each of its agents."""
+        """The rows of each run's last step. A run may have one for each of its agents."""
         end = np.zeros(self.run.max() + 1, np.int64)
         np.maximum.at(end, self.run, self.time)
         return np.flatnonzero(self.time == end[self.run])
 
-    def ends(self) -> Table:
-        """The table of the runs' last rows. A column that moves during a run is no input."""
+    def ends(self) -> DataTable:
+        """The table of `last_rows`, in which a column that changes during a run is an output."""
         columns = []
         for column in self.table.columns:
             if column is self.column:
-                column = column.with_job("step")
-            elif column.job is None and not determines(self.run, column.codes.astype(np.int64)):
-                column = column.with_job("output" if column.name else "aside")
+                column = column.with_role("step")
+            elif column.role is None and not determines(self.run, column.codes.astype(np.int64)):
+                column = column.with_role("output" if column.name else "metadata")
             columns.append(column)
         return self.table.with_columns(columns).take(self.last_rows)
 
     def reduced(self, column: Column, how: str) -> Column:
-        """One of the table's columns, with its run's value for each row of `ends`."""
+        """A column's last, mean, max, min or sum over each run, for each row of `ends`."""
         values = self.table.numbers(column)
         rows = np.flatnonzero(~np.isnan(values))
         if not len(rows) or (how == "last" and not np.isnan(values[self.last_rows]).all()):
@@ -64,22 +65,22 @@ class Steps:
         means = np.bincount(moment, values[rows]) / np.bincount(moment)
         results = _reduce(means, self.run[rows][one_row_each(moment)], self.run.max() + 1, how)
         codes = self.run[self.last_rows].astype(np.int32)
-        return Column(column.name, column.position, results, codes, column.job)
+        return Column(column.name, column.position, results, codes, column.role)
 
-    def sentence(self, how: str | None) -> str:
-        rows = f"one for each {clipped(self.column)}" if self.column else "in the file's order"
-        value = {None: "its last", "last": "its last"}.get(how, f"the {how} over its steps")
-        text = (
-            f"Each run has several rows, {rows}. Steps are not replications, so "
-            f"the {len(self.table):,} rows count as {self.run.max() + 1:,} runs, each as {value}."
+    def notice(self, how: str | None) -> Notice:
+        """Says how each run became one value. `how` is None if the user did not choose."""
+        return Notice(
+            "steps_reduced",
+            column=str(self.column) if self.column else None,
+            rows=len(self.table),
+            runs=self.run.max() + 1,
+            how=how,
+            uneven=distinct(self.time[self.last_rows]) > 1,
         )
-        if self.column and distinct(self.time[self.last_rows]) > 1:
-            text += " The runs end at different steps."
-        return text + " --reduce mean, max or sum takes another value." * (how is None)
 
 
 def _reduce(values: Floats, run: Ints, runs: int, how: str) -> Floats:
-    """`values` are sorted by run, and within each by time."""
+    """One value for each of the `runs`, from `values` that are sorted by run and then by time."""
     starts = np.flatnonzero(np.diff(run, prepend=-1))
     ends = np.append(starts[1:], len(run))
     results = np.full(runs, np.nan)
@@ -92,8 +93,11 @@ def _reduce(values: Floats, run: Ints, runs: int, how: str) -> Floats:
     return results
 
 
-def find_steps(table: Table, choices: Choices) -> Steps | None:
-    """None if each run has one row, or if there is no sign of steps."""
+def find_steps(table: DataTable, choices: ColumnChoices) -> Steps | None:
+    """The table's runs and steps, from the user's flags or from a column that counts steps.
+
+    None if each run has one row, or if there is no sign of steps.
+    """
     results = {*select(table, choices.response), *select(table, choices.mean)}
     fixed = [*select(table, choices.inputs), *select(table, choices.by)]
     named = [*select(table, choices.run), *select(table, choices.replicate)]
@@ -101,7 +105,7 @@ def find_steps(table: Table, choices: Choices) -> Steps | None:
     if step in (*results, *fixed, *named):
         raise InputError(f"The column {step} is named twice. Give each column one job.")
     free = [c for c in table.columns if c not in {*results, *fixed, *named, step} and c.levels > 1]
-    ids = [*named, *(c for c in id_candidates(free) if c.levels < len(table) or c.job == "run")]
+    ids = [*named, *(c for c in id_candidates(free) if c.levels < len(table) or c.role == "run")]
     if step:
         return _by_column(table, step, [*fixed, *ids], free)
     for column in free if choices.step is None else []:
@@ -113,20 +117,20 @@ def find_steps(table: Table, choices: Choices) -> Steps | None:
 
 
 def _if_steps(
-    table: Table,
+    table: DataTable,
     column: Column,
     fixed: Sequence[Column],
     ids: Sequence[Column],
     free: Sequence[Column],
-    choices: Choices,
+    choices: ColumnChoices,
 ) -> Steps | None:
-    """A column that the user did not name holds steps only if its name and structure agree."""
-    if column.job is not None and column.job != "step":
+    """The steps that an unnamed column counts, if both its name and its structure say so."""
+    if column.role is not None and column.role != "step":
         return None
-    sure = column.job == "step" or names_step(column.name)
+    sure = column.role == "step" or names_step(column.name)
     if not (sure or names_clock(column.name)) or column.kind != "numbers":
         return None
-    if column.job is None and (column.levels < 3 or (sure and not column.whole)):
+    if column.role is None and (column.levels < 3 or (sure and not column.whole)):
         return None
     ids, free = ([c for c in columns if c is not column] for columns in (ids, free))
     if not sure:
@@ -139,15 +143,15 @@ def _if_steps(
     steps = _by_column(table, column, [*fixed, *ids], free)
     if steps is None or not (sure or _is_regular(steps)):
         return None
-    inputs = (c for c in free if c.kind == "numbers" and c not in ids and c.job != "output")
-    if column.job or choices.inputs or any(determines(steps.run, c.ranks) for c in inputs):
+    inputs = (c for c in free if c.kind == "numbers" and c not in ids and c.role != "output")
+    if column.role or choices.inputs or any(determines(steps.run, c.ranks) for c in inputs):
         return steps
     return None  # Nothing else could be the input.
 
 
 def _is_run(column: Column, step: Column) -> bool:
     """Whether it is called a run, and has each step once."""
-    called = column.job == "run" or folded(column.name).startswith("run")
+    called = column.role == "run" or folded(column.name).startswith("run")
     return called and distinct(column.ranks, step.ranks) == len(step.codes)
 
 
@@ -160,8 +164,9 @@ def _is_regular(steps: Steps) -> bool:
 
 
 def _by_column(
-    table: Table, step: Column, known: Sequence[Column], free: Sequence[Column]
+    table: DataTable, step: Column, known: Sequence[Column], free: Sequence[Column]
 ) -> Steps | None:
+    """Split the rows into runs along `step`: by the `known` columns, then by any `free` setting."""
     if step.kind == "numbers":
         values = table.numbers(step)
         time = np.unique(np.nan_to_num(values, nan=-np.inf), return_inverse=True)[1]
@@ -170,7 +175,9 @@ def _by_column(
     run = combine([*known, *filter(None, [table.files])], len(table))
     if determines(run, time):
         return None
-    settings = [c for c in free if c.job in (None, "input", "group") and c.levels * 2 <= len(table)]
+    settings = [
+        c for c in free if c.role in (None, "input", "group") and c.levels * 2 <= len(table)
+    ]
     settings = sorted(settings, key=lambda column: column.levels)[:_MOST_COLUMNS]
     for column in settings:
         finer = joint_ranks([run, column.ranks])
@@ -180,7 +187,7 @@ def _by_column(
         finer = joint_ranks([run, column.ranks])
         if distinct(run, time) < distinct(finer, time) == len(table) >= 3 * distinct(finer):
             run = finer
-    if distinct(run, time) < len(table) and not any(column.job == "run" for column in known):
+    if distinct(run, time) < len(table) and not any(column.role == "run" for column in known):
         run = _restarted(run, time)
     return None if determines(run, time) else Steps(table, step, run, time)
 
@@ -206,8 +213,9 @@ def _restarted(run: Ints, time: Ints) -> Ints:
 
 
 def _in_file_order(
-    table: Table, fixed: Sequence[Column], ids: Sequence[Column], free: Sequence[Column]
+    table: DataTable, fixed: Sequence[Column], ids: Sequence[Column], free: Sequence[Column]
 ) -> Steps | None:
+    """Runs told apart by `ids` or by file, whose rows are taken to be in order of time."""
     known = [*ids, *filter(None, [table.files])]
     if not known:
         raise InputError(

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.ingest.column import Column
-from rayconvex.ingest.formats.habits.numbered_labels import number_in_labels
+from rayconvex.ingest.column import Column, combine, count_distinct, similar_values
+from rayconvex.ingest.keys import determines
+from rayconvex.ingest.layouts.numbered_labels import number_in_labels
 from rayconvex.ingest.roles.asking import UnclearColumns, column_list, spelled, spelled_one
-from rayconvex.ingest.roles.choices import Choices
+from rayconvex.ingest.roles.choices import ColumnChoices
 from rayconvex.ingest.roles.guessing import Columns, Guess, derived
 from rayconvex.ingest.roles.ids import find_ids
-from rayconvex.ingest.structure import alike, combine, count_distinct, determines
-from rayconvex.ingest.table import Table
+from rayconvex.ingest.table import DataTable
 
 _FEW = 50
 #: A column whose labels are too few to show a pattern counts as having this chance of none.
@@ -21,7 +21,7 @@ _UNKNOWN = 0.02
 
 
 def question(
-    table: Table, choices: Choices, guess: Guess, ids: Columns, by: Columns
+    table: DataTable, choices: ColumnChoices, guess: Guess, ids: Columns, by: Columns
 ) -> UnclearColumns:
     """`ids` are the columns whose names suggest an id."""
     inputs, responses = list(guess.inputs), list(guess.responses)
@@ -47,7 +47,7 @@ def question(
     return UnclearColumns(f"{column_list(table)}\n{advice}", table.paths, options)
 
 
-def _may_be_points(table: Table) -> bool:
+def _may_be_points(table: DataTable) -> bool:
     """Whether there is no column of inputs, and a first row that rises in round numbers."""
     if not 2 < len(table.columns) <= 1_000 or any(c.kind != "numbers" for c in table.columns):
         return False
@@ -63,7 +63,7 @@ def _side_by_side(
     """With a row for each point, the last columns may be its replications under any names."""
     columns = sorted([*inputs, *responses], key=lambda column: column.position)
     start = len(columns) - 1
-    while start > 1 and alike(columns[start - 1], columns[-1]):
+    while start > 1 and similar_values(columns[start - 1], columns[-1]):
         start -= 1
     if start < 1 or len(columns) - start < 2:
         return inputs, responses
@@ -87,10 +87,10 @@ def _plain_inputs(inputs: list[Column]) -> list[Column]:
     return inputs
 
 
-def _spare_inputs(table: Table, taken: Columns) -> list[Column]:
+def _spare_inputs(table: DataTable, taken: Columns) -> list[Column]:
     """With no other input, it may be a counter, or a number in a label or a file's name."""
     used = set(taken)
-    spare = (c for c in table.columns if c not in used and c.job in (None, "label", "input"))
+    spare = (c for c in table.columns if c not in used and c.role in (None, "label", "input"))
     return sorted(
         (c for c in spare if (c.kind == "numbers" and c.levels > 2) or number_in_labels(c)),
         key=lambda column: (column.levels == len(table), column.consecutive),
@@ -98,8 +98,8 @@ def _spare_inputs(table: Table, taken: Columns) -> list[Column]:
 
 
 def _with_ids(
-    table: Table,
-    choices: Choices,
+    table: DataTable,
+    choices: ColumnChoices,
     inputs: list[Column],
     response: Column,
     ids: Columns,
@@ -121,13 +121,13 @@ def _with_ids(
     return inputs, options
 
 
-def _texts(table: Table, taken: Columns) -> list[Column]:
+def _texts(table: DataTable, taken: Columns) -> list[Column]:
     used = set(taken)
-    texts = [c for c in table.columns if c.kind == "text" and c not in used and not c.job]
+    texts = [c for c in table.columns if c.kind == "text" and c not in used and not c.role]
     return [column for column in texts[:_FEW] if 1 < column.levels <= len(table) / 2]
 
 
-def _with_groups(table: Table, key: Columns, by: Columns) -> dict[str, Any]:
+def _with_groups(table: DataTable, key: Columns, by: Columns) -> dict[str, Any]:
     """The flag for a column of labels that tells apart the rows that `key` does not."""
     groups = (c for c in _texts(table, key) if count_distinct([*key, c]) == len(table))
     group = next(groups, None)

@@ -9,7 +9,8 @@ import numpy as np
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import number
-from rayconvex.ingest.column import Column
+from rayconvex.ingest.column import Column, combine, count_distinct
+from rayconvex.ingest.keys import determines
 from rayconvex.ingest.names import (
     is_result_stem,
     names_counter,
@@ -20,12 +21,11 @@ from rayconvex.ingest.names import (
     stem_of,
 )
 from rayconvex.ingest.roles.asking import UnclearColumns, column_list, spelled
-from rayconvex.ingest.roles.choices import Choices, select_one
+from rayconvex.ingest.roles.choices import ColumnChoices, select_one
 from rayconvex.ingest.roles.guessing import Columns, derived, numeric_columns
 from rayconvex.ingest.roles.ids import id_candidates
-from rayconvex.ingest.structure import combine, count_distinct, determines
-from rayconvex.ingest.table import Table
-from rayconvex.ingest.words import folded
+from rayconvex.ingest.spelling import folded
+from rayconvex.ingest.table import DataTable
 from rayconvex.phrases import clipped
 from rayconvex.validation import count_of
 
@@ -33,7 +33,7 @@ _SPREADS = ("sd", "se", "variance", "±")
 
 
 @dataclass(frozen=True)
-class Statistics:
+class SummaryColumns:
     inputs: Columns
     mean: Column
     spread: Column
@@ -47,8 +47,8 @@ class Statistics:
 
 
 def find_statistics(
-    table: Table, choices: Choices, inputs: Columns, responses: Columns, by: Columns
-) -> Statistics | None:
+    table: DataTable, choices: ColumnChoices, inputs: Columns, responses: Columns, by: Columns
+) -> SummaryColumns | None:
     """None if the rows are single values. Raises `UnclearColumns` if part of it is in doubt."""
     asked = any(v is not None for v in (choices.mean, choices.sd, choices.se, choices.count))
     if choices.replicate or len(responses) > 1:
@@ -73,7 +73,7 @@ def find_statistics(
     if not asked and (np.isnan(mean.values()).mean() > 0.5 or _has_runs(table, free)):
         return None
     counts = [c for c in free if _is_count(c, mean)] if count is None else []
-    sure = len({pair[0] for pair in pairs}) == 1 or mean.job == "response"
+    sure = len({pair[0] for pair in pairs}) == 1 or mean.role == "response"
     if not inputs:
         inputs, counts, clear = _guess_inputs(table, free, pairs, counts, by)
         sure = sure and clear
@@ -110,10 +110,10 @@ def find_statistics(
         )
     if doubts or not count:
         raise UnclearColumns("\n".join([*doubts, "For example:"]), table.paths, options)
-    return Statistics(inputs, mean, spread, kind, count)
+    return SummaryColumns(inputs, mean, spread, kind, count)
 
 
-def _named_count(table: Table, count: str | int | None) -> Column | int | None:
+def _named_count(table: DataTable, count: str | int | None) -> Column | int | None:
     if isinstance(count, str) and (table.column(count) or np.isnan(number(count))):
         return select_one(table, count, "count")
     return (
@@ -124,7 +124,7 @@ def _named_count(table: Table, count: str | int | None) -> Column | int | None:
 
 
 def _spread_in(column: Column) -> tuple[str, str] | None:
-    if column.kind != "numbers" or column.job == "input":
+    if column.kind != "numbers" or column.role == "input":
         return None
     if column.name.endswith("±"):
         return "±", stem_of(column.name)
@@ -133,14 +133,14 @@ def _spread_in(column: Column) -> tuple[str, str] | None:
 
 
 def _pairs(
-    table: Table, free: Columns, mean: Column | None, given: Column | None, kind: str
+    table: DataTable, free: Columns, mean: Column | None, given: Column | None, kind: str
 ) -> list[tuple[Column, Column, str]]:
     """Each spread with the mean that it belongs to, the likeliest first."""
     spreads = [(given, (kind, (_spread_in(given) or "  ")[1].strip()))] if given else []
     spreads = spreads or [(column, found) for column in free if (found := _spread_in(column))][:100]
     if not spreads:
         return []
-    others = [c for c in free if c.kind == "numbers" and c.job != "input" and not _spread_in(c)]
+    others = [c for c in free if c.kind == "numbers" and c.role != "input" and not _spread_in(c)]
     stems = {column: stem_of(column.name) for column in ([mean] if mean else others)}
     pairs = []
     for spread, (kind, stem) in spreads:
@@ -149,11 +149,11 @@ def _pairs(
             owners = _owners_of_bare(table, list(stems), spread, bool(mean and given))
         pairs += [(owner, spread, kind) for owner in owners[:1]]
     return sorted(
-        pairs, key=lambda p: (p[0].job != "response", p[0].position, _SPREADS.index(p[2]))
+        pairs, key=lambda p: (p[0].role != "response", p[0].position, _SPREADS.index(p[2]))
     )
 
 
-def _owners_of_bare(table: Table, columns: Columns, spread: Column, named: bool) -> Columns:
+def _owners_of_bare(table: DataTable, columns: Columns, spread: Column, named: bool) -> Columns:
     """A bare `sd` belongs to a mean, or else to a result, or else to the column on its left."""
     means = [c for c in columns if (statistic_in(c.name) or [""])[0] == "mean"]
     place = table.columns.index(spread)
@@ -161,7 +161,7 @@ def _owners_of_bare(table: Table, columns: Columns, spread: Column, named: bool)
     return columns if named else means or [c for c in columns if names_response(c)] or beside
 
 
-def _has_runs(table: Table, free: Columns) -> bool:
+def _has_runs(table: DataTable, free: Columns) -> bool:
     """Whether the single values are there too, or each row is one run's own summary."""
     series = numbered_series(column for column in free if column.kind == "numbers")
     if any(
@@ -174,13 +174,13 @@ def _has_runs(table: Table, free: Columns) -> bool:
 
 def _is_count(column: Column, mean: Column | None) -> bool:
     found = statistic_in(column.name)
-    if not found or found[0] != "count" or column.kind != "numbers" or column.job == "input":
+    if not found or found[0] != "count" or column.kind != "numbers" or column.role == "input":
         return False
     return column.whole and found[1] in ("", mean and stem_of(mean.name))
 
 
 def _guess_inputs(
-    table: Table,
+    table: DataTable,
     free: Columns,
     pairs: Sequence[tuple[Column, Column, str]],
     counts: list[Column],
@@ -197,7 +197,7 @@ def _guess_inputs(
         return bool(quantile or only_statistic(column.name) or (found and found[1] in stems))
 
     numeric = [c for c in numeric_columns(table, free) if c not in results and c.levels > 1]
-    inputs = [c for c in numeric if c.job == "input" or not (c.job or is_statistic(c))]
+    inputs = [c for c in numeric if c.role == "input" or not (c.role or is_statistic(c))]
     inputs = [c for c in inputs if c not in id_candidates([c])] or inputs
     if not inputs and not any(column.levels > 1 for column in counts):
         inputs = [c for c in free if names_counter(c) and c.kind == "numbers" and c.name][:1]
@@ -209,7 +209,7 @@ def _guess_inputs(
         else:
             clear = bool(np.nanmax(column.values()) <= 5 * np.nanmin(column.values()))
     before = [column for column in inputs if column.position < mean.position]
-    clear = clear and (len(before) in (0, len(inputs)) or all(c.job for c in inputs))
+    clear = clear and (len(before) in (0, len(inputs)) or all(c.role for c in inputs))
     inputs = inputs if clear else before or inputs
     followers = derived(inputs)
     return [c for c in inputs if c not in followers], counts, clear and not followers
@@ -225,7 +225,11 @@ def _implied(pairs: Sequence[tuple[Column, Column, str]]) -> int | None:
 
 
 def _ask_for_columns(
-    table: Table, choices: Choices, inputs: Columns, mean: Column | None, spread: Column | None
+    table: DataTable,
+    choices: ColumnChoices,
+    inputs: Columns,
+    mean: Column | None,
+    spread: Column | None,
 ) -> None:
     options = {"inputs": spelled(inputs, table), "response": None, "mean": str(mean or "NAME")}
     options |= {} if spread else {"sd": "NAME"}

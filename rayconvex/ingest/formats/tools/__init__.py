@@ -1,1 +1,0 @@
-"""One reader for each program whose export is recognised. `formats.layouts` lists them."""
