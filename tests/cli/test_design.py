@@ -100,7 +100,7 @@ def test_the_file_is_a_design_for_run_and_states_the_need(capsys, flags, rows, c
     found = read_points("points.csv")
     np.testing.assert_array_equal(found.points, frame[["x1", "x2"]])
     assert found.tolerance.max() < 1e-13
-    assert found.warnings == ()
+    assert found.notices == ()
 
 
 def test_standard_output_holds_only_the_points_of_that_seed(capsys):
