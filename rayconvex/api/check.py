@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rayconvex.api.examination import Location, examine
 from rayconvex.api.table_case import Question
-from rayconvex.ingest.roles.choices import Choices, Names, Where
+from rayconvex.ingest.roles.choices import ColumnChoices, Names, Where
 from rayconvex.presentation.answer import Answer
 from rayconvex.presentation.group_table import Answers
 
@@ -100,7 +100,7 @@ def check(
     question = Question(
         noise, shape, alpha, indifference, estimator, samples, seed, assume, response_range
     )
-    choices = Choices(
+    choices = ColumnChoices(
         inputs, response, replicate, by, where, run, step, reduce, mean, sd, se, count,
         points_in_header, kilo,
     )  # fmt: skip

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING
 from rayconvex.api.table_case import Case, Cones, Question
 from rayconvex.arrays import Ints
 from rayconvex.errors import InputError
-from rayconvex.ingest.formats.files import read_results
-from rayconvex.ingest.log.chosen import Numbers
-from rayconvex.ingest.log.unused import Suspect, settings_left_out
-from rayconvex.ingest.roles.asking import Fork, UnclearColumns
-from rayconvex.ingest.roles.assignment import Roles, assign_roles, forks
-from rayconvex.ingest.roles.choices import Choices
-from rayconvex.ingest.table import Table
-from rayconvex.phrases import clipped, listed
+from rayconvex.ingest.log.confounders import Confounder, settings_left_out
+from rayconvex.ingest.log.measurements import Measurements
+from rayconvex.ingest.reading import read_results
+from rayconvex.ingest.roles.alternatives import alternatives
+from rayconvex.ingest.roles.asking import Alternative, UnclearColumns
+from rayconvex.ingest.roles.assignment import assign_roles
+from rayconvex.ingest.roles.choices import ColumnChoices
+from rayconvex.ingest.roles.column_roles import ColumnRoles
+from rayconvex.ingest.table import DataTable
+from rayconvex.phrases import clipped
 from rayconvex.presentation.group_progress import GroupProgress
 from rayconvex.presentation.group_table import Examination, Group
+from rayconvex.wording.sentences import sentence, sentences
 
 if TYPE_CHECKING:
     from rayconvex.api.history import History
@@ -31,7 +34,7 @@ _FEW_GROUPS = 4
 
 def examine(
     data: object,
-    choices: Choices,
+    choices: ColumnChoices,
     question: Question,
     output: Location | None = None,
     *,
@@ -40,7 +43,7 @@ def examine(
 ) -> Examination:
     """With `verdicts_suffice`, groups get no probability, which is most of the work."""
     try:
-        table = read_results(data, choices.wanted(), **reading)
+        table = read_results(data, choices.named_columns(), **reading)
         return _examine(table, choices, question, output, verdicts_suffice)
     except UnclearColumns as error:
         given = {**choices.given(), **question.given(), **reading}
@@ -51,10 +54,14 @@ def examine(
 
 
 def _examine(
-    table: Table, choices: Choices, question: Question, output: Location | None, brief: bool
+    table: DataTable,
+    choices: ColumnChoices,
+    question: Question,
+    output: Location | None,
+    brief: bool,
 ) -> Examination:
     roles = assign_roles(table, choices)
-    numbers = Numbers.read(roles)
+    numbers = Measurements.read(roles)
     if question.response_range:
         numbers.require_within(*question.response_range)
     if roles.statistics and output is not None:
@@ -62,14 +69,14 @@ def _examine(
             "--output stores the answer after each replication, and summaries do not show the "
             "replications. Leave it out, or give the single values."
         )
-    suspects = numbers.suspects
-    runs = [s.fork() for s in suspects if s.kind == "runs" and choices.run is None]
-    for fork in [*forks(roles, choices), *runs[:1]]:
-        _ask_if_it_matters(fork, table, numbers, choices, question)
+    confounders = numbers.confounders
+    runs = [s.alternative() for s in confounders if s.kind == "runs" and choices.run is None]
+    for second in [*alternatives(roles, choices), *runs[:1]]:
+        _ask_if_it_matters(second, table, numbers, choices, question)
     shared = (
-        *(s.warning() + _apart(s, table, roles, choices, question) for s in suspects),
-        *settings_left_out(roles, {suspect.column for suspect in suspects}),
-        *roles.table.warnings,
+        *(sentence(s.notice(_apart(s, table, roles, choices, question))) for s in confounders),
+        *sentences(settings_left_out(roles, {confounder.column for confounder in confounders})),
+        *sentences(roles.table.notices),
     )
     brief = brief and bool(roles.by) and output is None
     groups, cones, members = [], Cones(), numbers.groups()
@@ -114,7 +121,7 @@ def _history(output: Location | None) -> AbstractContextManager["History | None"
     return open_history(output)
 
 
-def _labels(numbers: Numbers, question: Question) -> Iterator[tuple[Ints, str | None]]:
+def _labels(numbers: Measurements, question: Question) -> Iterator[tuple[Ints, str | None]]:
     """Each group's rows and label. One that cannot be answered has None."""
     cones = Cones()
     for rows in numbers.groups():
@@ -125,11 +132,17 @@ def _labels(numbers: Numbers, question: Question) -> Iterator[tuple[Ints, str | 
 
 
 def _ask_if_it_matters(
-    fork: Fork, table: Table, numbers: Numbers, choices: Choices, question: Question
+    second: Alternative,
+    table: DataTable,
+    numbers: Measurements,
+    choices: ColumnChoices,
+    question: Question,
 ) -> None:
     roles = numbers.roles
     try:
-        other = Numbers.read(assign_roles(table, _same_columns(roles, choices, **fork.options)))
+        other = Measurements.read(
+            assign_roles(table, _same_columns(roles, choices, **second.options))
+        )
     except InputError:
         return
     for (rows, here), (_, there) in zip(
@@ -138,14 +151,14 @@ def _ask_if_it_matters(
         if here and there and here != there:
             group = "".join(f" for {clipped(c)} = {clipped(c.text(rows[0]))}" for c in roles.by[:1])
             raise UnclearColumns(
-                f'{fork.doubt} The verdict{group} is "{here}" {fork.this}, but "{there}" '
-                f"{fork.other}. Say which is meant: {fork.otherwise}, or else:",
+                f'{second.doubt} The verdict{group} is "{here}" {second.this}, but "{there}" '
+                f"{second.other}. Say which is meant: {second.otherwise}, or else:",
                 table.paths,
-                {**roles.options(), **fork.advised},
+                {**roles.options(), **second.advised},
             )
 
 
-def _same_columns(roles: Roles, choices: Choices, **changes: object) -> Choices:
+def _same_columns(roles: ColumnRoles, choices: ColumnChoices, **changes: object) -> ColumnChoices:
     columns = {"inputs": [str(column) for column in roles.inputs]}
     if not roles.statistics:
         columns["response"] = [str(column) for column in roles.responses]
@@ -153,18 +166,22 @@ def _same_columns(roles: Roles, choices: Choices, **changes: object) -> Choices:
 
 
 def _apart(
-    suspect: Suspect, table: Table, roles: Roles, choices: Choices, question: Question
-) -> str:
+    confounder: Confounder,
+    table: DataTable,
+    roles: ColumnRoles,
+    choices: ColumnChoices,
+    question: Question,
+) -> list[str]:
     """What the verdict would be for each of a column's values."""
-    if suspect.kind != "groups" or suspect.column.levels > _FEW_GROUPS or roles.by:
-        return ""
+    if confounder.kind != "groups" or confounder.column.levels > _FEW_GROUPS or roles.by:
+        return []
     try:
-        grouped = assign_roles(table, _same_columns(roles, choices, by=[str(suspect.column)]))
+        grouped = assign_roles(table, _same_columns(roles, choices, by=[str(confounder.column)]))
         verdicts = [
             f"{label} for {clipped(grouped.by[0].text(rows[0]), 30) or '(empty)'}"
-            for rows, label in _labels(Numbers.read(grouped), question)
+            for rows, label in _labels(Measurements.read(grouped), question)
             if label
         ]
     except InputError:
-        return ""
-    return f" Taken apart, it is {listed(verdicts)}." if verdicts else ""
+        return []
+    return verdicts

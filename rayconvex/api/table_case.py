@@ -11,16 +11,17 @@ import numpy as np
 from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.geometry import Geometry, build_cone, rounding_caveats
-from rayconvex.ingest.log.chosen import Numbers
-from rayconvex.ingest.log.noise import CHOICES, Data, Noise, choose_noise
+from rayconvex.ingest.log.measurements import Measurements
+from rayconvex.ingest.log.noise import CHOICES, Data, NoiseChoice, choose_noise
 from rayconvex.ingest.log.observations import Observations
-from rayconvex.ingest.roles.assignment import Roles
+from rayconvex.ingest.roles.column_roles import ColumnRoles
 from rayconvex.phrases import counted, listed
 from rayconvex.presentation.answer import Answer
 from rayconvex.question import checked_range
 from rayconvex.study import Study
 from rayconvex.validation import one_of
 from rayconvex.verdict.result import Verdict
+from rayconvex.wording.sentences import sentences
 
 if TYPE_CHECKING:
     from rayconvex.api.history import History
@@ -70,14 +71,14 @@ class Cones:
 class Case:
     """One group, with its geometry and noise model settled."""
 
-    numbers: Numbers
+    numbers: Measurements
     rows: Ints
     question: Question
     geometry: Geometry
-    noise: Noise
+    noise: NoiseChoice
 
     @classmethod
-    def prepare(cls, numbers: Numbers, rows: Ints, question: Question, cones: Cones) -> "Case":
+    def prepare(cls, numbers: Measurements, rows: Ints, question: Question, cones: Cones) -> "Case":
         numbers = numbers.within(rows)
         data = numbers.observations(rows)
         names = [str(column) for column in numbers.roles.inputs]
@@ -95,7 +96,7 @@ class Case:
         return cls(numbers, rows, question, cones.of(data.points), noise)
 
     @property
-    def roles(self) -> Roles:
+    def roles(self) -> ColumnRoles:
         return self.numbers.roles
 
     @property
@@ -143,11 +144,11 @@ class Case:
         witness = self.verdict.witness
         compared = [witness.point, *witness.others] if witness else []
         return (
-            *self.data.warnings,
-            *(self.numbers.mixed_labels(self.rows, compared) if witness else []),
-            *self.geometry.warnings,
-            *rounding_caveats(self.geometry.cone, self._study.means()[0], self.verdict),
-            *self.noise.warnings,
+            *sentences(self.data.notices),
+            *(sentences(self.numbers.mixed_labels(self.rows, compared)) if witness else []),
+            *sentences(self.geometry.notices),
+            *sentences(rounding_caveats(self.geometry.cone, self._study.means()[0], self.verdict)),
+            *sentences(self.noise.notices),
             *self.verdict.warnings,
         )
 

@@ -104,12 +104,12 @@ def main(arguments: Sequence[str]) -> int:
     from rayconvex.api.examination import examine
     from rayconvex.api.table_case import Question
     from rayconvex.ingest.roles.asking import UnclearColumns
-    from rayconvex.ingest.roles.choices import Choices
+    from rayconvex.ingest.roles.choices import ColumnChoices
     from rayconvex.presentation.columns import print_unwrapped
 
     given = {**vars(flags), "response_range": _range(flags.response_range)}
     question = Question(**{field.name: given[field.name] for field in fields(Question)})
-    choices = Choices(**{field.name: given[field.name] for field in fields(Choices)})
+    choices = ColumnChoices(**{field.name: given[field.name] for field in fields(ColumnChoices)})
     reading = {name: given[name] for name in ("sheet", "decimal", "encoding")}
     brief = not (flags.json or flags.details)
     try:

@@ -15,6 +15,7 @@ from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.geometry.designs import SIZE_KEYS
 from rayconvex.runner.plan import Design
 from rayconvex.validation import count_of, one_of, suggestion
+from rayconvex.wording.sentences import sentences
 
 logger = logging.getLogger(__name__)
 
@@ -133,7 +134,7 @@ def _read_design(path: str) -> Design:
     from rayconvex.ingest.points import read_points
 
     found = read_points(path)
-    for message in found.warnings:
+    for message in sentences(found.notices):
         logger.warning(message)
     return replace(_given_design(found.points), names=found.names)
 
@@ -143,7 +144,7 @@ def _given_design(points: Floats) -> Design:
 
     points = np.array(points)
     geometry = build_cone(points)
-    for message in geometry.warnings:
+    for message in sentences(geometry.notices):
         logger.warning(message)
     return Design("file", None, points, None, tuple(geometry.tolerance.tolist()))
 
@@ -152,6 +153,6 @@ def _read_array(key: str, name: str) -> Floats:
     from rayconvex.ingest.matrix import read_matrix
 
     try:
-        return read_matrix(name, logger.warning)
+        return read_matrix(name)
     except InputError as error:
         raise InputError(f"{key} must be numbers, or a file of them. {error}") from None

@@ -21,7 +21,7 @@ def cautions(decision: Decision, model: NoiseModel, noise: Noise) -> Iterator[No
     """Every notice for this decision."""
     margins, shape = decision.margins, decision.question.shape.title
     if isinstance(margins, ExactMargins):
-        yield Notice("taken_as_exact")
+        yield Notice("deterministic_simulator")
     elif margins.assumes == "skewed" or (margins.assumes == "normal" and model.name != "known"):
         yield from _never_varied(decision, model)
     if margins.assumes == "skewed" and not margins.too_early and noise.depth:

@@ -5,7 +5,7 @@ from rayconvex.wording.registry import words
 
 
 @words
-def taken_as_exact() -> str:
+def deterministic_simulator() -> str:
     return (
         "The simulator drew no random numbers and repeated itself, so its values are taken as "
         "exact. If it has randomness of its own, make it draw from the generator it is given."
