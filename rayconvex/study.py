@@ -19,7 +19,7 @@ from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import ConvexCone
 from rayconvex.notices import Notice
 from rayconvex.posterior import initial_replications, make_model
-from rayconvex.posterior.intake import checked_cells, checked_rows, checked_summaries
+from rayconvex.posterior.input_checks import checked_cells, checked_rows, checked_summaries
 from rayconvex.question import Question
 from rayconvex.results import UNDECIDED, Result
 from rayconvex.validation import one_of, real_number, whole_number
@@ -264,7 +264,7 @@ class Study:
 
     def _count_update(self) -> None:
         self._estimate, self._decisions = None, {}
-        if self.ready or self._model.shortfall() is None:
+        if self.ready or self._model.why_not_ready() is None:
             self._updates += 1
 
     def estimate(self) -> Estimate:
@@ -369,7 +369,7 @@ class Study:
 
     def _require_posterior(self) -> None:
         if not self.ready:
-            raise InputError(self._model.shortfall())
+            raise InputError(self._model.why_not_ready())
 
     def _run_estimator(self) -> Outcome:
         belief = self._model.belief()

@@ -21,7 +21,7 @@ from rayconvex.runner.evaluator import Evaluator
 from rayconvex.runner.loop import Loop
 from rayconvex.store.identity import array_digest, study_id
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.steps import Cells, Progress, Row
+from rayconvex.store.steps import Cells, Progress, StudyRow
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.study import Study
 
@@ -80,7 +80,7 @@ class _Replay:
         stops = np.linspace(1, replications, min(replications, MAX_ROWS))
         self._stops = deque(np.rint(stops).astype(int).tolist())
         self._seen = self._first = 0
-        self._rows: list[Row] = []
+        self._rows: list[StudyRow] = []
 
     @property
     def done(self) -> bool:
@@ -97,7 +97,9 @@ class _Replay:
         if study.ready:
             self._first = self._first or self._seen
             estimate = self._shown() if self.done else study.estimate()
-            self._rows.append(Row(self._seen - self._first, estimate, study.label(), study.assumes))
+            self._rows.append(
+                StudyRow(self._seen - self._first, estimate, study.label(), study.assumes)
+            )
 
     def hand_over(self, progress: Progress) -> None:
         progress.rows, progress.iteration = self._rows, self._seen - self._first

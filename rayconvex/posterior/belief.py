@@ -75,7 +75,7 @@ class Belief:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SampleMeans:
     """The means with their sampling error, which a verdict uses in place of a posterior.
 
     Any one contrast of them, over its standard error, is a z or t variable with these `dof`.

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Bools, Floats
-from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 
 # With each point scaled to unit variance, a direction with less spread than this has none.
@@ -23,7 +23,7 @@ class CorrelatedNoise(NoiseModel):
         super().__init__(size, resolution)
         # Upper triangular, with root.T @ root the scatter matrix (the paper's Ξ).
         self._root = np.zeros((size, size), order="F")
-        self._evidence: Evidence | None = None
+        self._evidence: SampleMeans | None = None
 
     def observe(self, values: Floats, present: Bools) -> None:
         deviations, jump = self.moments.add(values, present)
@@ -33,7 +33,7 @@ class CorrelatedNoise(NoiseModel):
         self.replications += len(values)
         self._evidence = None
 
-    def shortfall(self) -> str | None:
+    def why_not_ready(self) -> str | None:
         if self.replications > self.size:
             return None
         return (
@@ -42,12 +42,12 @@ class CorrelatedNoise(NoiseModel):
             'noise="pooled" or noise="independent", which need 2.'
         )
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> SampleMeans:
         if self._evidence is None:
             count = self.replications
             factor, blur = self._noise_factor()
             means = Belief(self.moments.means, factor / np.sqrt(count), count - 1.0, blur)
-            self._evidence = Evidence(means, count, count)
+            self._evidence = SampleMeans(means, count, count)
         return self._evidence
 
     def belief(self) -> Belief:

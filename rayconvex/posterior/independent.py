@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.model import NoiseModel
 
 
@@ -12,7 +12,7 @@ class IndependentNoise(NoiseModel):
     name = "independent"
     allows_missing = allows_cells = True
 
-    def shortfall(self) -> str | None:
+    def why_not_ready(self) -> str | None:
         short = int((self.moments.counts < 2).sum())
         if not short:
             return None
@@ -21,12 +21,12 @@ class IndependentNoise(NoiseModel):
             f'{self.size} points have fewer. Observe more, or use noise="pooled".'
         )
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> SampleMeans:
         counts, rounding = self.moments.counts, self.rounding()
         spreads = np.sqrt(self.moments.squares / (counts - 1))
         errors = np.where(spreads > rounding, spreads, 0.0) / np.sqrt(counts)
         means = Belief(self.moments.means, errors, counts - 1, float(rounding.max()))
-        return Evidence(means, counts.min(), counts.max())
+        return SampleMeans(means, counts.min(), counts.max())
 
     def warnings(self) -> list[str]:
         still = self.size - self.evidence().means.rank

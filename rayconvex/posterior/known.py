@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from rayconvex.arrays import EPSILON, Floats, as_finite
 from rayconvex.errors import InputError
-from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 
 
@@ -31,16 +31,16 @@ class KnownNoise(NoiseModel):
         elif prior_mean is not None or prior_covariance is not None:
             raise InputError("A prior needs prior_mean and prior_covariance. Give both or neither.")
 
-    def shortfall(self) -> str | None:
+    def why_not_ready(self) -> str | None:
         return None if self.replications else "There are no observations. Observe a replication."
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> SampleMeans:
         count, noise = self.replications, self._noise
         blur = float(self.rounding().max())
         if noise.width < self.size:  # The edge of the span comes from an eigendecomposition.
             blur = max(blur, 1e-12 * float(noise.scales.max()))
         means = Belief(self.moments.means, noise.factor / np.sqrt(count), np.inf, blur)
-        return Evidence(means, count, count)
+        return SampleMeans(means, count, count)
 
     def belief(self) -> Belief:
         flat = self.evidence().means

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayconvex.arrays import EPSILON, Bools, Floats, Ints
 from rayconvex.errors import InputError
-from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.moments import Moments
 
 # An r × r matrix past this takes hundreds of megabytes, and seconds to factor.
@@ -51,11 +51,11 @@ class NoiseModel(ABC):
             )
 
     @abstractmethod
-    def shortfall(self) -> str | None:
+    def why_not_ready(self) -> str | None:
         """Why there is no posterior yet, with the remedy; None once there is one."""
 
     @abstractmethod
-    def evidence(self) -> Evidence:
+    def evidence(self) -> SampleMeans:
         """The sample means, with the distribution of their error."""
 
     def belief(self) -> Belief:
@@ -66,7 +66,7 @@ class NoiseModel(ABC):
         """Signs in the observations that this model does not fit them."""
         return []
 
-    def still(self) -> Bools:
+    def constant_points(self) -> Bools:
         """Which points have repeated values that have never varied."""
         moments = self.moments
         limit = self.rounding() ** 2 * (moments.counts - 1)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Bools, Floats
-from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 from rayconvex.posterior.moments import Moments
 
@@ -19,7 +19,7 @@ class PooledNoise(NoiseModel):
     def dof(self) -> float:
         return float(self.moments.counts.sum() - self.size)
 
-    def shortfall(self) -> str | None:
+    def why_not_ready(self) -> str | None:
         if self.moments.counts.all() and self.dof >= 1:
             return None
         return (
@@ -27,7 +27,7 @@ class PooledNoise(NoiseModel):
             "measure the noise. Observe 2 replications, or give the covariance."
         )
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> SampleMeans:
         counts = self.moments.counts
         errors = self._spread(self.moments.squares.sum()) / np.sqrt(counts)
         return self._evidence(self.moments.means, errors, counts)
@@ -37,9 +37,9 @@ class PooledNoise(NoiseModel):
         spread = float(np.sqrt(squares / self.dof))
         return spread if spread > self.rounding().max() else 0.0
 
-    def _evidence(self, means: Floats, factor: Floats, counts: Floats) -> Evidence:
+    def _evidence(self, means: Floats, factor: Floats, counts: Floats) -> SampleMeans:
         belief = Belief(means, factor, self.dof, float(self.rounding().max()))
-        return Evidence(belief, counts.min(), counts.max())
+        return SampleMeans(belief, counts.min(), counts.max())
 
 
 class PairedPooledNoise(PooledNoise):
@@ -59,7 +59,7 @@ class PairedPooledNoise(PooledNoise):
         self._cells = np.empty(0)
         # For each two points, the sum of 1 / length over those rows that hold both.
         self._shared = np.zeros((1, 1))
-        self._latest: Evidence | None = None
+        self._latest: SampleMeans | None = None
 
     @property
     def dof(self) -> float:
@@ -83,16 +83,16 @@ class PairedPooledNoise(PooledNoise):
         self._latest = None
         super().observe(values, present)
 
-    def shortfall(self) -> str | None:
+    def why_not_ready(self) -> str | None:
         linked = self._complete.counts[0] or not self.moments.counts.all()
         if not linked and scipy.sparse.csgraph.connected_components(self._shared)[0] > 1:
             return (
                 "Some points share no replication with the others, so their values cannot be "
                 "told from the replications' levels. Pool without the replication ids."
             )
-        return super().shortfall()
+        return super().why_not_ready()
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> SampleMeans:
         if len(self._lengths):
             self._latest = self._latest or self._evidence_with_gaps()
             return self._latest
@@ -100,7 +100,7 @@ class PairedPooledNoise(PooledNoise):
         errors = self._spread(self._complete.squares.sum()) / np.sqrt(counts)
         return self._evidence(self.moments.means, errors, counts)
 
-    def _evidence_with_gaps(self) -> Evidence:
+    def _evidence_with_gaps(self) -> SampleMeans:
         """Least squares for the points' means and the rows' levels, when some cells are missing."""
         lengths, columns, cells = self._lengths, self._columns, self._cells
         rows, complete = np.repeat(np.arange(len(lengths)), lengths), self._complete.counts[0]

@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.policies.fixed import Replications, Schedule
 from rayconvex.runner.log import Failure
 from rayconvex.runner.skipping import Skipped
-from rayconvex.store.steps import Checkpoint, Progress, Row
+from rayconvex.store.steps import Checkpoint, Progress, StudyRow
 from rayconvex.study import Study
 
 
@@ -87,7 +87,7 @@ class DesignAnalysis:
         label = study.label()
         settled = stops_early and label != "undecided"
         if (scheduled or ends or settled) and iteration > self._checkpoint.estimated:
-            self._new.rows.append(Row(iteration, study.estimate(), label, study.assumes))
+            self._new.rows.append(StudyRow(iteration, study.estimate(), label, study.assumes))
             self._off_schedule = not scheduled
             # A longer study skips an estimate that is off schedule, so it must leave no trace.
             if scheduled and study.memory is not self._memory:

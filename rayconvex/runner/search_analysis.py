@@ -10,7 +10,7 @@ from rayconvex.policies.batch import Batch
 from rayconvex.policies.search import Search, SearchResult
 from rayconvex.runner.log import Failure
 from rayconvex.runner.skipping import Skipped
-from rayconvex.store.steps import Checkpoint, Progress, Row
+from rayconvex.store.steps import Checkpoint, Progress, StudyRow
 
 
 class SearchAnalysis:
@@ -19,7 +19,7 @@ class SearchAnalysis:
     def __init__(self, search: Search, checkpoint: Checkpoint, skipped: Skipped) -> None:
         self._search, self._checkpoint, self._skipped = search, checkpoint, skipped
         self._batch: Batch | None = None
-        self._rows: list[Row] = []
+        self._rows: list[StudyRow] = []
 
     @property
     def done(self) -> bool:
@@ -38,7 +38,7 @@ class SearchAnalysis:
         search.tell(values, drew)
         self._batch = None
         if search.calls > self._checkpoint.estimated:
-            self._rows.append(Row(search.calls, None, search.label, search.assumes))
+            self._rows.append(StudyRow(search.calls, None, search.label, search.assumes))
 
     def hand_over(self, progress: Progress) -> None:
         search = self._search

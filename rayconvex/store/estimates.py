@@ -10,7 +10,7 @@ import pyarrow as pa
 from rayconvex.store.buffers import arrow_schema, integers, reals, texts
 from rayconvex.store.record import COMMON_SETTINGS, StudyRecord
 from rayconvex.store.schema import ESTIMATE_COLUMNS
-from rayconvex.store.steps import Row
+from rayconvex.store.steps import StudyRow
 
 SCHEMA = arrow_schema(ESTIMATE_COLUMNS)
 _OF_THE_STUDY = [name for name in COMMON_SETTINGS if name != "samples"]
@@ -20,7 +20,7 @@ _OF_THE_ESTIMATE = [
 ]
 
 
-def rows_table(studies: Sequence[tuple[StudyRecord, Sequence[Row]]]) -> Any:
+def rows_table(studies: Sequence[tuple[StudyRecord, Sequence[StudyRow]]]) -> Any:
     """Each study's rows in turn."""
     counts = [len(rows) for _, rows in studies]
     rows = [row for _, some in studies for row in some]
@@ -38,7 +38,7 @@ def rows_table(studies: Sequence[tuple[StudyRecord, Sequence[Row]]]) -> Any:
     return pa.Table.from_arrays([columns[name] for name in ESTIMATE_COLUMNS], schema=SCHEMA)
 
 
-def _of_a_search(row: Row) -> list[Any]:
+def _of_a_search(row: StudyRow) -> list[Any]:
     known = {"replications": row.iteration, "warnings": ()}
     return [known.get(name) for name in _OF_THE_ESTIMATE]
 

@@ -19,7 +19,7 @@ from rayconvex.store.estimates import rows_table
 from rayconvex.store.point_tables import Means
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.recovery import despite_damage
-from rayconvex.store.steps import Cells, Memory, Row
+from rayconvex.store.steps import Cells, Memory, StudyRow
 from rayconvex.store.stored_files import DamagedFile, Warn, delete_file, encode_arrays, write_file
 
 #: A batch that has gathered this many times too long, or is this large, takes no more until the
@@ -39,7 +39,7 @@ class Batch:
     points: dict[str, Floats] = field(default_factory=dict)
     cells: dict[str, list[Cells]] = field(default_factory=dict)
     means: dict[str, Means] = field(default_factory=dict)
-    rows: dict[str, list[Row]] = field(default_factory=dict)
+    rows: dict[str, list[StudyRow]] = field(default_factory=dict)
     arrays: dict[str, Memory] = field(default_factory=dict)
     records: dict[str, StudyRecord] = field(default_factory=dict)
     outdated: set[str] = field(default_factory=set)

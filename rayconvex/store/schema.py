@@ -73,21 +73,23 @@ SURVEY_ARRAYS = ("points", "chords", "excess", "excess_error", "profile")
 # study.json.
 
 
-class Keys:
+class JsonObject:
     """The JSON object that stands for a dataclass.
 
     Each key is given with what its value is: None for one that JSON holds as it is, a function
-    that reads it, or the Keys of another object, which is in a list if there are several.
+    that reads it, or the JsonObject of another object, which is in a list if there are several.
     """
 
-    def __init__(self, kind: type, /, **keys: "Callable[[Any], Any] | Keys | list[Keys] | None"):
+    def __init__(
+        self, kind: type, /, **keys: "Callable[[Any], Any] | JsonObject | list[JsonObject] | None"
+    ):
         self.kind, self.names = kind, tuple(keys)
         self._readers: dict[str, Callable[[Any], Any]] = {}
         self._writers: dict[str, Callable[[Any], Any]] = {}
         for name, value in keys.items():
             if isinstance(value, list):
                 self._readers[name], self._writers[name] = value[0]._read_all, value[0]._write_all
-            elif isinstance(value, Keys):
+            elif isinstance(value, JsonObject):
                 self._readers[name], self._writers[name] = value.read, value.write
             elif value is not None:
                 self._readers[name] = value
@@ -145,7 +147,7 @@ def _write_value(value: Any) -> Any:
     return vars(value) if isinstance(value, Notice) else value.tolist()
 
 
-COMPARISON = Keys(
+COMPARISON = JsonObject(
     Comparison,
     point=None,
     others=tuple,
@@ -161,7 +163,7 @@ COMPARISON = Keys(
     coordinates=_table,
     coefficients=_table,
 )
-ESTIMATE = Keys(
+ESTIMATE = JsonObject(
     Estimate,
     probability=None,
     std_error=None,
@@ -181,7 +183,7 @@ ESTIMATE = Keys(
     log10_kind=None,
     notices=lambda stored: tuple(map(Notice.of, stored)),
 )
-RECORD = Keys(
+RECORD = JsonObject(
     StudyRecord,
     format=None,
     id=None,

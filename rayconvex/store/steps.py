@@ -44,7 +44,7 @@ class StoredLog:
 
 
 @dataclass(frozen=True)
-class Row:
+class StudyRow:
     """One iteration's answer."""
 
     iteration: int
@@ -82,7 +82,7 @@ class Progress:
     outputs: tuple[str, ...] | None = None
     #: What the simulator printed.
     printed: str = ""
-    rows: list[Row] = field(default_factory=list)
+    rows: list[StudyRow] = field(default_factory=list)
     #: Whether the last row is there only because the study ends on it.
     off_schedule: bool = False
     memory: Memory | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
-from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.moments import Moments
 from rayconvex.verdict.betting import betting_margin, line_above
 from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms
@@ -19,7 +19,7 @@ class PairedBets(Margins):
     assumes = "range"
 
     def __init__(
-        self, cone: Cone, evidence: Evidence, alpha: float, sequential: bool, width: float
+        self, cone: Cone, evidence: SampleMeans, alpha: float, sequential: bool, width: float
     ) -> None:
         super().__init__(cone, evidence, alpha, sequential)
         #: No slack lies further than this from 0, as its positive and negative weights balance.
@@ -72,7 +72,7 @@ class PointBets(Margins):
         means, counts = moments.means, moments.counts.copy()
         self._deviations, self._counts = np.sqrt(moments.squares / counts), counts
         plain = Belief(means, self._deviations / np.sqrt(counts), counts - 1)
-        super().__init__(cone, Evidence(plain, counts.min(), counts.max()), alpha, sequential)
+        super().__init__(cone, SampleMeans(plain, counts.min(), counts.max()), alpha, sequential)
         self._rooms = np.stack([means - limits[0], limits[1] - means])
         self._by_nats: dict[float, Floats] = {}
 

@@ -40,7 +40,7 @@ def _heavy(profile: Profile) -> bool:
 
 
 def _never_varied(decision: Decision, model: NoiseModel) -> Iterator[Notice]:
-    still, size = model.still(), model.size
+    still, size = model.constant_points(), model.size
     # Two or three rounded values often agree by chance, and pooling does not rely on their spread.
     count = int((still & (model.moments.counts >= 5 * (model.name == "pooled"))).sum())
     if still.all():
@@ -65,4 +65,4 @@ def _few_points(decision: Decision, shape: str) -> Iterator[Notice]:
     cone = decision.margins.cone
     tested, dim = len(cone.tested), int(np.count_nonzero(np.ptp(cone.points, axis=0)))
     if tested <= 2 * dim:
-        yield Notice("few_points_tested", shape=shape, tested=tested, dim=dim)
+        yield Notice("shape_shown_on_few_points", shape=shape, tested=tested, dim=dim)

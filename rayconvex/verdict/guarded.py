@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.notices import Notice
-from rayconvex.posterior.belief import Evidence
+from rayconvex.posterior.belief import SampleMeans
 from rayconvex.verdict import guard
 from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms
 from rayconvex.verdict.sample import Noise, largest_among
@@ -28,7 +28,7 @@ class GuardedMargins(Margins):
     def __init__(
         self,
         cone: Cone,
-        evidence: Evidence,
+        evidence: SampleMeans,
         alpha: float,
         sequential: bool,
         noise: Noise,

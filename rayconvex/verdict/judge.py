@@ -77,7 +77,7 @@ class Judge:
         return replace(decision.result(), notices=tuple(notices))
 
     def _exact(self, deterministic: bool) -> bool:
-        return deterministic and self.limits is None and bool(self.model.still().all())
+        return deterministic and self.limits is None and bool(self.model.constant_points().all())
 
     def _decide(
         self, assumes: str, sequential: bool, noise: Noise | None, deterministic: bool

@@ -15,7 +15,7 @@ from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.notices import Notice
-from rayconvex.posterior.belief import Evidence
+from rayconvex.posterior.belief import SampleMeans
 from rayconvex.verdict.boundary import any_look, one_look
 
 #: One inequality's margin as it would be with so many times the data, and the same noise.
@@ -64,7 +64,7 @@ class Margins:
     #: Whether every inequality must still wait.
     too_early = False
 
-    def __init__(self, cone: Cone, evidence: Evidence, alpha: float, sequential: bool):
+    def __init__(self, cone: Cone, evidence: SampleMeans, alpha: float, sequential: bool):
         self.cone, self.evidence, self.alpha, self.sequential = cone, evidence, alpha, sequential
         self.answers: dict[object, tuple[Inequalities, Any]] = {}
 

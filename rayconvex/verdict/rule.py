@@ -7,7 +7,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
-from rayconvex.posterior.belief import Belief, Evidence
+from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.verdict.assumptions import resting_on
 from rayconvex.verdict.bounded import PairedBets
 from rayconvex.verdict.guarded import CorrelatedGuard
@@ -44,7 +44,7 @@ def contrast_bounds(
     cone = Cone(np.empty((columns.size, 0)), inequalities, float(np.abs(weights).sum()))
     means = table.mean(axis=0)
     factor = (table - means).T / math.sqrt(count * (count - 1))
-    common = cone, Evidence(Belief(means, factor, count - 1.0), count, count), level, True
+    common = cone, SampleMeans(Belief(means, factor, count - 1.0), count, count), level, True
 
     if response_range is not None:
         margins: Margins = PairedBets(*common, response_range[1] - response_range[0])

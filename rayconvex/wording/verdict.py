@@ -94,7 +94,7 @@ def rests_on_ties(shape: str, count: int, total: int) -> str:
 
 
 @words
-def few_points_tested(shape: str, tested: int, dim: int) -> str:
+def shape_shown_on_few_points(shape: str, tested: int, dim: int) -> str:
     return (
         f"Only {counted(tested, 'point')} {'was' if tested == 1 else 'were'} tested, in "
         f"{counted(dim, 'dimension')}, so a place where it is not {shape} is easily missed. "

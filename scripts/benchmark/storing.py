@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.steps import Cells, Progress, Row
+from rayconvex.store.steps import Cells, Progress, StudyRow
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.study import Study
 
@@ -40,7 +40,9 @@ class Steps:
             self._rng.normal(size=(count * size, 1)),
         )
         rows = [
-            Row(first + 1 + place, replace(self._estimate, probability=p), "undecided", "normal")
+            StudyRow(
+                first + 1 + place, replace(self._estimate, probability=p), "undecided", "normal"
+            )
             for place, p in enumerate(self._rng.random(count).tolist())
         ]
         answers = {"result": self._result, "means": self._means, "finished": finished}

@@ -4,7 +4,7 @@ import numpy as np
 
 from rayconvex.estimators.result import Estimate
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.steps import Cells, Progress, Row
+from rayconvex.store.steps import Cells, Progress, StudyRow
 
 POINTS = np.array([[0.0], [0.5], [1.0]])
 
@@ -34,7 +34,7 @@ def step(record, count=1):
         replications=last,
         points=None if first else POINTS,
         simulated=[Cells(np.repeat(numbers, 3), np.tile(np.arange(3), len(numbers)), seen)],
-        rows=[Row(e.replications, e, "undecided", "normal") for e in estimates],
+        rows=[StudyRow(e.replications, e, "undecided", "normal") for e in estimates],
         means=(np.full(3, float(last)), np.ones(3)),
         finished=last == record.iterations,
     )

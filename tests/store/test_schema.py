@@ -20,7 +20,7 @@ from rayconvex.store.log_table import cells_table, table_cells
 from rayconvex.store.steps import Cells
 
 ROOT = Path(__file__).parents[2]
-OBJECTS = [value for value in vars(schema).values() if isinstance(value, schema.Keys)]
+OBJECTS = [value for value in vars(schema).values() if isinstance(value, schema.JsonObject)]
 
 
 def fields(kind):
