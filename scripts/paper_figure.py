@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rayconvex.phrases import counted
-from rayconvex.presentation.badges import tally, tally_text, tone
+from rayconvex.presentation.badges import outcome_of, tally, tally_text
 from rayconvex.presentation.figures.axes import ProbabilityScale
 from rayconvex.presentation.figures.design_means import read_means
 from rayconvex.presentation.figures.picture import TONE_COLOURS, Picture
@@ -31,7 +31,7 @@ def draw_probabilities(axes: Axes, results: Results, records: list[StudyRecord])
     for record, log in zip(records, logs, strict=True):
         bases = counted(record.settings["problem.bases"], "base")
         name = f"{bases}: {tally_text(tally([record]), scoped=True)}"
-        x, colour = traces[record.id]["iteration"], TONE_COLOURS[tone(record)]
+        x, colour = traces[record.id]["iteration"], TONE_COLOURS[outcome_of(record)]
         axes.plot(x, scale.heights(log), color=colour, label=name)
     scale.apply(axes)
     axes.set(xlabel="iteration", title="Is response time convex in the bases?")

@@ -19,9 +19,9 @@ def main() -> None:
         results = Results(folder)
         (record,) = results.studies()
         survey = results.survey(record)
-    if not (record.finding and record.finding.witness and survey):
+    if not (record.result and record.result.witness and survey):
         sys.exit("The search found no violation, so there is no profile to draw.")
-    picture = chords_picture(SearchData(record, record.finding, survey))
+    picture = chords_picture(SearchData(record, record.result, survey))
     assert picture is not None
     IMAGE.write_bytes(file_of(picture, "png", dpi=170))
     print(IMAGE)

@@ -56,7 +56,6 @@ def sweeps(records: Sequence[StudyRecord]) -> list[StoredSweep]:
 
 
 #: Until the summary and the overview use the new name.
-Sweep = StoredSweep
 
 
 def headings(parts: Sequence[StoredSweep]) -> list[str]:

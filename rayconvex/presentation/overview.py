@@ -9,7 +9,7 @@ from rayconvex.comparison import Comparison
 from rayconvex.numerals import rounded_up, told_apart
 from rayconvex.phrases import counted
 from rayconvex.presentation.badges import Badge, tally
-from rayconvex.presentation.groups import Sweep, grouped, values_of
+from rayconvex.presentation.groups import StoredSweep, grouped, values_of
 from rayconvex.presentation.probabilities import figures, median_and_range
 from rayconvex.store.record import StudyRecord
 
@@ -44,7 +44,7 @@ class Overview:
     hidden: int
 
 
-def overview(sweep: Sweep, most: int | None = None) -> Overview:
+def overview(sweep: StoredSweep, most: int | None = None) -> Overview:
     seeds = {record.settings["seed"] for record in sweep.records}
     by_seed = len(seeds) > 1 and len(sweep.records) > MOST_LISTED
     keys = [*dict.fromkeys(["problem", *sweep.keys])]

@@ -9,7 +9,7 @@ from rayconvex.phrases import counted
 from rayconvex.presentation import caveats
 from rayconvex.presentation.badges import tally, tally_text
 from rayconvex.presentation.columns import aligned
-from rayconvex.presentation.groups import Sweep, headings, shape_of, sweeps, values_of
+from rayconvex.presentation.groups import StoredSweep, headings, shape_of, sweeps, values_of
 from rayconvex.presentation.next_step import after_studies
 from rayconvex.presentation.overview import OverviewRow, overview
 from rayconvex.presentation.plaintext import printable, printable_lines, short, wrapped
@@ -75,7 +75,7 @@ def failure_lines(records: Sequence[StudyRecord], most: int | None) -> list[str]
     return lines[1:]
 
 
-def _section(sweep: Sweep, heading: str, alone: bool) -> list[str]:
+def _section(sweep: StoredSweep, heading: str, alone: bool) -> list[str]:
     answers = overview(sweep, _MOST_ROWS)
     rows = [_cells(row, answers.by_seed) for row in answers.rows]
     lines = [printable(f"Experiment {heading}" if sweep.name else heading)] if heading else []

@@ -67,7 +67,7 @@ def svg_of(draw):
 
 def searched(record, function, bounds, **options):
     found = rc.search(lambda x, rng: function(x) + rng.normal(0, 0.02), bounds, **options)
-    return found, search_pictures(SearchData(record, found.finding, found.survey))
+    return found, search_pictures(SearchData(record, found.result, found.survey))
 
 
 def test_change_of_measure_is_drawn_above_one(record):
@@ -119,7 +119,7 @@ def test_a_study_that_stopped_keeps_its_probability_but_not_its_time():
 )
 def test_the_witness_is_marked_where_it_lies(points, names):
     record = record_of(study := bowl(points, curvature=-1))
-    data, row = DesignMeans(record, points, *study.means(), None), record.verdict.witness.point
+    data, row = DesignMeans(record, points, *study.means(), None), record.result.witness.point
     pictures = design_pictures(data, 8)
     assert [picture.name for picture in pictures] == names
     for picture in pictures:

@@ -97,10 +97,10 @@ def points_picture(data: DesignMeans) -> Picture:
 
 def _highlight(data: DesignMeans, comparison: Comparison, rows: Ints) -> Highlight:
     """The comparison, for a panel that draws these rows of the design in this order."""
-    verdict = data.record.verdict
+    verdict = data.record.result
     assert verdict is not None
     places = [rows.tolist().index(row) for row in (comparison.point, *comparison.others)]
-    sign = -1 if verdict.shape == "concave" else 1
+    sign = -1 if verdict.question.shape.title == "concave" else 1
     contrasts = sign * np.array([[1, *(-weight for weight in comparison.weights)]])
     letters: tuple[str, ...] = ()
     if comparison.table and comparison is data.marked[0]:
@@ -141,8 +141,8 @@ def _draw_plane(
 
 
 def _line_caption(data: DesignMeans) -> str:
-    verdict = data.record.verdict
-    concave = verdict is not None and verdict.shape == "concave"
+    verdict = data.record.result
+    concave = verdict is not None and verdict.question.shape.title == "concave"
     shape, side = ("concave", "above") if concave else ("convex", "below")
     caption = f"A {shape} function stays on or {side} each chord."
     if data.replications is not None:

@@ -4,7 +4,7 @@ import base64
 
 from rayconvex.presentation.figures.picture import Picture
 from rayconvex.presentation.figures.rendering import svgs_of
-from rayconvex.presentation.markup import escaped
+from rayconvex.wording.html import escaped
 
 
 def figure_html(picture: Picture) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from rayconvex.arrays import Floats, Ints
 from rayconvex.numerals import told_apart
 from rayconvex.phrases import counted
-from rayconvex.policies.finding import Finding, Survey
+from rayconvex.policies.finding import Survey
 from rayconvex.presentation.figures.axes import boxes, error_bars, ring, segments, write
 from rayconvex.presentation.figures.design_means import input_name, response_name
 from rayconvex.presentation.figures.picture import (
@@ -24,6 +24,7 @@ from rayconvex.presentation.figures.picture import (
 )
 from rayconvex.presentation.figures.witness import Highlight, draw_profile
 from rayconvex.presentation.plaintext import short
+from rayconvex.results import Result
 from rayconvex.store.record import StudyRecord
 
 # A chord "seemed to bend" if its excess is this many standard errors. Few reach it by chance.
@@ -38,7 +39,7 @@ class SearchData:
     """A stored search, made ready to draw."""
 
     record: StudyRecord
-    finding: Finding
+    finding: Result
     survey: Survey
 
     @property
@@ -80,7 +81,7 @@ class SearchData:
         if own := self.finding.witness:  # It is drawn on its own.
             known &= ~np.isin(survey.chords, [own.point, *own.others]).all(axis=1)
         rounding = 1e-9 * np.abs(survey.excess[known]).max(initial=0)
-        beyond = survey.excess - 2 * self.finding.indifference - rounding
+        beyond = survey.excess - 2 * self.finding.question.indifference - rounding
         suspect = known & (beyond > SUSPECT_ERRORS * survey.excess_error)
         plain, bent = np.flatnonzero(known & ~suspect), np.flatnonzero(suspect)
         every = max(-(-len(plain) // MOST_PLAIN), 1)
@@ -96,6 +97,7 @@ def search_pictures(search: SearchData) -> list[Picture]:
 def chords_picture(search: SearchData) -> Picture | None:
     """The map of the chords, beside the witness's profile or else how far each chord bent."""
     finding, tried = search.finding, len(search.survey.chords)
+    shape = finding.question.shape.name
     if not tried and not finding.witness:
         return None
     panels = [partial(_draw_map, search=search)]
@@ -107,9 +109,9 @@ def chords_picture(search: SearchData) -> Picture | None:
     drawn = len(plain) + len(suspect) + bool(finding.witness)
     sample = f"{drawn:,} of the " if drawn < tried else ""
     projected = f", in two of the {len(search.free)} inputs" if len(search.free) > 2 else ""
-    side = "below" if finding.shape == "convex" else "above"
+    side = "below" if finding.question.shape.name == "convex" else "above"
     caption = (
-        f"A chord joins the means at two points, and a {finding.shape} function stays on or {side} "
+        f"A chord joins the means at two points, and a {shape} function stays on or {side} "
         f"every chord. The map has {sample}{counted(tried, 'chord')} that the search "
         f"tried{projected}."
     )
@@ -151,6 +153,7 @@ def inputs_picture(search: SearchData) -> Picture | None:
 def basin_picture(search: SearchData) -> Picture | None:
     """For each input, the part of its range that the estimated basin covers."""
     finding = search.finding
+    shape = finding.question.shape.name
     if finding.around is None or finding.basin is None:
         return None
     inputs = search.telling_inputs()[:MOST_INPUTS]
@@ -164,7 +167,7 @@ def basin_picture(search: SearchData) -> Picture | None:
             ring(axes, search.shares(search.witness)[1, inputs], y, 7, color=RED, label="witness")
 
     caption = (
-        f"For each input, how far the function seems to stay {finding.shape} about the point. "
+        f"For each input, how far the function seems to stay {shape} about the point. "
         "These edges are estimates, not proofs."
     )
     return _ranges_picture("basin", "The basin", caption, draw, search)
@@ -178,7 +181,7 @@ def _draw_witness(axes: Axes, search: SearchData) -> None:
     start, _, end = search.witness
     weights = search.finding.witness.weights
     places = np.array([np.abs(x - share).argmin() for share in (weights[-1], 0, 1)])
-    sign = -1 if search.finding.shape == "concave" else 1
+    sign = -1 if search.finding.question.shape.name == "concave" else 1
     contrasts = sign * np.array([[1, -weights[0], -weights[-1]]])
     moving = np.flatnonzero(start != end)
     across = "share of the way from A to B"
@@ -247,9 +250,11 @@ def _draw_by_length(axes: Axes, search: SearchData) -> None:
     _label_excess(axes, search.finding)
 
 
-def _label_excess(axes: Axes, finding: Finding) -> None:
+def _label_excess(axes: Axes, finding: Result) -> None:
     axes.axhline(0, color=INK, linewidth=0.7)
-    axes.set_ylabel(f"midpoint {'above' if finding.shape == 'convex' else 'below'} the chord by")
+    axes.set_ylabel(
+        f"midpoint {'above' if finding.question.shape.name == 'convex' else 'below'} the chord by"
+    )
 
 
 def _draw_ranges(axes: Axes, search: SearchData, inputs: Ints) -> Floats:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from rayconvex.arrays import Floats
-from rayconvex.presentation.badges import answer_of, badge_of, tone
+from rayconvex.presentation.badges import badge_of, outcome_of
 from rayconvex.presentation.figures.axes import (
     ProbabilityScale,
     boxes,
@@ -29,7 +29,7 @@ from rayconvex.store.record import StudyRecord
 
 def sweep_picture(traces: Traces, sweep: StoredSweep) -> Picture | None:
     """The answers and costs of a sweep's studies or searches, if it has two settings or more."""
-    records = [record for record in sweep.records if answer_of(record)]
+    records = [record for record in sweep.records if record.result]
     settings = len(grouped(records, sweep.keys))
     if settings < 2:
         return None
@@ -120,7 +120,7 @@ def _of_studies(traces: Traces, records: list[StudyRecord]) -> Floats:
 
 def _of_searches(records: list[StudyRecord]) -> Floats:
     """(3, 2): the quartiles over seeds of the calls, and of the witness's excess."""
-    findings = [record.finding for record in records if record.finding]
+    findings = [record.result for record in records if record.result]
     table = [[each.calls, each.witness.excess if each.witness else np.nan] for each in findings]
     return quartiles(np.array(table))
 
@@ -131,7 +131,7 @@ def _draw_verdicts(axes: Axes, layout: SweepLayout, row: Sequence[Series], title
     half_width = 0.42 if len(layout.levels) <= MOST_DOTS else 0.5
     height = 1 if strips == 1 else 0.92
     for series in row:
-        tones = [Counter(map(tone, cell)) for cell in series.cells]
+        tones = [Counter(map(outcome_of, cell)) for cell in series.cells]
         sides = series.x[:, None] + [-half_width, half_width]
         bottom = np.full(len(tones), -float(series.number))
         for kind, colour in TONE_COLOURS.items():
@@ -149,10 +149,10 @@ def _draw_verdicts(axes: Axes, layout: SweepLayout, row: Sequence[Series], title
 
 
 def _verdict_legend(records: list[StudyRecord]) -> dict[str, Artist]:
-    badges = {badge_of(answer_of(record)) for record in records}
+    badges = {badge_of(record.result) for record in records}
     legend: dict[str, Artist] = {}
     for kind, colour in TONE_COLOURS.items():
-        if words := " or ".join(sorted({badge.label for badge in badges if badge.tone == kind})):
+        if words := " or ".join(sorted({badge.label for badge in badges if badge.outcome == kind})):
             scope = " on the design points" if kind == "holds" else ""
             legend[words + scope] = Patch(color=colour)
     return legend

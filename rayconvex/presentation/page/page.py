@@ -9,8 +9,8 @@ import jinja2
 from markupsafe import Markup
 
 from rayconvex.comparison import Comparison
-from rayconvex.presentation import caveats, markup
-from rayconvex.presentation.badges import answer_of, sentences_of, tally, tone
+from rayconvex.presentation import caveats
+from rayconvex.presentation.badges import Badge, outcome_of, tally
 from rayconvex.presentation.figures.design import design_pictures
 from rayconvex.presentation.figures.design_means import input_name, read_means
 from rayconvex.presentation.figures.html import figure_html
@@ -28,7 +28,7 @@ from rayconvex.presentation.groups import (
     values_of,
 )
 from rayconvex.presentation.next_step import after_studies
-from rayconvex.presentation.overview import table, unfinished
+from rayconvex.presentation.overview import overview, unfinished
 from rayconvex.presentation.plaintext import printable, printable_lines, value_text
 from rayconvex.presentation.probabilities import may_mislead
 from rayconvex.presentation.status_table import how_many
@@ -36,6 +36,8 @@ from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.stored_files import DamagedFile
 from rayconvex.version import __version__
+from rayconvex.wording.answers import explain
+from rayconvex.wording.html import blocks_html, escaped, inline_html, table_html
 
 MOST_EXPLAINED = 4
 # How many design lines are drawn for a study on its own, and for one in a sweep.
@@ -67,7 +69,7 @@ class Page:
             single=single,
             badges=tally(records),
             unfinished=unfinished(records),
-            misleading=any(may_mislead(record.estimate, record.verdict) for record in records),
+            misleading=any(may_mislead(record.estimate, record.result) for record in records),
             reading=[*caveats.how_to_read(records), *caveats.earlier_rule(records)],
             warnings=[*self.faults, *caveats.all_warnings(records)],
             failures=caveats.failures(records),
@@ -85,7 +87,7 @@ class Page:
         overall = [sweep_picture(traces, sweep), iterations_picture(traces, sweep)]
         most = 1 if number and not sweep.searches else MOST_EXPLAINED
         return {
-            "table": table(sweep),
+            "table": overview(sweep),
             "figures": self._figures(overall, prefix),
             "explained": [self._explain(r, sweep, prefix) for r in _to_explain(sweep, most)],
             "shared": {
@@ -101,8 +103,8 @@ class Page:
         """What the template shows of one study in full: its words and its pictures."""
         pictures, points = [], None
         try:
-            if record.finding and (survey := self.results.survey(record)):
-                pictures = search_pictures(SearchData(record, record.finding, survey))
+            if record.result and record.result.searched and (survey := self.results.survey(record)):
+                pictures = search_pictures(SearchData(record, record.result, survey))
                 points = survey.points
             elif means := read_means(self.results, record):
                 most_lines = LINES_ALONE if len(sweep.records) == 1 else LINES_IN_SWEEP
@@ -110,9 +112,8 @@ class Page:
                 record, points = means.record, means.points
         except DamagedFile as damage:
             self.faults.setdefault(str(damage))
-        answer = answer_of(record)
+        answer = record.result
         witness = answer.witness if answer else None
-        marked = [witness, *(record.verdict.doubts if record.verdict else ())]
         exact = []
         if witness and points is not None and len(witness.others) == 2:
             rows = points[[witness.others[0], witness.point, witness.others[1]]].T.tolist()
@@ -123,7 +124,7 @@ class Page:
             "id": record.id[:8],
             "kind": record.kind,
             "label": label(keys, values_of(record, keys)),
-            "words": Markup(markup.sentences_html(sentences_of(record), marked)),
+            "words": Markup(blocks_html(explain(answer) if answer else [])),
             "exact": exact,
             "figures": self._figures(pictures, [*prefix, record.id[:8]]),
         }
@@ -138,20 +139,20 @@ class Page:
 
 def _to_explain(sweep: StoredSweep, most: int) -> list[StudyRecord]:
     """A study for each set of data if they are few. Otherwise those with a witness come first."""
-    answered = [record for record in sweep.records if record.estimate or record.finding]
+    answered = [record for record in sweep.records if record.result]
     keys = [key for key in sweep.keys if key not in ("estimator", "samples")]
     distinct = [group[-1] for group in grouped(answered, [*keys, "seed"]).values()]
     if len(distinct) <= most:
         return distinct
     groups = list(grouped(distinct, keys).values())
     return [
-        next((record for record in group if tone(record) == "refuted"), group[0])
+        next((record for record in group if outcome_of(record) == "refuted"), group[0])
         for group in (groups if sweep.searches and len(groups) <= most else [distinct])
     ]
 
 
 def _witness_html(witness: Comparison) -> str:
-    return markup.sentences_html(witness.lines(), [witness])
+    return blocks_html(witness.blocks())
 
 
 def _template() -> jinja2.Template:
@@ -163,12 +164,12 @@ def _template() -> jinja2.Template:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     writers: dict[str, Callable[..., str]] = {
-        "badge": markup.badge_html,
-        "inline": markup.inline_html,
-        "sentences": markup.sentences_html,
-        "points": markup.table_html,
+        "badge": Badge.html,
+        "inline": inline_html,
+        "sentences": blocks_html,
+        "points": table_html,
         "witness": _witness_html,
-        "whole": lambda text: "\n".join(map(markup.escaped, printable_lines(text))),
+        "whole": lambda text: "\n".join(map(escaped, printable_lines(text))),
     }
     for name, write in writers.items():  # Each escapes what it is given.
         environment.filters[name] = lambda value, write=write: Markup(write(value))
