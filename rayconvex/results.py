@@ -5,6 +5,9 @@ It is what gets stored and worded. The public `Verdict` and `SearchResult` are v
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from rayconvex.arrays import Floats
 from rayconvex.comparison import Comparison
 from rayconvex.notices import Notice
 from rayconvex.question import Question
@@ -13,6 +16,40 @@ from rayconvex.question import Question
 Box = tuple[tuple[float, float], ...]
 
 UNDECIDED, UNREFUTED = "undecided", "no violation found"
+
+
+@dataclass(frozen=True)
+class BestPoint:
+    """The best point that a search came across. A search is no optimiser, so a better may exist.
+
+    Attributes:
+        mean: The mean there, from replications that had no part in choosing the point.
+        low: The lower end of its 95% interval.
+        high: The upper end of that interval.
+    """
+
+    #: `point` in JSON's types.
+    coordinates: tuple[float, ...]
+    mean: float
+    low: float
+    high: float
+
+    @property
+    def point(self) -> Floats:
+        """(d,): the point, in your units."""
+        return np.array(self.coordinates)
+
+
+@dataclass(frozen=True)
+class DiagnosisRow:
+    """One of the questions of a diagnosis, with the violation that was proven, if any."""
+
+    shape: str
+    #: The one input that may differ within a comparison, or none if all may.
+    along: tuple[str, ...]
+    witness: Comparison | None = None
+    #: The mean and its standard error at each of the witness's points.
+    means: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +76,8 @@ class Result:
     waiting: Notice | None = None
     survives_skew: bool | None = None
     replications_for_skew: int | None = None
+    #: Of the one-look test that the function has the shape.
+    p_value: float | None = None
 
     #: The box that was searched. It is empty for fixed points.
     bounds: Box = ()
@@ -57,6 +96,19 @@ class Result:
     settled: bool = False
     #: The sentences of a search that was stored without `notices`, which are shown as they are.
     explanation: tuple[str, ...] = ()
+    #: With no witness: the leading unproven violation, and about how many calls would settle it.
+    suspect: Comparison | None = None
+    suspect_calls: int | None = None
+    best: BestPoint | None = None
+
+    #: Every question of a diagnosis. The fields above answer the first.
+    diagnosis: tuple[DiagnosisRow, ...] = ()
+    #: How much the function varies over the box: from its 10th to its 90th percentile.
+    spread: float | None = None
+    #: For each input, (its value, the mean, the standard error) along it through the best point.
+    slices: tuple[tuple[tuple[float, float, float], ...], ...] = ()
+    #: Whether each input of a search takes only whole numbers.
+    integer: tuple[bool, ...] = ()
 
     @property
     def searched(self) -> bool:

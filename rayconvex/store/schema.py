@@ -6,6 +6,7 @@ added if its field has a default, which older files then get. Any other change n
 
 import json
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from typing import Any
 
 from rayconvex.comparison import Comparison
@@ -135,16 +136,20 @@ def _read_value(value: Any) -> Any:
         return tuple(map(_read_value, value))
     if type(value) is not dict:
         return value
-    return Notice.of(value) if "code" in value else COMPARISON.read(value)
+    if "code" in value:
+        return Notice.of(value)
+    if "excess" in value:
+        return COMPARISON.read(value)
+    return {key: _read_value(part) for key, part in value.items()}
 
 
 def _write_value(value: Any) -> Any:
-    """JSON's types for a result, a comparison, a notice or one of NumPy's scalars."""
+    """JSON's types for a result, one of its parts, or one of NumPy's scalars."""
     if isinstance(value, Result):
         return flattened(value)
     if isinstance(value, Comparison):
         return COMPARISON.write(value)
-    return vars(value) if isinstance(value, Notice) else value.tolist()
+    return vars(value) if is_dataclass(value) else value.tolist()
 
 
 COMPARISON = JsonObject(

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from rayconvex.notices import Notice
 from rayconvex.question import Question
-from rayconvex.results import Result
+from rayconvex.results import BestPoint, DiagnosisRow, Result
 from rayconvex.text_blocks import Block, as_lines
 from rayconvex.wording.design_answers import explain_design
 from rayconvex.wording.search_answers import explain_search
@@ -51,6 +51,10 @@ def unflattened(flat: Mapping[str, Any]) -> Result:
     if "notices" in flat:
         found["explanation"] = ()
     found["notices"] = tuple(map(Notice.of, flat.get("notices", flat.get("warnings", ()))))
+    if isinstance(best := found.get("best"), dict):
+        found["best"] = BestPoint(**best)
+    rows = found.get("diagnosis", ())
+    found["diagnosis"] = tuple(DiagnosisRow(**r) if isinstance(r, dict) else r for r in rows)
     found.setdefault("assumes", "normal")  # Format 1 had no other rule.
     return Result(question=_question(**{key: flat[key] for key in _ASKED if key in flat}), **found)
 
