@@ -78,6 +78,8 @@ class Result:
     replications_for_skew: int | None = None
     #: Of the one-look test that the function has the shape.
     p_value: float | None = None
+    #: Whether the guarantee also rests on one variance for all points.
+    equal_variances: bool = False
 
     #: The box that was searched. It is empty for fixed points.
     bounds: Box = ()
