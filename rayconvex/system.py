@@ -11,8 +11,8 @@ import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +21,14 @@ if sys.platform == "win32":
     import msvcrt
 else:
     import fcntl
+    import resource
     import select
 
 WINDOWS = sys.platform == "win32"
+#: Whether an ordinary user may make symbolic links.
+CAN_LINK = not WINDOWS
+#: What may follow a program's name in the name of its file.
+PROGRAM_SUFFIXES = (".exe", ".com", ".bat", ".cmd") if WINDOWS else ("",)
 #: Options of `prctl`: the signal to get when the parent dies, and to inherit orphaned descendants.
 PARENT_DEATH_SIGNAL, CHILD_SUBREAPER = 1, 36
 # Windows bars the reading of locked bytes, so a whole file's lock is on a byte beyond its end.
@@ -132,6 +137,11 @@ def sync_folder(folder: str | Path) -> None:
             os.close(descriptor)
 
 
+def is_program(path: Path) -> bool:
+    """Whether the system can start this file without being told its interpreter."""
+    return path.suffix.lower() in PROGRAM_SUFFIXES if WINDOWS else os.access(path, os.X_OK)
+
+
 def user_id() -> int:
     """The id that `os.stat` gives as the owner of this user's files."""
     return 0 if WINDOWS else os.getuid()
@@ -180,6 +190,16 @@ def unlock_byte(descriptor: int, offset: int) -> None:
 
 
 # Processes.
+
+
+@contextmanager
+def open_file_limit_restored() -> Iterator[None]:
+    """Put this process's limit on open files back after the block. Windows has none."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            limit = resource.RLIMIT_NOFILE
+            stack.callback(resource.setrlimit, limit, resource.getrlimit(limit))
+        yield
 
 
 def readable(pipes: Collection[int], seconds: float) -> list[int]:

@@ -11,7 +11,7 @@ from rayconvex.errors import InputError
 from rayconvex.geometry.designs import MAX_POINTS
 from rayconvex.geometry.domain import Domain
 from rayconvex.problems.base import Problem
-from rayconvex.problems.keys import Keys
+from rayconvex.problems.settings_reader import SettingsReader
 from rayconvex.streams import Purpose, stream
 
 # Distances are in kilometres and times in minutes.
@@ -30,7 +30,7 @@ class Ambulance(Problem):
     pointwise = True
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self._bases = Keys(settings, ("kind", "bases")).count("bases", 1, MAX_POINTS)
+        self._bases = SettingsReader(settings, ("kind", "bases")).count("bases", 1, MAX_POINTS)
         self.domain = Domain.box([[0.0, 1.0]] * (2 * self._bases))
         self.names = tuple(f"{axis}{base + 1}" for base in range(self._bases) for axis in "xy")
 

@@ -1,18 +1,25 @@
 """What a study needs from the function that it observes."""
 
+import hashlib
+import json
+import socket
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.errors import RunError
+from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import Domain
+from rayconvex.notices import Notice
 from rayconvex.problems.calls import Job, Simulated
-from rayconvex.problems.keys import plain
-from rayconvex.problems.recipe import Recipe
+from rayconvex.problems.settings_reader import plain
+from rayconvex.wording.sentences import sentences
 
 
 class Problem(ABC):
@@ -30,8 +37,12 @@ class Problem(ABC):
     response: str = "the mean"
     #: `problem.response` as the user gave it, which also picks one of several outputs.
     response_key: str | None = None
-    #: Notes that are known when the problem is made, to be shown with the results.
-    warnings: tuple[str, ...] = ()
+    #: What is known when the problem is made, and is to be shown with the results.
+    notices: tuple[Notice, ...] = ()
+    #: Whether it is the user's own function or program, whose calls may not be repeatable.
+    own: bool = False
+    #: How many runs of a user's or SimOpt's simulator are averaged into one value.
+    runs: int = 1
     #: Whether simulating some of the points costs only their share of a replication.
     splits_by_point: bool = False
     #: Whether the value at a point is the same whatever other points are simulated with it.
@@ -47,6 +58,10 @@ class Problem(ABC):
     #: What the problem was made from.
     settings: Mapping[str, Any]
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return sentences(self.notices)
+
     def __enter__(self) -> Self:
         return self
 
@@ -56,9 +71,9 @@ class Problem(ABC):
     def close(self) -> None:  # noqa: B027 - most problems hold nothing
         """End its processes and remove its folders, even while other threads are in `run`."""
 
-    def recipe(self) -> Recipe:
+    def recipe(self) -> "Recipe":
         """What another process needs to make this problem."""
-        return Recipe(plain(self.settings), self.identity())
+        return Recipe(plain(self.settings), self.identity(), type(self))
 
     def run(self, job: Job) -> Simulated:
         """Simulate the job's cells in order, up to the first that fails."""
@@ -99,3 +114,36 @@ class Problem(ABC):
         `rows` is the whole design unless `splits_by_point` is set. A failure, a wrong shape or
         a value that is not finite raises RunError, naming the point and the replication.
         """
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that another process, on any node, needs to make the same problem. It can be pickled."""
+
+    settings: dict[str, Any]
+    identity: dict[str, Any]
+    #: Takes the settings. For a user's simulator, it holds the code and the files.
+    maker: Callable[[dict[str, Any]], Problem]
+    #: Where a user's simulator came from.
+    folder: Path = Path()
+
+    @cached_property
+    def key(self) -> str:
+        """A short hash. Recipes with the same key make problems that behave alike."""
+        content = json.dumps([self.settings, self.identity, str(self.folder)], default=repr)
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+    def make(self) -> Problem:
+        """Make the problem here, or raise RunError. The caller closes it."""
+        try:
+            problem = self.maker(self.settings)
+        except InputError as error:
+            raise RunError(f"On the node {socket.gethostname()}: {error}") from None
+        problem.settings = self.settings
+        if json.dumps(problem.identity()) != json.dumps(self.identity):
+            problem.close()
+            raise RunError(
+                f"{problem.name} is not the same on the node {socket.gethostname()} as "
+                "where the run began. Install the same version of it on every node."
+            )
+        return problem

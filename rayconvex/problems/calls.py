@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats
+from rayconvex.notices import Notice
+from rayconvex.wording.sentences import sentences
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,15 @@ class Simulated:
     failure: str | None = None
     #: What the calls printed, already cut to size.
     printed: str = ""
-    warnings: tuple[str, ...] = ()
-    #: The time spent in the calls, without that of starting a process or waiting for a turn.
+    notices: tuple[Notice, ...] = ()
+    #: The time spent in the calls, without that of starting a process or waiting for a lock.
     seconds: float = 0.0
     #: (k,): False for a cell that is known to have left its random generator untouched.
     drew: Bools = field(default_factory=lambda: np.zeros(0, bool))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return sentences(self.notices)
 
     def __post_init__(self) -> None:
         if len(self.drew) != len(self.values):

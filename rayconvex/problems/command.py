@@ -2,163 +2,168 @@
 
 import os
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rayconvex import system
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import names_or_default
-from rayconvex.isolation.code.command_files import CommandFiles, is_unchanged
+from rayconvex.isolation.code.bundle import Bundle
+from rayconvex.isolation.code.command_files import gather_files, remember_output
 from rayconvex.isolation.code.function import checked_arguments
-from rayconvex.isolation.command_words import SEED, parse_command
-from rayconvex.isolation.processes.bound_function import Call
-from rayconvex.isolation.processes.crew import Crew
+from rayconvex.isolation.command_template import SEED, parse_command
+from rayconvex.isolation.processes.function_calls import SimulatorCall
+from rayconvex.isolation.processes.pool import ProcessPool
+from rayconvex.isolation.processes.process import ProcessReply
 from rayconvex.isolation.processes.program_calls import ProgramCalls
-from rayconvex.isolation.scratch.meeting import Meeting
-from rayconvex.isolation.scratch.places import MOST_BYTES
-from rayconvex.isolation.scratch.workspace import Turn
+from rayconvex.isolation.scratch.guard import WorkdirLock
+from rayconvex.isolation.scratch.watched_paths import MOST_BYTES
+from rayconvex.notices import Notice
+from rayconvex.problems.base import Recipe
 from rayconvex.problems.calls import Job
-from rayconvex.problems.keys import plain
-from rayconvex.problems.recipe import Recipe
-from rayconvex.problems.user_problem import Attempt, UserProblem
+from rayconvex.problems.settings_reader import plain
+from rayconvex.problems.user_problem import UserProblem
 
 _SHELL_WORDS = {"|", "<", ">", ">>", "&&", "||", "2>&1"}
 
 
 class Command(UserProblem):
-    """`packed` are a recipe's files."""
+    """The problem of `problem.command`, run in `folder`. `shipped` are a recipe's files."""
 
     def __init__(
-        self, settings: Mapping[str, Any], folder: Path, packed: CommandFiles | None = None
+        self, settings: Mapping[str, Any], folder: Path, shipped: Bundle | None = None
     ) -> None:
         super().__init__(settings)
         if self.vectorized:
             raise InputError("A program is run for one point at a time. Remove problem.vectorized.")
-        self._arguments = plain(checked_arguments(self.keys.get("arguments", {})))
-        self._words = parse_command(self.keys.get("command"), self._coordinates(), self._arguments)
-        self.warnings = self._doubts()
-        data_files = self.keys.texts("files", "[demand.csv]")
-        self._original = packed or CommandFiles.gather(self._words, folder, data_files)
+        self._arguments = plain(checked_arguments(self.given.get("arguments", {})))
+        self._command = parse_command(
+            self.given.get("command"), self._coordinates(), self._arguments
+        )
+        self.notices = self._likely_mistakes()
+        #: The files where the run began, and the same on this node.
+        self._original = shipped or gather_files(self._command, folder, self.data_files)
+        self._bundle = shipped.placed(self.runtime_dir()) if shipped else self._original
         self.name = self._name()
-        self.resources.callback((meeting := Meeting()).leave)
-        self._files = packed.placed(meeting.path) if packed else self._original
-        self._moved = self._files.moved(self._original)
-        self._noted: set[Path] = set()
-        code = tuple(self._files.digests.items())
-        self._crew = Crew(self.name, self._files.folder, code, self._texts(), python=False)
-        self.resources.callback(self._crew.close)
+        self._moved = self._moved_names()
+        self._outputs: set[Path] = set()
+        code = tuple(self._bundle.digests.items())
+        self._pool = ProcessPool(self.name, self._bundle.folder, code, self._texts())
+        self.resources.callback(self._pool.close)
 
     def identity(self) -> dict[str, Any]:
         shared = self.shared_identity(self._arguments, self._original.digests)
         # Which coordinate each name stands for depends on the order of problem.names.
-        slots = [slot for slot in self._words.slots if slot != SEED]
-        return {"command": self._words.text, "command_axes": slots, **shared}
+        slots = [slot for slot in self._command.slots if slot != SEED]
+        return {"command": self._command.text, "command_axes": slots, **shared}
 
     def recipe(self) -> Recipe:
         settings = {**self.plain_settings(), "arguments": self._arguments}
-        files = self._original
-        return Recipe(settings, self.identity(), Command, files.packed(), files.folder)
+        folder = self._original.folder
+        maker = partial(Command, folder=folder, shipped=self._original.packed())
+        return Recipe(settings, self.identity(), maker, folder)
 
     def check_points(self, points: Floats) -> None:
         super().check_points(points)
-        if (axis := max(self._words.slots, default=0)) >= points.shape[1]:
+        if (axis := max(self._command.slots, default=0)) >= points.shape[1]:
             raise InputError(
                 f"problem.command has {{x{axis + 1}}}, but the design has only {points.shape[1]} "
                 "coordinates. Remove it, or add a column."
             )
 
-    def attempt(self, job: Job, calls: Sequence[Call]) -> Attempt:
+    def attempt(self, job: Job, calls: Sequence[SimulatorCall]) -> ProcessReply:
         def request(only_one: bool) -> ProgramCalls:
-            commands = [self._line(job, call) for call in (calls[:1] if only_one else calls)]
+            commands = [self._words(job, call) for call in (calls[:1] if only_one else calls)]
             if self._moved:
                 commands = [[self._relocated(word) for word in words] for words in commands]
-            return ProgramCalls(commands, self.timeout, SEED in self._words.slots)
+            return ProgramCalls(commands, self.timeout, SEED in self._command.slots)
 
-        reply, turn, warnings = self._crew.call(request, None, None)
-        self._review_files(turn)
-        return Attempt(reply, warnings)
+        reply, lock = self._pool.call(request)
+        self._review_files(lock)
+        return reply
 
-    def repetition(self, job: Job, call: Call) -> str:
-        folder = shlex.quote(str(self._original.folder))
-        return f"To repeat this call:\n  cd {folder} && {shlex.join(self._line(job, call))}"
+    def how_to_reproduce(self, job: Job, call: SimulatorCall) -> str:
+        line = system.command_line(self._words(job, call), self._original.folder)
+        return f"To repeat this call:\n  {line}"
 
-    def _line(self, job: Job, call: Call) -> list[str]:
+    def _words(self, job: Job, call: SimulatorCall) -> list[str]:
         point = job.points[call.start]
         coordinates = [
             str(int(value)) if whole else repr(float(value))
             for value, whole in zip(point, np.broadcast_to(self.integer, len(point)), strict=True)
         ]
         # Below 2³¹ − 1, which is the same as 0 to the most common old generators.
-        return self._words.filled(coordinates, int(call.generator(job.seed).integers(1, 2**31 - 1)))
+        seed = int(call.generator(job.seed).integers(1, 2**31 - 1))
+        return self._command.filled(coordinates, seed)
+
+    def _moved_names(self) -> dict[str, str]:
+        """The names that do not lead to their files on this node, with the paths that do."""
+        if (folder := self._bundle.folder) == self._original.folder:
+            return {}
+        return {
+            name: str(file.path)
+            for name, file in self._bundle.inputs.items()
+            if file.path != Path(os.path.normpath(folder / name))
+        }
 
     def _relocated(self, word: str) -> str:
         names = "|".join(map(re.escape, sorted(self._moved, key=len, reverse=True)))
         return re.sub(rf"(?<![\w./-])(?:{names})(?![\w./-])", lambda m: self._moved[m[0]], word)
 
-    def _review_files(self, turn: Turn) -> None:
+    def _review_files(self, lock: WorkdirLock) -> None:
         """Note the program's outputs, and stop if its inputs are no longer those of the study."""
-        if outputs := turn.outputs - self._noted:
-            self._noted |= outputs
-            self._files.note_outputs(outputs)
-        lessons = turn.learnt
-        for name, file in self._files.files.items():
-            own = file.output or file.path in self._noted or str(file.path) in lessons.left
-            is_input = file.digest and file.path in turn.read and not own
-            if (is_input or file is self._files.program) and not is_unchanged(file):
+        program, *others = self._bundle.files.values()
+        for file in others:
+            if file.path in lock.outputs - self._outputs and not file.output:
+                remember_output(self._command, file)
+        self._outputs |= lock.outputs
+        for name, file in self._bundle.inputs.items():
+            own = file.path in self._outputs or str(file.path) in lock.profile.written
+            is_input = file.path in lock.read and not own
+            if (is_input or file is program) and not file.is_unchanged():
                 raise RunError(
                     f"{name} has changed since the run began, so its results would be mixed with "
                     "those of another simulator. Start again: that makes a new study."
                 )
 
     def _coordinates(self) -> tuple[str, ...]:
+        """The names that stand for coordinates in the command."""
         if self.names or self.domain:
             return names_or_default(self.names, self.domain.dim if self.domain else 0)
-        numbers = re.findall(r"\{x([1-9]\d{0,3})\}", str(self.keys.get("command")))
+        numbers = re.findall(r"\{x([1-9]\d{0,3})\}", str(self.given.get("command")))
         return names_or_default(None, max(map(int, numbers), default=0))
 
     def _name(self) -> str:
         """The program, or for an interpreter its script."""
-        program, *others = self._original.files
-        script = str(self._words.words[1][0]) if len(self._words.words) > 1 else ""
-        if self._original.is_system(self._original.program.path) and script in others:
-            program = script if self._original.files[script].digest else program
+        files, words = self._original.files, self._command.words
+        program = next(iter(files))
+        script = files.get(name := str(words[1][0])) if len(words) > 1 else None
+        if script and script.digest and self._original.is_system(files[program].path):
+            program = name
         return Path(program).name
 
-    def _doubts(self) -> tuple[str, ...]:
-        doubts = []
-        if SEED not in self._words.slots:
-            doubts.append(
-                "problem.command has no {seed}. If the program has any noise, seed it with that. "
-                "With a fixed seed of its own, every replication is the same and the answer is "
-                "falsely sure; with none, random numbers are not common and a run cannot be "
-                "repeated."
-            )
-        unused = [n for axis, n in enumerate(self._coordinates()) if axis not in self._words.slots]
-        if unused:
-            doubts.append(
-                f"problem.command has no {{{unused[0]}}}, so the program is never told that "
-                "coordinate, and cannot depend on it."
-            )
-        for word in sorted(
-            _SHELL_WORDS & {word[0] for word in self._words.words if len(word) == 1}
-        )[:1]:
-            doubts.append(
-                f"No shell runs problem.command, so the program is given {word} as text. For "
-                "pipes and redirection, use a script or sh -c."
-            )
-        return tuple(doubts)
+    def _likely_mistakes(self) -> tuple[Notice, ...]:
+        notices, slots = [], self._command.slots
+        if SEED not in slots:
+            notices.append(Notice("command_without_seed"))
+        if unused := [name for axis, name in enumerate(self._coordinates()) if axis not in slots]:
+            notices.append(Notice("command_without_input", name=unused[0]))
+        if shell := _SHELL_WORDS & {word[0] for word in self._command.words if len(word) == 1}:
+            notices.append(Notice("command_with_shell_word", word=min(shell)))
+        return tuple(notices)
 
     def _texts(self) -> list[bytes]:
         """What may name the program's scratch files."""
-        pieces = [piece for word in self._words.words for piece in word if isinstance(piece, str)]
-        texts = [os.fsencode(piece) for piece in pieces]
-        for file in self._files.files.values():
-            if file.digest and not file.output and not self._files.is_system(file.path):
+        words = self._command.words
+        texts = [os.fsencode(piece) for word in words for piece in word if isinstance(piece, str)]
+        for file in self._bundle.inputs.values():
+            if not self._bundle.is_system(file.path):
                 with suppress(OSError), file.path.open("rb") as content:
                     texts += [bytes(file.path), content.read(MOST_BYTES)]
         return texts

@@ -23,6 +23,7 @@ def constraints_identity(domain: Domain | None) -> dict[str, Any]:
 def refuse_broken(
     constraints: Sequence[Constraint], points: Floats, names: Sequence[str] | None
 ) -> None:
+    """Raise InputError for the first point that breaks a constraint."""
     if broken := first_broken(constraints, points):
         raise InputError(
             f"The {design_place(points, broken[0], names)} breaks the constraint {broken[1]}. "

@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.geometry.designs import MAX_POINTS
 from rayconvex.geometry.domain import Domain
 from rayconvex.problems.base import Problem
-from rayconvex.problems.keys import Keys
+from rayconvex.problems.settings_reader import SettingsReader
 from rayconvex.streams import Purpose, stream
 
 CURVATURES = {"convex": 1.0, "concave": -1.0, "linear": 0.0}
@@ -27,18 +27,18 @@ class Quadratic(Problem):
     normal = True
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        keys = Keys(settings, KEYS)
+        given = SettingsReader(settings, KEYS)
         self.name = settings["kind"]
-        self._dim = keys.count("dim", 1, MAX_POINTS)
+        self._dim = given.count("dim", 1, MAX_POINTS)
         radius, variance, relative_variance, correlation = _paper_settings(self.name, self._dim)
-        if keys.get("variance") is not None or keys.get("relative_variance") is not None:
+        if given.get("variance") is not None or given.get("relative_variance") is not None:
             variance = relative_variance = 0.0  # A noise level replaces the paper's, whole.
-        self._radius = keys.amount("radius", radius)
+        self._radius = given.amount("radius", radius)
         if self._radius == 0:
-            raise keys.refusal("radius", "a positive number")
-        self._variance = keys.amount("variance", variance)
-        self._relative_variance = keys.amount("relative_variance", relative_variance)
-        self._correlation = keys.amount("correlation", correlation, 1)
+            raise given.refusal("radius", "a positive number")
+        self._variance = given.amount("variance", variance)
+        self._relative_variance = given.amount("relative_variance", relative_variance)
+        self._correlation = given.amount("correlation", correlation, 1)
         self.domain = Domain.box([[-self._radius, self._radius]] * self._dim)
         self._factored: tuple[Floats, Floats] | None = None
 

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.errors import InputError
+from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.linear_constraints import parse_constraints
+from rayconvex.notices import Notice
 from rayconvex.problems.base import Problem
 from rayconvex.problems.constrained import constraints_identity, refuse_broken
-from rayconvex.problems.keys import Keys
-from rayconvex.problems.outcomes import design_place, failure
+from rayconvex.problems.outcomes import design_place
+from rayconvex.problems.settings_reader import SettingsReader
 from rayconvex.problems.simopt_region import Region, generator_seed
 from rayconvex.streams import Purpose, stream
 from rayconvex.validation import suggestion
@@ -33,23 +34,21 @@ class SimOpt(Problem):
     splits_by_point = True
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        keys = Keys(settings, KEYS)
-        self.name = keys.text("name", "SAN-1").upper()
-        self.common = keys.flag("common_random_numbers", True)
-        self._runs = keys.count("runs", 1)
-        self._factors = keys.mapping("factors")
-        self._model_factors = keys.mapping("model_factors")
+        given = SettingsReader(settings, KEYS)
+        self.name = given.text("name", "SAN-1").upper()
+        self.common = given.flag("common_random_numbers", True)
+        self.runs = given.count("runs", 1)
+        self._factors = given.mapping("factors")
+        self._model_factors = given.mapping("model_factors")
         self._problem = self._make(_problem_class(self.name))
         self.shape = "concave" if self._problem.minmax[0] > 0 else "convex"
         self._region = Region(self._problem)
         self.names = self._region.names
-        self._constraints = parse_constraints(keys.get("constraints"), self.names)
-        self.domain, self.warnings = self._region.domain(keys.get("bounds"), self._constraints)
+        self._constraints = parse_constraints(given.get("constraints"), self.names)
+        self.domain, notes = self._region.domain(given.get("bounds"), self._constraints)
+        self.notices = tuple(map(Notice.of, notes))
         if self._problem.n_stochastic_constraints:
-            self.warnings += (
-                f"{self.name} also has stochastic constraints. The answer is about its objective "
-                "alone, and design points may break them.",
-            )
+            self.notices += (Notice("stochastic_constraints", name=self.name),)
 
     def identity(self) -> dict[str, Any]:
         assert self.domain is not None
@@ -62,7 +61,7 @@ class SimOpt(Problem):
             "factors": self._factors,
             "model_factors": self._model_factors,
             "common_random_numbers": self.common,
-            "runs": self._runs,
+            "runs": self.runs,
             **constraints_identity(self.domain),
         }
 
@@ -95,12 +94,10 @@ class SimOpt(Problem):
                 with _seeded_global_generator(start):
                     values[index] = self._objective(points[row], generators)
             except Exception as error:
-                raise failure(
-                    self.name,
-                    f"{type(error).__name__}: {error}",
-                    design_place(points, row, self.names),
-                    replication,
-                    "Check its factors, or keep such points out with problem.bounds.",
+                raise RunError(
+                    f"{self.name} failed at {design_place(points, row, self.names)} in replication "
+                    f"{replication}: {type(error).__name__}: {error}. Check its factors, or keep "
+                    "such points out with problem.bounds."
                 ) from error
         return values
 
@@ -110,7 +107,7 @@ class SimOpt(Problem):
         solution = Solution(self._region.vector(point), self._problem)
         solution.attach_rngs(generators, copy=True)
         with np.errstate(all="ignore"):  # Models also compute gradients, which we do not use.
-            self._problem.simulate(solution, self._runs)
+            self._problem.simulate(solution, self.runs)
         value = float(solution.objectives[:, 0].mean())
         if not np.isfinite(value):
             raise ArithmeticError(f"the objective is {value}")
@@ -145,7 +142,8 @@ class SimOpt(Problem):
 
     def _changes(self, key: str, given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
         # SimOpt would ignore a misspelt factor without a word.
-        for name in sorted(given.keys() - defaults.keys()):
+        if unknown := given.keys() - defaults.keys():
+            name = min(unknown)
             raise InputError(
                 f"problem.{key}.{name} cannot be set for {self.name}."
                 f"{suggestion(name, list(defaults))} Use one of: {', '.join(defaults)}."

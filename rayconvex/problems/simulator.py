@@ -1,9 +1,9 @@
 """A user's Python function as a problem."""
 
-import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +17,21 @@ from rayconvex.isolation.code.function import (
     importable_name,
     name_of,
     pack,
-    write_arguments,
 )
-from rayconvex.isolation.processes.bound_function import BoundFunction, Call, FunctionCalls
-from rayconvex.isolation.processes.crew import Crew
-from rayconvex.isolation.processes.host import Reply
-from rayconvex.isolation.processes.messages import Answer, Fault, Loaded
-from rayconvex.isolation.scratch.meeting import Meeting
+from rayconvex.isolation.processes.function_calls import BoundFunction, FunctionCalls, SimulatorCall
+from rayconvex.isolation.processes.loading import LoadFunction
+from rayconvex.isolation.processes.messages import CallFailure, CallResult, FunctionLoaded
+from rayconvex.isolation.processes.pool import ProcessPool
+from rayconvex.isolation.processes.process import ProcessReply
+from rayconvex.notices import Notice
+from rayconvex.problems.base import Recipe
 from rayconvex.problems.calls import Job
-from rayconvex.problems.recipe import Recipe
-from rayconvex.problems.repetition import Spelling, python_line, shell_line
-from rayconvex.problems.user_problem import Attempt, UserProblem
+from rayconvex.problems.reproduce import CallSyntax, python_line, shell_line
+from rayconvex.problems.user_problem import UserProblem
 
 
 def make_simulator(settings: Mapping[str, Any], folder: Path, in_process: bool) -> UserProblem:
+    """The problem of `problem._target_`. See `make_problem` for the arguments."""
     target = settings.get("_target_")
     if not callable(target) and not (isinstance(target, str) and target.strip()):
         found = "not set" if target is None else f"{target!r:.100}"
@@ -39,118 +40,99 @@ def make_simulator(settings: Mapping[str, Any], folder: Path, in_process: bool) 
             "or a program, with problem.command."
         )
     if in_process and callable(target) and settings.get("timeout") is None:
-        return CallersFunction(settings)
-    return Simulator(settings, folder)
+        return InProcessFunction(settings)
+    return IsolatedFunction(settings, folder)
 
 
-class _Function(UserProblem):
+class _FunctionProblem(UserProblem):
     """f(point, rng, **arguments) -> number, or if vectorized f(points, rng, ...) -> numbers."""
 
-    def request(self, job: Job, calls: Sequence[Call]) -> FunctionCalls:
+    def _request(self, job: Job, calls: Sequence[SimulatorCall]) -> FunctionCalls:
         first, stop = min(call.start for call in calls), max(call.stop for call in calls)
         points = job.points[first:stop].astype(np.int64 if self.integer.all() else float)
         return FunctionCalls(points, first, job.seed, calls, self.vectorized)
 
-    def noticed(self, reply: Reply) -> list[str]:
-        if all(report.drew for report in reply.reports if isinstance(report, Answer)):
-            return []
-        return [
-            f"{self.name} returned a value without drawing from the generator that it is "
-            "given. If it has any noise, draw all of it from there. With a fixed seed of its "
-            "own, every replication is the same and the answer is falsely sure; with none, "
-            "random numbers are not common and a run cannot be repeated."
-        ]
+    def _check_generator_use(self, reply: ProcessReply) -> None:
+        if not all(result.drew for result in reply.of_type(CallResult)):
+            reply.notices.append(Notice("generator_unused", name=self.name))
 
 
-class Simulator(_Function):
-    """The function is called in hosts. `parts` are a recipe's."""
+class IsolatedFunction(_FunctionProblem):
+    """A function that is called in child processes, in `folder`. `shipped` comes from a recipe."""
 
     def __init__(
         self,
         settings: Mapping[str, Any],
         folder: Path,
-        parts: tuple[PackedFunction, Spelling, str] | None = None,
+        shipped: tuple[PackedFunction, CallSyntax] | None = None,
     ) -> None:
         super().__init__(settings)
         try:
-            if parts is None:
-                parts = self._prepare(folder)
-            else:
-                self.resources.callback((meeting := Meeting()).leave)
-                self._hire(parts[0].placed(meeting.path))
+            if shipped:
+                self._open_pool(shipped[0].placed(self.runtime_dir()))
+            self._original, self._syntax = shipped or self._pack_and_load(folder)
         except BaseException:
             self.close()
             raise
-        self._parts = parts
 
     def identity(self) -> dict[str, Any]:
         packed = self._packed
+        shared = self.shared_identity(packed.arguments, packed.sources.digests)
         code = {"code": packed.fingerprint} if packed.fingerprint else {}
-        return {
-            "_target_": self.name,
-            **self.shared_identity(packed.arguments, self._digests),
-            **code,
-        }
+        return {"_target_": self.name, **shared, **code}
 
     def recipe(self) -> Recipe:
-        folder = self._parts[0].sources.folder
-        return Recipe(self.plain_settings(), self.identity(), Simulator, self._parts, folder)
+        folder = self._original.sources.bundle.folder
+        maker = partial(IsolatedFunction, folder=folder, shipped=(self._original, self._syntax))
+        return Recipe(self.plain_settings(), self.identity(), maker, folder)
 
-    def attempt(self, job: Job, calls: Sequence[Call]) -> Attempt:
-        reply, _, warnings = self._crew.call(
-            lambda only_one: self.request(job, calls[:1] if only_one else calls),
-            self._load,
-            self.timeout,
-        )
-        return Attempt(reply, warnings + self.noticed(reply))
+    def attempt(self, job: Job, calls: Sequence[SimulatorCall]) -> ProcessReply:
+        reply, _ = self._pool.call(lambda one: self._request(job, calls[:1] if one else calls))
+        self._check_generator_use(reply)
+        return reply
 
-    def repetition(self, job: Job, call: Call) -> str:
-        packed, spelling, python = self._parts
-        request = self.request(job, [call])
-        if packed.pickled is None and spelling.arguments is not None:
-            return shell_line(spelling, request, packed.sources, python)
-        return python_line(spelling, request)
+    def how_to_reproduce(self, job: Job, call: SimulatorCall) -> str:
+        request = self._request(job, [call])
+        if self._original.pickled is None and self._syntax.arguments is not None:
+            return shell_line(self._syntax, request, self._original.sources)
+        return python_line(self._syntax, request)
 
-    def _prepare(self, folder: Path) -> tuple[PackedFunction, Spelling, str]:
-        target = self.keys.get("_target_")
-        arguments = checked_arguments(self.keys.get("arguments", {}))
-        files = self.keys.texts("files", "[demand.csv]")
-        loaded = None
+    def _pack_and_load(self, folder: Path) -> tuple[PackedFunction, CallSyntax]:
+        target = self.given.get("_target_")
+        arguments = checked_arguments(self.given.get("arguments", {}))
+        loaded: FunctionLoaded | None = None
         # A function that a fresh import gives just as it is here names the same study as its name.
         if name := importable_name(target):
             with suppress(InputError, RecursionError):
-                loaded = self._start(pack(name, arguments, folder, files), True)
+                loaded = self._open_pool(
+                    pack(name, arguments, folder, self.data_files), True
+                ).load()
                 loaded = loaded if loaded.fingerprint == Fingerprint(target).digest else None
         if loaded is None:
             self.resources.close()
-            packed = pack(target, arguments, folder, files)
-            loaded = self._start(packed, packed.imports_anew)
+            packed = pack(target, arguments, folder, self.data_files)
+            loaded = self._open_pool(packed, packed.imports_anew).load()
             if packed.imports_anew and loaded.fingerprint != packed.fingerprint:
-                self.warnings = (
-                    f"{self.name} uses a module that cannot be pickled, so its calls import that "
-                    "module anew. What this session has changed in the module does not reach them.",
-                )
-        written = self._packed.written_arguments
-        spelling = Spelling.of(target, loaded.rng_by_name, loaded.from_class, written)
-        return self._packed, spelling, sys.executable
+                self.notices = (Notice("module_imported_anew", name=self.name),)
+        return self._packed, CallSyntax.of(target, loaded.convention, arguments)
 
-    def _start(self, packed: PackedFunction, wants_fingerprint: bool) -> Loaded:
-        self._hire(packed, wants_fingerprint)
-        return self._crew.load(self._load, self.timeout)
-
-    def _hire(self, packed: PackedFunction, wants_fingerprint: bool = False) -> None:
-        self.name, self._packed, sources = packed.name, packed, packed.sources
-        self._digests, self._load = sources.digests, packed.request(wants_fingerprint)
-        texts = [module.content for module in sources.modules.values()]
-        texts += [bytes(module.root / module.path) for module in sources.modules.values()]
+    def _open_pool(self, packed: PackedFunction, wants_fingerprint: bool = False) -> ProcessPool:
+        self.name, self._packed = packed.name, packed
+        folder, modules = packed.sources.bundle.folder, packed.sources.modules
+        load = LoadFunction(
+            self.name, packed.pickled, packed.pickled_arguments, modules, folder, wants_fingerprint
+        )
+        texts = [module.content for module in modules.values()]
+        texts += [bytes(module.root / module.path) for module in modules.values()]
         texts += [text.encode(errors="replace") for text in packed.texts]
-        code = tuple(self._digests.items())
-        self._crew = Crew(self.name, sources.folder, code, texts, python=True)
-        self.resources.callback(self._crew.close)
+        code = tuple(packed.sources.digests.items())
+        self._pool = ProcessPool(self.name, folder, code, texts, load, self.timeout)
+        self.resources.callback(self._pool.close)
+        return self._pool
 
 
-class CallersFunction(_Function):
-    """The function is called in this process, as it is. It has no identity."""
+class InProcessFunction(_FunctionProblem):
+    """A function that is called in this process, as it is. Its results cannot be stored."""
 
     concurrent = False
 
@@ -158,23 +140,23 @@ class CallersFunction(_Function):
         super().__init__(settings)
         target = settings["_target_"]
         self.name = name_of(target)
-        arguments = checked_arguments(self.keys.get("arguments", {}))
-        self._function = bound = BoundFunction(self.name, target, arguments)
-        written = write_arguments(arguments)
-        self._spelling = Spelling.of(target, bound.rng_by_name, bound.from_class, written)
+        arguments = checked_arguments(self.given.get("arguments", {}))
+        self._function = BoundFunction(self.name, target, arguments)
+        self._syntax = CallSyntax.of(target, self._function.convention, arguments)
 
     def identity(self) -> dict[str, Any]:
         return {"_target_": self.name}
 
-    def attempt(self, job: Job, calls: Sequence[Call]) -> Attempt:
-        reply, start = Reply(), time.perf_counter()
-        for result in self.request(job, calls).results(self._function):
-            if isinstance(result, Fault):
-                reply.fault = result
+    def attempt(self, job: Job, calls: Sequence[SimulatorCall]) -> ProcessReply:
+        reply, start = ProcessReply(), time.perf_counter()
+        for result in self._request(job, calls).results(self._function):
+            if isinstance(result, CallFailure):
+                reply.failure = result
                 break
-            reply.reports.append(result)
+            reply.messages.append(result)
         reply.seconds = time.perf_counter() - start
-        return Attempt(reply, self.noticed(reply))
+        self._check_generator_use(reply)
+        return reply
 
-    def repetition(self, job: Job, call: Call) -> str:
-        return python_line(self._spelling, self.request(job, [call]))
+    def how_to_reproduce(self, job: Job, call: SimulatorCall) -> str:
+        return python_line(self._syntax, self._request(job, [call]))

@@ -4,8 +4,8 @@ import weakref
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,17 @@ from rayconvex.arrays import Bools, Floats
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import Domain, integer_flags, names_or_default
 from rayconvex.geometry.linear_constraints import parse_constraints
-from rayconvex.isolation.processes.bound_function import Call
-from rayconvex.isolation.processes.host import Reply
-from rayconvex.isolation.processes.messages import Answer, Fault
-from rayconvex.isolation.processes.printed import Printed
+from rayconvex.isolation.processes.function_calls import SimulatorCall
+from rayconvex.isolation.processes.messages import CallFailure, CallResult
+from rayconvex.isolation.processes.output_buffer import OutputBuffer
+from rayconvex.isolation.processes.process import ProcessReply
+from rayconvex.isolation.runtime_dir import RuntimeDir
+from rayconvex.notices import Notice
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.problems.constrained import constraints_identity, refuse_broken
-from rayconvex.problems.keys import Keys, plain
 from rayconvex.problems.outcomes import design_place, point_text
+from rayconvex.problems.settings_reader import SettingsReader, plain
 from rayconvex.validation import one_of
 
 KEYS = (
@@ -31,51 +33,53 @@ KEYS = (
 )
 
 
-@dataclass
-class Attempt:
-    """The answers to the first few of some calls, and the fault of the next if that failed."""
-
-    reply: Reply
-    warnings: Sequence[str] = ()
-
-
 class UserProblem(Problem):
+    """Cuts a job into calls, has a subclass make them, tries failed ones again, and averages."""
+
     concurrent = True
+    own = True
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self.keys = keys = Keys(
+        self.given = given = SettingsReader(
             settings, KEYS, " The simulator's own arguments go under problem.arguments."
         )
         self.settings = settings
-        self.names = keys.texts("names", "[s,S]") or None
-        self.response = keys.text("response", "cost", Problem.response)
-        self.response_key = keys.get("response")
-        self.common = keys.flag("common_random_numbers", True)
-        self.on_error = one_of(keys.get("on_error", "fail"), "problem.on_error", ("fail", "skip"))
-        self.vectorized = keys.flag("vectorized", False)
+        self.names = given.texts("names", "[s,S]") or None
+        self.response = given.text("response", "cost", Problem.response)
+        self.response_key = given.get("response")
+        self.common = given.flag("common_random_numbers", True)
+        self.on_error = one_of(given.get("on_error", "fail"), "problem.on_error", ("fail", "skip"))
+        self.vectorized = given.flag("vectorized", False)
         self.splits_by_point = not (self.vectorized and self.common)
-        self.timeout = None if keys.get("timeout") is None else keys.amount("timeout", 0, 1e9)
+        self.timeout = None if given.get("timeout") is None else given.amount("timeout", 0, 1e9)
         if self.timeout == 0:
-            raise keys.refusal("timeout", "a positive number of seconds, or null for no limit")
-        self._retries = keys.count("retries", 0, least=0)
-        self._runs = keys.count("runs", 1)
+            raise given.refusal("timeout", "a positive number of seconds, or null for no limit")
+        self._retries = given.count("retries", 0, least=0)
+        self.runs = given.count("runs", 1)
+        self.data_files = given.texts("files", "[demand.csv]")
         self._read_region()
         #: What `close` undoes. It is also undone if the problem is dropped, or Python ends.
         self.resources = ExitStack()
         self._closer = weakref.finalize(self, self.resources.close)
 
     @abstractmethod
-    def attempt(self, job: Job, calls: Sequence[Call]) -> Attempt:
-        """Make at least the first of these calls."""
+    def attempt(self, job: Job, calls: Sequence[SimulatorCall]) -> ProcessReply:
+        """Make at least the first of these calls, and stop at one that fails."""
 
     @abstractmethod
-    def repetition(self, job: Job, call: Call) -> str:
+    def how_to_reproduce(self, job: Job, call: SimulatorCall) -> str:
         """Say how to make this one call by hand."""
 
     def close(self) -> None:
         self._closer()
 
+    def runtime_dir(self) -> Path:
+        """The folder for shipped files, which stays until the problem is closed."""
+        self.resources.callback((runtime_dir := RuntimeDir()).close)
+        return runtime_dir.path
+
     def shared_identity(self, arguments: dict[str, Any], source: dict[str, str]) -> dict[str, Any]:
+        """The keys that functions and programs both have. `source` holds the files' digests."""
         box = self.domain and np.column_stack([self.domain.low, self.domain.high]).tolist()
         return {
             "bounds": box,
@@ -83,7 +87,7 @@ class UserProblem(Problem):
             "arguments": arguments,
             "vectorized": self.vectorized,
             "common_random_numbers": self.common,
-            "runs": self._runs,
+            "runs": self.runs,
             "source": source,
             **constraints_identity(self.domain),
         }
@@ -95,16 +99,17 @@ class UserProblem(Problem):
 
     def check_points(self, points: Floats) -> None:
         self._check_dimension(points.shape[1], "the design")
-        faults = self.integer & (points % 1 != 0)
+        broken = self.integer & (points % 1 != 0)
         if self.domain:
-            faults |= (points < self.domain.low) | (points > self.domain.high)
-        for row in np.flatnonzero(faults.any(axis=1)):
+            broken |= (points < self.domain.low) | (points > self.domain.high)
+        if broken.any():
+            row = int(broken.any(axis=1).argmax())
             raise InputError(
                 f"The {design_place(points, row, self.names)} breaks problem.bounds or "
                 "problem.integer. Move the point, or change those."
             )
         names = names_or_default(self.names, points.shape[1])
-        refuse_broken(parse_constraints(self.keys.get("constraints"), names), points, self.names)
+        refuse_broken(parse_constraints(self.given.get("constraints"), names), points, self.names)
 
     def simulate(self, points: Floats, seed: int, replication: int, rows: range) -> Floats:
         simulated = self.run(Job(points, seed, [(replication, rows)]))
@@ -115,71 +120,76 @@ class UserProblem(Problem):
 
     def run(self, job: Job) -> Simulated:
         calls = self._calls(job)
-        answers: list[Answer] = []
-        printed, warnings, seconds = Printed(), dict[str, None](), 0.0
-        fault, tries = None, 0
-        while len(answers) < len(calls) and tries <= self._retries:
-            attempt = self.attempt(job, calls[len(answers) :])
-            new = [report for report in attempt.reply.reports if isinstance(report, Answer)]
-            answers += new
-            fault = attempt.reply.fault
-            if not new and fault is None:
-                fault = Fault(
+        results: list[CallResult] = []
+        printed, notices, seconds = OutputBuffer(), dict[Notice, None](), 0.0
+        failure, tries = None, 0
+        while len(results) < len(calls) and tries <= self._retries:
+            reply = self.attempt(job, calls[len(results) :])
+            new = reply.of_type(CallResult)
+            results += new
+            failure = reply.failure
+            if not new and failure is None:
+                failure = CallFailure(
                     "its answer was lost", "It must not close files that it did not open."
                 )
-            tries = (0 if new else tries) + (fault is not None)
-            printed.add(attempt.reply.printed.content())
-            warnings |= dict.fromkeys(attempt.warnings)
-            seconds += attempt.reply.seconds
-        for index, answer in enumerate(answers):
-            if bool(answer.outputs) != bool(answers[0].outputs):
-                what = "it gave a plain number in one call, and named numbers in another"
-                answers, fault, tries = answers[:index], Fault(what, "Give the same in each."), 1
+            tries = (0 if new else tries) + (failure is not None)
+            printed.add(reply.printed.content())
+            notices |= dict.fromkeys(reply.notices)
+            seconds += reply.seconds
+        for index, result in enumerate(results):
+            if bool(result.outputs) != bool(results[0].outputs):
+                cause = "it gave a plain number in one call, and named numbers in another"
+                results, failure, tries = (
+                    results[:index],
+                    CallFailure(cause, "Give the same in each."),
+                    1,
+                )
                 break
-        failure = None
-        if fault is not None and len(answers) < len(calls):
-            failure = self._failure(job, calls[len(answers)], fault, tries)
-        outputs, values, drew = _averaged(answers, self._runs)
-        return Simulated(outputs, values, failure, printed.text(), tuple(warnings), seconds, drew)
+        message = None
+        if failure is not None and len(results) < len(calls):
+            message = self._explain(job, calls[len(results)], failure, tries)
+        outputs, values, drew = _averaged(results, self.runs)
+        return Simulated(outputs, values, message, printed.text(), tuple(notices), seconds, drew)
 
-    def _calls(self, job: Job) -> list[Call]:
+    def _calls(self, job: Job) -> list[SimulatorCall]:
         calls = []
         for replication, rows in job.entries:
             apart = self.splits_by_point or job.alone
             for start, stop in ((r, r + 1) for r in rows) if apart else [(rows.start, rows.stop)]:
                 substream = 0 if self.common else 1 if job.alone else start + 1
                 calls += [
-                    Call(replication, run, substream, start, stop) for run in range(self._runs)
+                    SimulatorCall(replication, run, substream, start, stop)
+                    for run in range(self.runs)
                 ]
         return calls
 
-    def _failure(self, job: Job, call: Call, fault: Fault, tries: int) -> str:
+    def _explain(self, job: Job, call: SimulatorCall, failure: CallFailure, tries: int) -> str:
         place = "the whole design"
-        if fault.point is not None or call.stop == call.start + 1:
-            row = call.start + (fault.point or 0)
+        if failure.point is not None or call.stop == call.start + 1:
+            row = call.start + (failure.point or 0)
             place = design_place(job.points, row, self.names)
             if job.alone:
                 place = f"the point {point_text(job.points[row], self.names)}"
-        run = f", run {call.run}" * (self._runs > 1)
-        again = f", in each of {tries} tries" * (tries > 1)
+        run = f", run {call.run}" if self.runs > 1 else ""
+        again = f", in each of {tries} tries" if tries > 1 else ""
         headline = (
-            f"{self.name} failed at {place} in replication {call.replication}{run}: {fault.what}"
-            f"{again}. The study has seed {job.seed}. {fault.remedy}"
+            f"{self.name} failed at {place} in replication {call.replication}{run}: {failure.cause}"
+            f"{again}. The study has seed {job.seed}. {failure.remedy}"
         )
         message = "\n".join(
-            filter(None, [headline.rstrip(), fault.detail, self.repetition(job, call)])
+            filter(None, [headline.rstrip(), failure.detail, self.how_to_reproduce(job, call)])
         )
         return message.encode(errors="backslashreplace").decode()
 
     def _read_region(self) -> None:
-        self.integer = integer_flags(self.keys.get("integer"), self.names, "problem.integer")
-        bounds = self.keys.get("bounds")
+        self.integer = integer_flags(self.given.get("integer"), self.names, "problem.integer")
+        bounds = self.given.get("bounds")
         self.domain = None if bounds is None else Domain.box(bounds, self.integer)
         if self.domain:
             self._check_dimension(self.domain.dim, "problem.bounds")
             self.integer = self.domain.integer
             names = names_or_default(self.names, self.domain.dim)
-            self.domain = self.domain.cut(parse_constraints(self.keys.get("constraints"), names))
+            self.domain = self.domain.cut(parse_constraints(self.given.get("constraints"), names))
 
     def _check_dimension(self, dim: int, source: str) -> None:
         counts = {
@@ -195,24 +205,24 @@ class UserProblem(Problem):
                 )
 
 
-def _averaged(answers: Sequence[Answer], runs: int) -> tuple[tuple[str, ...], Floats, Bools]:
+def _averaged(results: Sequence[CallResult], runs: int) -> tuple[tuple[str, ...], Floats, Bools]:
     """The outputs' names, and for each cell whose runs are all there, its means and `drew`."""
-    answers = answers[: len(answers) - len(answers) % runs]
-    outputs = tuple(dict.fromkeys(name for answer in answers for name in answer.outputs))
+    results = results[: len(results) - len(results) % runs]
+    outputs = tuple(dict.fromkeys(name for result in results for name in result.outputs))
     width = max(len(outputs), 1)
-    if not answers:
+    if not results:
         return (), np.empty((0, 1)), np.empty(0, bool)
     places = {name: column for column, name in enumerate(outputs)}
     tables, drew = [], np.False_
     for run in range(runs):
         blocks = []
-        for names, alike in groupby(answers[run::runs], lambda a: (a.outputs, len(a.values[0]))):
-            found = np.array([answer.values for answer in alike]).transpose(0, 2, 1)
+        for names, alike in groupby(results[run::runs], lambda a: (a.outputs, len(a.values[0]))):
+            found = np.array([result.values for result in alike]).transpose(0, 2, 1)
             block = np.full((found.shape[0] * found.shape[1], width), np.nan)
             block[:, [places[name] for name in names[0]] or [0]] = found.reshape(len(block), -1)
             blocks.append(block)
         tables.append(np.concatenate(blocks))
-        drew = drew | np.array([a.drew for a in answers[run::runs] for _ in a.values[0]])
+        drew = drew | np.array([a.drew for a in results[run::runs] for _ in a.values[0]])
     with np.errstate(invalid="ignore", over="ignore"):
         values = np.asarray(sum(tables) / np.float64(runs))
     return outputs, np.where(np.isfinite(values), values, np.nan), np.asarray(drew)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rayconvex.errors import InputError, RunError
-from rayconvex.isolation.command_words import parse_command
+from rayconvex.isolation.command_template import parse_command
 from rayconvex.isolation.processes.program_calls import read_answer
 from tests.problems.helpers import run_at
 
@@ -177,6 +177,6 @@ def test_a_bad_command_is_refused(script, write, settings, message):
         script("", **settings)
 
 
-def test_a_programs_host_does_not_load_numpy(make):
+def test_a_programs_process_does_not_load_numpy(make):
     look = "sh -c 'grep -c numpy /proc/$PPID/maps; true'"
     assert sys.platform != "linux" or run_at(make({"command": look}), [0]).values.tolist() == [[0]]

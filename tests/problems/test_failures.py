@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from rayconvex.errors import RunError
-from rayconvex.isolation.processes import endings
+from rayconvex.isolation.processes import exit_status
 from tests.problems.helpers import paste, processes_in, run_at, wait_for
 
 #: Leaves a process in a session of its own, whose parent has gone, and then hangs holding the GIL.
@@ -63,9 +63,9 @@ def test_a_program_that_hangs_or_crashes_fails_one_call(script, folder, statemen
 
 
 def test_a_kill_is_blamed_on_memory_only_if_the_system_counted_one():
-    now = endings.memory_kills()
-    assert "ran out of memory" in endings.ending(-9, now - 1, "").what
-    assert "ran out of memory" not in endings.ending(-9, now, "").what
+    now = exit_status.memory_kills()
+    assert "ran out of memory" in exit_status.exit_failure(-9, now - 1, "").cause
+    assert "ran out of memory" not in exit_status.exit_failure(-9, now, "").cause
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from rayconvex.isolation.scratch import turns, watch
+from rayconvex.isolation.scratch import locks
 from rayconvex.problems.calls import Job
 from tests.problems.helpers import run_at
 
@@ -45,7 +45,7 @@ def overlaps(folder):
     return bool(running[-12:].max() > 1), marks.count("+")
 
 
-def test_without_the_workspace_these_calls_would_go_wrong(write):
+def test_without_the_guard_these_calls_would_go_wrong(write):
     write("model.sh", "#!/bin/sh\n" + through("model.in").replace("0.05", "0.5"))
     calls = [subprocess.Popen(["./model.sh", x], stdout=subprocess.PIPE) for x in "12"]
     assert len({call.communicate()[0] for call in calls}) == 1
@@ -133,7 +133,7 @@ def test_two_simulators_that_use_one_name(script, write, make):
 
 @pytest.mark.parametrize("after", [pytest.param("", marks=slow), "rm model.in"])
 def test_where_the_system_reports_no_events(script, monkeypatch, after):
-    monkeypatch.setattr(watch, "_open_inotify", lambda: None)
+    monkeypatch.setenv("RAYCONVEX_PORTABLE", "1")
     source = through("model.in", after=after).replace("calls.log", "/dev/null")
     values, warnings = side_by_side(script(source))
     np.testing.assert_array_equal(values, POINTS)
@@ -142,9 +142,9 @@ def test_where_the_system_reports_no_events(script, monkeypatch, after):
 
 @slow
 def test_a_folder_on_a_network_holds_its_own_lock(script, folder, monkeypatch):
-    monkeypatch.setattr(turns, "_file_system", lambda _: "nfs4")
+    monkeypatch.setattr(locks, "_file_system", lambda _: "nfs4")
     np.testing.assert_array_equal(side_by_side(script(through("model.in")))[0], POINTS)
-    assert list(folder.glob(".rayconvex*.room"))
+    assert list(folder.glob(".rayconvex*.lock"))
 
 
 FUNCTION = """
@@ -175,7 +175,7 @@ def test_a_functions_scratch_file(simulator, folder, monkeypatch, path, first, s
     (folder.parent / "unwatched").mkdir()
     monkeypatch.setenv("HIDDEN", str(folder.parent / "unwatched/file"))
     problem = simulator(FUNCTION.format(path=path, first=first))
-    # Calls meet only once a second host has started, which takes long on a busy machine.
+    # Calls meet only once a second process has started, which takes long on a busy machine.
     for _ in range(10 if serial else 1):
         values, warnings = side_by_side(problem)
         np.testing.assert_array_equal(values, POINTS)

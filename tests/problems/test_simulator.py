@@ -1,4 +1,4 @@
-"""A Python function as a problem. What needs no host is tried in this process, which is quicker."""
+"""A Python function as a problem. What needs no child is tried in this process, for speed."""
 
 import collections
 import os
@@ -52,7 +52,7 @@ def test_alone_a_value_depends_only_on_its_point_and_replication(here, settings)
     assert together[2] == run_at(problem, POINTS[2:], [7], alone=True).values[0]
 
 
-def test_a_host_gives_the_same_numbers_however_rows_are_split(here, simulator):
+def test_a_child_gives_the_same_numbers_however_rows_are_split(here, simulator):
     settings = {"common_random_numbers": False, "runs": 2}
     problem = simulator(NOISY_SUM, **settings)
     parts = problem.run(Job(POINTS, 0, [(0, range(1, 3)), (0, range(1))])).values[:, 0]

@@ -39,6 +39,8 @@ _ATOMS = (type(None), bool, float, complex, str, bytes, type(...))
 
 
 class Fingerprint:
+    """The `digest` of a value, with the modules and strings that were met while hashing it."""
+
     def __init__(self, value: object) -> None:
         #: The user's own modules that it refers to, apart from `__main__`.
         self.modules: dict[str, ModuleType] = {}
@@ -66,6 +68,7 @@ class Fingerprint:
         return self._known[id(value)][0]
 
     def _parts(self, value: Any) -> Iterator[object]:
+        """The values that decide how this one behaves."""
         kind = type(value)
         if kind in (list, tuple):
             yield from value
@@ -119,6 +122,7 @@ class Fingerprint:
             yield from (name, scope[name])
 
     def _globals_read(self, code: CodeType, scope: dict[str, Any]) -> set[str]:
+        """The global names that the code loads. What it imports is added to `imports`."""
         names = set()
         steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
         for place, step in enumerate(steps):

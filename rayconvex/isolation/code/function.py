@@ -16,11 +16,12 @@ import numpy as np
 from rayconvex.errors import InputError
 from rayconvex.isolation.code.fingerprint import Fingerprint
 from rayconvex.isolation.code.sources import Sources
-from rayconvex.isolation.processes.loading import Load
 
 
 @dataclass(frozen=True)
 class PackedFunction:
+    """A function, its arguments and its files, as `pack` gives them."""
+
     name: str
     #: The function and its fingerprint, or None if it is imported by its name.
     pickled: bytes | None
@@ -28,27 +29,22 @@ class PackedFunction:
     pickled_arguments: bytes
     #: As JSON data. One that is more than numbers, text and lists is its type and fingerprint.
     arguments: dict[str, Any]
-    #: The arguments as Python source, or None if they cannot be written so.
-    written_arguments: str | None
     sources: Sources
     #: The strings in the function and its arguments, which may name its files.
     texts: frozenset[str]
-    #: Whether the user's modules could not be pickled, and hosts import them from their files.
+    #: Whether the user's modules could not be pickled, and are imported from their files.
     imports_anew: bool = False
 
-    def request(self, wants_fingerprint: bool = False) -> Load:
-        where = self.sources.modules, self.sources.folder
-        return Load(self.name, self.pickled, self.pickled_arguments, *where, wants_fingerprint)
-
-    def placed(self, meeting: Path) -> "PackedFunction":
+    def placed(self, runtime_dir: Path) -> "PackedFunction":
+        """The same with its files on this node."""
         target = self.name if self.pickled is None else None
-        return replace(self, sources=self.sources.placed(target, meeting))
+        return replace(self, sources=self.sources.placed(target, runtime_dir))
 
 
 def pack(
     target: Any, arguments: Mapping[str, Any], folder: Path, data_files: Sequence[str]
 ) -> PackedFunction:
-    """`target` is a dotted name, or the callable itself."""
+    """Pack a dotted name or a callable. Raises InputError if it cannot be found or pickled."""
     name = target if isinstance(target, str) else name_of(target)
     imports: set[str] = set()
     texts = _fingerprint(arguments, name).texts
@@ -68,17 +64,8 @@ def pack(
     else:
         packed_arguments = _pickle(arguments, "problem.arguments", imports)[0]
     sources = Sources.gather(folder, None if function else name, imports, data_files)
-    written = write_arguments(arguments)
     return PackedFunction(
-        name,
-        function,
-        digest,
-        packed_arguments,
-        described,
-        written,
-        sources,
-        frozenset(texts),
-        anew,
+        name, function, digest, packed_arguments, described, sources, frozenset(texts), anew
     )
 
 
@@ -96,7 +83,7 @@ def importable_name(function: Any) -> str | None:
     """The dotted name under which an import finds this very object, if there is one."""
     module = sys.modules.get(getattr(function, "__module__", None) or "")
     spec = getattr(module, "__spec__", None)
-    # A module that is still being imported would start this study again in each host.
+    # A module that is still being imported would start this study again in each child.
     if module and module.__name__ != "__main__" and spec and not getattr(spec, "_initializing", 0):
         with suppress(AttributeError, ValueError):
             if pkgutil.resolve_name(f"{module.__name__}:{function.__qualname__}") is function:
@@ -105,11 +92,12 @@ def importable_name(function: Any) -> str | None:
 
 
 def checked_arguments(value: object) -> dict[str, Any]:
+    """`problem.arguments` in one canonical form, or InputError."""
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
         raise InputError(
             f"problem.arguments is {value!r:.200}. Give names with values, such as {{rate: 2}}."
         )
-    tidy: dict[str, Any] = _tidied(dict(value))
+    tidy: dict[str, Any] = _canonical(dict(value))
     return tidy
 
 
@@ -122,16 +110,12 @@ def is_plain(value: object) -> bool:
     return type(value) in (type(None), bool, int, float, str)
 
 
-def write_arguments(arguments: Mapping[str, Any]) -> str | None:
-    return f"**{arguments!r}" * bool(arguments) if is_plain(arguments) else None
-
-
-def _tidied(value: Any) -> Any:
+def _canonical(value: Any) -> Any:
     """Equal settings get one form: keys in order, and Python's numbers for NumPy's."""
     if type(value) is dict and all(isinstance(key, str) for key in value):
-        return {str(key): _tidied(value[key]) for key in sorted(value)}
+        return {str(key): _canonical(value[key]) for key in sorted(value)}
     if type(value) in (list, tuple):
-        return type(value)(map(_tidied, value))
+        return type(value)(map(_canonical, value))
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
 
 
@@ -143,7 +127,7 @@ def _fingerprint(value: object, name: str) -> Fingerprint:
 
 
 def _pickle(value: object, name: str, imports: set[str]) -> tuple[bytes, Fingerprint, bool]:
-    """Also return its fingerprint, and whether hosts must import the user's modules."""
+    """Also return its fingerprint, and whether the user's modules must be imported anew."""
     from rayconvex.isolation.code.pickling import pickled
 
     fingerprint = _fingerprint(value, name)

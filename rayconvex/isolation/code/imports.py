@@ -7,6 +7,16 @@ import sys
 from functools import lru_cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
+from typing import NamedTuple
+
+
+class ModuleSource(NamedTuple):
+    """One of the user's modules, as it was when the problem was made."""
+
+    root: Path
+    #: From `root`.
+    path: str
+    content: bytes
 
 
 def is_library(path: str | Path) -> bool:

@@ -1,4 +1,4 @@
-"""Pickle a user's object, with its code, on its way to a host. It never goes into the results."""
+"""Pickle a user's object, with its code, on its way to a process. It is never stored."""
 
 import functools
 import io
@@ -36,6 +36,8 @@ def pickled(value: object, by_value: Iterable[ModuleType]) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Also pickles caches, and keeps what tracebacks need."""
+
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         #: The source of a notebook's cells, which is in no file, for tracebacks.
@@ -43,7 +45,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
         for name, generator in GLOBAL_GENERATORS.items():
-            if value is generator:  # A copy would give every host the same numbers.
+            if value is generator:  # A copy would give every process the same numbers.
                 return pkgutil.resolve_name, (name,)
         if isinstance(value, CodeType):  # cloudpickle would drop the name of its file.
             entry: Any = linecache.cache.get(value.co_filename, ())
@@ -60,6 +62,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _WithCells:
+    """Unpickles as its content, after entering notebook cells in the cache of source lines."""
+
     def __init__(self, content: bytes, cells: dict[str, Any]) -> None:
         self._arguments = content, cells
 

@@ -1,4 +1,4 @@
-"""Load a user's function in a host, from exactly the code whose digests name the study."""
+"""Load a user's function in its process, from exactly the code whose digests name the study."""
 
 import importlib
 import os
@@ -11,74 +11,66 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from rayconvex.errors import InputError
-from rayconvex.isolation.processes.bound_function import BoundFunction, described, own_traceback
-from rayconvex.isolation.processes.claims import Claims
-from rayconvex.isolation.processes.messages import Fault, Loaded
-from rayconvex.isolation.processes.server import Server
-
-
-class Module(NamedTuple):
-    """One of the user's modules, as it was when the problem was made."""
-
-    root: Path
-    #: From `root`.
-    path: str
-    content: bytes
+from rayconvex.isolation.code.imports import ModuleSource
+from rayconvex.isolation.processes.function_calls import (
+    BoundFunction,
+    describe_error,
+    user_traceback,
+)
+from rayconvex.isolation.processes.messages import CallFailure, FunctionLoaded
+from rayconvex.isolation.processes.server import ServerState
 
 
 @dataclass(frozen=True)
-class Load:
+class LoadFunction:
     """A request to make a function ready."""
 
     name: str
     #: The function, or None if `name` is to be imported.
     pickled: bytes | None
     pickled_arguments: bytes
-    modules: Mapping[str, Module]
+    modules: Mapping[str, ModuleSource]
     folder: Path
     wants_fingerprint: bool = False
 
-    def carry_out(self, server: Server) -> None:
-        if server.claims is None:
-            server.claims = Claims(server.meeting, server.report)
-        server.function = None
-        os.chdir(server.folder)
+    def execute(self, state: ServerState) -> None:
+        state.function = None
+        os.chdir(state.folder)
         try:
-            server.report(self._load(server))
+            state.send(self._load(state))
         except InputError as error:
-            server.report(Fault(str(error)))
+            state.send(CallFailure(str(error)))
 
-    def _load(self, server: Server) -> Loaded:
+    def _load(self, state: ServerState) -> FunctionLoaded:
         self._prepare_imports()
         try:
             function = self._import() if self.pickled is None else _unpickle(self.pickled)
             arguments = pickle.loads(self.pickled_arguments)
         except BaseException as error:
             raise InputError(
-                f"Cannot load {self.name}: {described(error)}. Check problem._target_, and that "
-                f"its module can be imported.\n{own_traceback(error)}".rstrip()
+                f"Cannot load {self.name}: {describe_error(error)}. Check problem._target_, and "
+                f"that its module can be imported.\n{user_traceback(error)}".rstrip()
             ) from None
         digest = None
         if self.wants_fingerprint:
             from rayconvex.isolation.code.fingerprint import Fingerprint
 
             digest = Fingerprint(function).digest
-        with server.claims:
-            server.function = bound = BoundFunction(self.name, function, arguments)
-            written = set(server.claims.held)
+        with state.file_locks:
+            state.function = bound = BoundFunction(self.name, function, arguments)
+            written = set(state.file_locks.held)
         if written:
             import psutil
 
             written -= {file.path for file in psutil.Process().open_files()}
-        prepared = tuple(path for path in written if Path(path).is_file())
-        return Loaded(bound.rng_by_name, bound.from_class, digest, prepared)
+        return FunctionLoaded(bound.convention, digest, tuple(filter(os.path.isfile, written)))
 
     def _prepare_imports(self) -> None:
         """Run as a script in the user's folder would, leaving no bytecode there to go stale."""
-        if any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        if any(isinstance(finder, _MemoryFinder) for finder in sys.meta_path):
             return
         for name, module in self.modules.items():
             if name in sys.modules:
@@ -90,7 +82,7 @@ class Load:
         sys.path[:0] = [
             str(root) for root in roots if root == self.folder or str(root) not in sys.path
         ]
-        sys.meta_path.insert(0, _Finder(self.modules))
+        sys.meta_path.insert(0, _MemoryFinder(self.modules))
         sys.dont_write_bytecode = True
         sys.argv = [f"{self.name.rpartition('.')[0] or self.name}.py"]
 
@@ -110,10 +102,10 @@ def _unpickle(pickled: bytes) -> Any:
     return function
 
 
-class _Finder:
+class _MemoryFinder:
     """Serves the user's modules from memory, so that an edit during a run changes nothing."""
 
-    def __init__(self, modules: Mapping[str, Module]) -> None:
+    def __init__(self, modules: Mapping[str, ModuleSource]) -> None:
         self._modules = modules
 
     def find_spec(
@@ -124,9 +116,9 @@ class _Finder:
             return None
         content = module.content
 
-        class Loader(SourceFileLoader):
+        class _MemoryLoader(SourceFileLoader):
             def get_code(self, fullname: str) -> CodeType:
                 return compile(content, self.path, "exec", dont_inherit=True)
 
         file = str(module.root / module.path)
-        return spec_from_file_location(name, file, loader=Loader(name, file))
+        return spec_from_file_location(name, file, loader=_MemoryLoader(name, file))

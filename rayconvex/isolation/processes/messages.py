@@ -1,77 +1,74 @@
-"""What a host reports. Each report is added to a file at once, so a crash loses no earlier one."""
+"""What a simulator process reports to its parent."""
 
 import os
-import pickle
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+#: The environment variable that counts how many studies deep a process is nested.
+DEPTH_VARIABLE = "RAYCONVEX_DEPTH"
 
-class Answer(NamedTuple):
+#: Sends one of the messages below.
+SendMessage = Callable[[object], None]
+
+
+class CallResult(NamedTuple):
     """What one call returned."""
 
     #: The names of its outputs, or () for a plain number.
     outputs: tuple[str, ...]
     #: For each output, its value at each point of the call.
     values: list[list[float]]
+    #: Whether the call used its random generator or seed.
     drew: bool
 
 
-class Fault(NamedTuple):
+class CallFailure(NamedTuple):
     """Why a call failed, or why a simulator could not be loaded."""
 
-    what: str
+    cause: str
     remedy: str = ""
     #: A traceback, or the end of standard error.
     detail: str = ""
-    #: Which of a vectorized call's points is to blame, if one is.
+    #: Which of a vectorized call's points failed, if only one did.
     point: int | None = None
-    #: Whether the host must be ended, with all that it started.
+    #: Whether the process must be ended, with all that it started.
     fatal: bool = False
 
 
-class Loaded(NamedTuple):
+class CallingConvention(NamedTuple):
+    """How a function takes its point, its generator and `problem.arguments`."""
+
+    #: Whether it takes its generator as `rng=`.
+    rng_by_name: bool = False
+    #: Whether it is a class, which takes the arguments and whose instance is called.
+    from_class: bool = False
+
+
+class FunctionLoaded(NamedTuple):
     """A function is ready to be called."""
 
-    #: Whether it takes its generator as `rng=`, and whether it was made from a class.
-    rng_by_name: bool
-    from_class: bool
+    convention: CallingConvention
     fingerprint: str | None
-    #: The files that the class wrote when it was made.
-    prepared: tuple[str, ...]
+    #: The files that its class wrote when it was instantiated.
+    written_files: tuple[str, ...]
 
 
-class Waiting(NamedTuple):
+class LockWait(NamedTuple):
     """A call waits for another to finish with a file. With no path, the wait is over."""
 
     path: str | None
 
 
-class Logs(NamedTuple):
-    """Files to which the calls are known to have only added."""
-
-    paths: frozenset[str]
-
-
-class Collision(NamedTuple):
-    """A call was given up, because it and another each needed a file that the other held."""
+class LockConflict(NamedTuple):
+    """A call was abandoned, because waiting for this file could have deadlocked."""
 
     path: str
 
 
-Report = Callable[[object], None]
+class AppendOnlyFiles(NamedTuple):
+    """The files to which the calls have appended, and which they have not read."""
 
-
-def reporter(journal: int) -> Report:
-    """Return a function that writes a report, with its time, to this file."""
-    owner = os.getpid()
-
-    def report(message: object) -> None:
-        if os.getpid() != owner:  # A simulator forked, and let its copy return to us.
-            os._exit(0)
-        write_all(journal, pickle.dumps((time.monotonic(), message), pickle.HIGHEST_PROTOCOL))
-
-    return report
+    paths: frozenset[str]
 
 
 def write_all(descriptor: int, content: bytes) -> None:

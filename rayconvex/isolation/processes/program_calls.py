@@ -1,26 +1,27 @@
-"""Run a user's program in a host, and read its answer from the last line that it prints."""
+"""Run a user's program, and read its answer from the last line that it prints."""
 
 import errno
 import json
 import math
 import os
 import re
-import select
 import subprocess
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from rayconvex.isolation.processes.endings import ending, memory_kills, timed_out
-from rayconvex.isolation.processes.messages import Answer, Fault, write_all
-from rayconvex.isolation.processes.outputs import checked, entries
-from rayconvex.isolation.processes.printed import Printed, end_of
-from rayconvex.isolation.processes.server import Server
+from rayconvex import system
+from rayconvex.isolation.processes.exit_status import exit_failure, memory_kills, timeout_failure
+from rayconvex.isolation.processes.messages import CallFailure, CallResult, write_all
+from rayconvex.isolation.processes.named_outputs import flattened, names_and_values
+from rayconvex.isolation.processes.output_buffer import OutputBuffer, last_lines
+from rayconvex.isolation.processes.server import ServerState
 
 _LONGEST_ANSWER = 1 << 20
 # Fortran writes a D for the exponent.
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.I | re.A)
+_SCRIPT = "A script must begin with a line such as #!/bin/sh, with a Unix line ending."
 _FORM = 'The last line that it prints must be one number, or a JSON object such as {"cost": 1.5}.'
 
 
@@ -33,36 +34,35 @@ class ProgramCalls:
     #: Whether the commands are given a seed.
     seeded: bool
 
-    def carry_out(self, server: Server) -> None:
+    def execute(self, state: ServerState) -> None:
         kills = memory_kills()
         for words in self.commands:
-            server.report(result := self._run(words, kills))
-            if isinstance(result, Fault):
+            state.send(result := self._run(words, kills))
+            if isinstance(result, CallFailure):
                 break
 
-    def _run(self, words: Sequence[str], kills: int) -> Answer | Fault:
-        out, errors = Printed(tail=_LONGEST_ANSWER), Printed()
+    def _run(self, words: Sequence[str], kills: int) -> CallResult | CallFailure:
+        out, errors = OutputBuffer(tail=_LONGEST_ANSWER), OutputBuffer()
         try:
             status = _wait_for(words, out, errors, self.timeout)
         except OSError as error:
-            script = error.errno in (errno.ENOEXEC, errno.ENOENT)
-            remedy = "A script must begin with a line such as #!/bin/sh, with a Unix line ending."
-            return Fault(f"it could not be started ({error.strerror})", remedy * script)
+            remedy = _SCRIPT if error.errno in (errno.ENOEXEC, errno.ENOENT) else ""
+            return CallFailure(f"it could not be started ({error.strerror})", remedy)
         whole = out.content().rstrip()
         cut = max(whole.rfind(b"\n"), whole.rfind(b"\r")) + 1
-        detail = end_of(errors.text(), "The end of its standard error")
-        result: Answer | Fault
+        detail = last_lines(errors.text(), "The end of its standard error")
+        result: CallResult | CallFailure
         if status is None:
-            result = timed_out(self.timeout or 0, detail)
+            result = timeout_failure(self.timeout or 0, detail)
         elif status:
-            said = end_of(whole.decode(errors="replace"), "The end of its standard output")
-            result = ending(status, kills, detail or said)
+            said = last_lines(whole.decode(errors="replace"), "The end of its standard output")
+            result = exit_failure(status, kills, detail or said)
         else:
             try:
-                result = Answer(*read_answer(whole[cut:].decode(errors="replace")), self.seeded)
+                result = CallResult(*read_answer(whole[cut:].decode(errors="replace")), self.seeded)
             except ValueError as error:
-                result = Fault(str(error), _FORM, detail)
-        for text in (whole[:cut] if isinstance(result, Answer) else whole, errors.content()):
+                result = CallFailure(str(error), _FORM, detail)
+        for text in (whole[:cut] if isinstance(result, CallResult) else whole, errors.content()):
             if text:
                 write_all(1, text if text.endswith(b"\n") else text + b"\n")
         return result
@@ -71,7 +71,7 @@ class ProgramCalls:
 def read_answer(line: str) -> tuple[tuple[str, ...], list[list[float]]]:
     """The outputs' names and their values. A ValueError says what the line holds instead."""
     line = line.strip().lstrip("\ufeff")
-    shown = f"its last line was {line[:100]!r}{'...' * (len(line) > 100)}"
+    shown = f"its last line was {line[:100]!r}{'...' if len(line) > 100 else ''}"
     if not line:
         raise ValueError("it printed nothing on standard output")
     if _NUMBER.fullmatch(line):
@@ -88,17 +88,17 @@ def read_answer(line: str) -> tuple[tuple[str, ...], list[list[float]]]:
         raise ValueError(f"{shown}, which is no number")
     found = {
         name: [math.nan if value is None else float(value)]
-        for name, value in entries(mapping)
+        for name, value in flattened(mapping)
         if value is None or isinstance(value, float | bool)
     }
     try:
-        return checked(found)
+        return names_and_values(found)
     except ValueError as error:
         raise ValueError(f"{shown}{error}") from None
 
 
 def _wait_for(
-    words: Sequence[str], out: Printed, errors: Printed, timeout: float | None
+    words: Sequence[str], out: OutputBuffer, errors: OutputBuffer, timeout: float | None
 ) -> int | None:
     """Return the program's exit status, or None if it is still running after `timeout`."""
     deadline = time.monotonic() + (timeout or math.inf)
@@ -108,21 +108,17 @@ def _wait_for(
     assert process.stderr is not None
     with process.stdout, process.stderr:
         pipes = {process.stdout.fileno(): out, process.stderr.fileno(): errors}
-        poll = select.poll()
-        for descriptor in pipes:
-            poll.register(descriptor, select.POLLIN)
         # What it left running may hold the pipes open, so little is read after its end.
         reads_left = 32
         while pipes and reads_left:
             ended = process.poll() is not None
             if not ended and time.monotonic() > deadline:
                 return None
-            ready = poll.poll(20)
-            for descriptor, _ in ready:
+            ready = system.readable(pipes, 0.02)
+            for descriptor in ready:
                 if chunk := os.read(descriptor, 1 << 16):
                     pipes[descriptor].add(chunk)
                 else:
-                    poll.unregister(descriptor)
                     del pipes[descriptor]
             if ended:
                 reads_left = reads_left - 1 if ready else 0

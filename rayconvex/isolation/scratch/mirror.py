@@ -1,4 +1,4 @@
-"""A host's own view of the user's folder: links to all that is there, but for the scratch files."""
+"""A process's own view of the user's folder: copies of scratch files, and links to all else."""
 
 import os
 import re
@@ -12,16 +12,17 @@ from pathlib import Path
 _MOST_NEIGHBOURS = 2_000
 
 
-def family(path: str) -> str:
+def name_pattern(path: str) -> str:
     """A path without its numbers, which run_1.in and run_2.5.in have in common."""
     return re.sub(r"-?\d+(\.\d+)?(e[-+]?\d+)?", "#", path)
 
 
-class Mirror:
-    def __init__(self, real: Path, families: Collection[str], parent: Path) -> None:
-        """`families` are those of the scratch files, by their paths from `real`."""
-        self._real, self._families = real, families
-        self._ways = {str(above) for name in families for above in Path(name).parents}
+class FolderMirror:
+    """A mirror of `real`, made in `parent`. `patterns` name the scratch files, from `real`."""
+
+    def __init__(self, real: Path, patterns: Collection[str], parent: Path) -> None:
+        self._real, self.patterns = real, patterns
+        self._above_scratch = {str(above) for name in patterns for above in Path(name).parents}
         self._top = Path(tempfile.mkdtemp(dir=parent))
         #: Where the calls run.
         self.folder = self._top / real.relative_to(real.anchor)
@@ -43,14 +44,14 @@ class Mirror:
             self._fill(Path())
 
     def close(self) -> None:
-        """Hand over the new files that the calls left, as they would have in the user's folder."""
+        """Move the new files that the calls left to the user's folder, and remove the mirror."""
         for place, folders, files in os.walk(self.folder):
             relative = Path(place).relative_to(self.folder)
             for name in (*folders, *files):
                 ours, real = Path(place, name), self._real / relative / name
                 if ours.is_symlink():
                     continue
-                # Another host may have handed over a log of the same name.
+                # Another process may have left a log of the same name.
                 if name in files and not self._is_scratch(relative / name):
                     others = (real.with_name(f"{name}.{number}") for number in count(2))
                     real = next(path for path in chain([real], others) if not os.path.lexists(path))
@@ -60,18 +61,19 @@ class Mirror:
         shutil.rmtree(self._top, ignore_errors=True)
 
     def _is_scratch(self, path: Path) -> bool:
-        return any(family(str(part)) in self._families for part in (path, *path.parents))
+        return any(name_pattern(str(part)) in self.patterns for part in (path, *path.parents))
 
     def _fill(self, relative: Path) -> None:
+        """Copy or link the entries of one folder that have not been seen yet."""
         for real in (self._real / relative).iterdir():
             path = relative / real.name
             if path in self._seen:
                 continue
             self._seen.add(path)
-            ours, name = self.folder / path, family(str(path))
+            ours, name = self.folder / path, name_pattern(str(path))
             scratch = self._is_scratch(path)
             with suppress(FileNotFoundError, FileExistsError):
-                if real.is_dir() and (scratch or name in self._ways):
+                if real.is_dir() and (scratch or name in self._above_scratch):
                     ours.mkdir()
                     self._fill(path)
                 elif scratch and real.is_file():

@@ -1,31 +1,36 @@
-"""Call a user's function with its generator and arguments, and judge what comes back."""
+"""Call a user's function with its generator and arguments, and check what it returns."""
 
 import inspect
+import math
 import os
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import numpy.random  # Loaded now, so that no module of the user's can stand in its way.
+import numpy.random  # FunctionLoaded now, so that no module of the user's can stand in its way.
 
 from rayconvex.errors import InputError
-from rayconvex.isolation.processes.endings import MEND, SAVE_MEMORY
-from rayconvex.isolation.processes.messages import Answer, Collision, Fault, Logs
-from rayconvex.isolation.processes.printed import end_of
-from rayconvex.isolation.processes.returned import read_result
+from rayconvex.isolation.processes.exit_status import MEND, SAVE_MEMORY
+from rayconvex.isolation.processes.messages import (
+    AppendOnlyFiles,
+    CallFailure,
+    CallingConvention,
+    CallResult,
+    LockConflict,
+)
+from rayconvex.isolation.processes.output_buffer import last_lines
+from rayconvex.isolation.processes.return_values import read_result
+from rayconvex.isolation.processes.server import ServerState
 from rayconvex.streams import Purpose, stream
-
-if TYPE_CHECKING:
-    from rayconvex.isolation.processes.server import Server
 
 _OURS = f"{Path(__file__).parent}{os.sep}"
 _LIBRARIES = (str(Path(os.__file__).parent), "<frozen")
 
 
-class Call(NamedTuple):
+class SimulatorCall(NamedTuple):
     """One call of a simulator, at the rows from `start` to `stop`."""
 
     replication: int
@@ -47,26 +52,28 @@ class FunctionCalls:
     points: Any
     first: int
     seed: int
-    calls: Sequence[Call]
+    calls: Sequence[SimulatorCall]
     vectorized: bool
 
-    def carry_out(self, server: "Server") -> None:
-        claims = server.claims
+    def execute(self, state: ServerState) -> None:
+        locks = state.file_locks
         for call in self.calls:
-            os.chdir(server.folder)
-            with claims:
-                result = self._make(server.function, call, BaseException)
-            server.report(Collision(claims.collision) if claims.collision else result)
-            if claims.collision or isinstance(result, Fault):
+            os.chdir(state.folder)
+            with locks:
+                result = self._make(state.function, call, BaseException)
+            state.send(LockConflict(locks.conflict) if locks.conflict else result)
+            if locks.conflict or isinstance(result, CallFailure):
                 break
-        server.report(Logs(claims.logs()))
+        state.send(AppendOnlyFiles(locks.append_only()))
 
-    def results(self, function: "BoundFunction") -> Iterator[Answer | Fault]:
+    def results(self, function: "BoundFunction") -> Iterator[CallResult | CallFailure]:
         """Make the calls in this process, where Ctrl-C is no failure of theirs."""
         for call in self.calls:
             yield self._make(function, call, (Exception, SystemExit))
 
-    def _make(self, function: "BoundFunction", call: Call, caught: Any) -> Answer | Fault:
+    def _make(
+        self, function: "BoundFunction", call: SimulatorCall, caught: Any
+    ) -> CallResult | CallFailure:
         rng = call.generator(self.seed)
         fresh = rng.bit_generator.state
         # A copy, since the simulator may write to it.
@@ -74,24 +81,26 @@ class FunctionCalls:
         try:
             result = function.call(given if self.vectorized else given[0], rng)
         except caught as error:
-            what, remedy = described(error), MEND
+            cause, remedy = describe_error(error), MEND
             if isinstance(error, MemoryError):
-                what, remedy = f"it ran out of memory: {what}", SAVE_MEMORY
+                cause, remedy = f"it ran out of memory: {cause}", SAVE_MEMORY
             elif isinstance(error, IndexError):  # NumPy's AxisError is one too.
-                remedy = f"{remedy} {self._form()}"
-            return Fault(what, remedy, own_traceback(error))
+                remedy = f"{remedy} {self._expected_form()}"
+            return CallFailure(cause, remedy, user_traceback(error))
         try:
             outputs, values = read_result(result, len(given))
         except ValueError as error:
-            return Fault(str(error), self._form())
+            return CallFailure(str(error), self._expected_form())
         if not outputs:
             for index, value in enumerate(values[0]):
-                if value - value != 0:
-                    return Fault(f"it returned {value}", "Return a finite number.", point=index)
+                if not math.isfinite(value):
+                    return CallFailure(
+                        f"it returned {value}", "Return a finite number.", point=index
+                    )
         spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
-        return Answer(outputs, values, bool(spawned) or rng.bit_generator.state != fresh)
+        return CallResult(outputs, values, bool(spawned) or rng.bit_generator.state != fresh)
 
-    def _form(self) -> str:
+    def _expected_form(self) -> str:
         if self.vectorized:
             return (
                 "With problem.vectorized=true it is called as f(points, rng), with an (r, d) "
@@ -108,24 +117,24 @@ class BoundFunction:
     """A function with its arguments. One that every call would fail on is refused at once."""
 
     def __init__(self, name: str, function: Any, arguments: dict[str, Any]) -> None:
-        self.from_class = inspect.isclass(function)
-        if self.from_class:
+        self.convention = CallingConvention(from_class=inspect.isclass(function))
+        if self.convention.from_class:
             try:
                 function, arguments = function(**arguments), {}
             except (Exception, SystemExit) as error:
                 raise InputError(
-                    f"Cannot make a {name}: {described(error)}. Check problem.arguments."
+                    f"Cannot make a {name}: {describe_error(error)}. Check problem.arguments."
                 ) from None
         if not callable(function):
             raise InputError(f"{name} cannot be called. Name a function in problem._target_.")
         self._function, self._arguments = function, arguments
-        self.rng_by_name = False
         try:
             signature = inspect.signature(function)
         except ValueError:  # Compiled functions may have none.
             return
         named = signature.parameters.get("rng")
-        self.rng_by_name = named is not None and named.kind is not named.POSITIONAL_ONLY
+        if named is not None and named.kind is not named.POSITIONAL_ONLY:
+            self.convention = self.convention._replace(rng_by_name=True)
         try:
             self._apply(signature.bind, None, None)
         except TypeError as error:
@@ -139,12 +148,12 @@ class BoundFunction:
         return self._apply(self._function, point, rng)
 
     def _apply(self, function: Callable[..., object], point: Any, rng: object) -> object:
-        if self.rng_by_name:
+        if self.convention.rng_by_name:
             return function(point, rng=rng, **self._arguments)
         return function(point, rng, **self._arguments)
 
 
-def described(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """The error, and the last line of the user's own code that it passed through."""
     frames = [
         frame
@@ -159,7 +168,7 @@ def described(error: BaseException) -> str:
     return f"{type(error).__name__}: {words}".rstrip(":. \n") + place
 
 
-def own_traceback(error: BaseException) -> str:
+def user_traceback(error: BaseException) -> str:
     """The traceback without our frames, and the end of standard error if a program failed."""
     report = traceback.TracebackException.from_exception(error)
     while report.stack and report.stack[0].filename.startswith((_OURS, *_LIBRARIES)):
@@ -170,5 +179,5 @@ def own_traceback(error: BaseException) -> str:
     said = getattr(error, "stderr", None)
     said = said.decode(errors="replace") if isinstance(said, bytes) else said
     if isinstance(said, str):
-        text += "\n" + end_of(said, "The end of that program's standard error")
+        text += "\n" + last_lines(said, "The end of that program's standard error")
     return text.strip()

@@ -10,8 +10,11 @@ from rayconvex.errors import InputError
 from rayconvex.validation import suggestion, whole_number
 
 
-class Keys:
-    """The `problem` settings. A key that is absent or null takes its default."""
+class SettingsReader:
+    """Checked values of the `problem` settings. A key that is absent or null takes its default.
+
+    A key that is not `known` is refused, with `hint` at the end of the message.
+    """
 
     def __init__(self, settings: Mapping[str, Any], known: Sequence[str], hint: str = "") -> None:
         for key in settings:

@@ -7,16 +7,16 @@ MOST_OUTPUTS = 10_000
 _DEEPEST = 10
 
 
-def entries(mapping: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(mapping: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each value with its name. Those of an inner mapping are named like `costs.holding`."""
     for key, value in mapping.items():
         if isinstance(value, Mapping) and prefix.count(".") < _DEEPEST:
-            yield from entries(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
 
-def checked(found: dict[str, list[float]]) -> tuple[tuple[str, ...], list[list[float]]]:
+def names_and_values(found: dict[str, list[float]]) -> tuple[tuple[str, ...], list[list[float]]]:
     """Split names from values. A ValueError says what is wrong, as the end of a sentence."""
     if not found:
         raise ValueError(", which holds no number")

@@ -14,30 +14,33 @@ _MOST_FOLDERS, _MOST_ENTRIES, _DEEPEST = 400, 5_000, 5
 MOST_BYTES = 4_000_000
 _NAME = re.compile(rb"[\w.+@-]{2,100}")
 _PATH = re.compile(rb"(?<![\w./])(?:\.\.|~)?(?:/[\w.+@-]+)+")
-_QUOTED_PATH = re.compile(rb"""["']((?:\.\.)?/[^"'\n\0]{1,300})["']""")
-_SYSTEM = ("/usr/", "/lib", "/bin/", "/sbin/", "/etc/", "/proc/", "/sys/")
+_QUOTED_PATH = re.compile(rb"""["']((?:\.\.|[A-Za-z]:)?[/\\][^"'\n\0]{1,300})["']""")
+_DRIVE_PATH = re.compile(rb"\b[A-Za-z]:(?:[/\\]+[\w.+@~-]+)+")
+_SYSTEM = re.compile(r"/(usr/|lib|s?bin/|etc/|proc/|sys/|dev/$)")
 # What editors, notebooks and rayconvex itself write and read while a study runs.
 _NOT_SCRATCH = (".py", ".pyc", ".ipynb", ".md", ".swp", "~", ".parquet")
 _RESULTS_MARKER = "rayconvex.json"
 
 
-class Places:
+class WatchedPaths:
+    """The folders to watch for a simulator that runs in `folder`, and the files that count."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._names: set[str] = set()
         self._outside = {Path(tempfile.gettempdir()).resolve(), Path("~").expanduser()}
         self._followed: set[str] = set()
 
-    def study(self, texts: Iterable[bytes]) -> None:
+    def scan(self, texts: Iterable[bytes]) -> None:
         """Note the names and paths in a simulator's code, and in the scripts that this names."""
         for text in texts:
-            self._note(text[:MOST_BYTES])
+            self._scan_text(text[:MOST_BYTES])
         for entry in list(entries_of(self.folder)):
             if entry.name in self._names - self._followed:
                 self._followed.add(entry.name)
                 with suppress(OSError):
                     if entry.is_file() and entry.stat().st_size <= MOST_BYTES:
-                        self._note(Path(entry).read_bytes())
+                        self._scan_text(Path(entry).read_bytes())
 
     def folders(self) -> list[Path]:
         """The folders to watch."""
@@ -45,20 +48,21 @@ class Places:
         return [*self.folders_under(self.folder), *sorted(outside)[:_MOST_FOLDERS]]
 
     def folders_under(self, top: Path) -> list[Path]:
+        """`top` and the relevant folders below it. Those that the code names come first."""
         found: list[Path] = []
         waiting = deque([(top, 0)])
         while waiting and len(found) < _MOST_FOLDERS:
             folder, depth = waiting.popleft()
             found.append(folder)
             for entry in entries_of(folder) if depth < _DEEPEST else ():
-                if os.path.isdir(entry) and self.matters(path := Path(entry)):  # noqa: PTH112
+                if os.path.isdir(entry) and self.is_relevant(path := Path(entry)):  # noqa: PTH112
                     if entry.name in self._names:
                         waiting.appendleft((path, depth + 1))
                     elif not (path / "pyvenv.cfg").exists() and not entry.is_symlink():
                         waiting.append((path, depth + 1))
         return found
 
-    def matters(self, path: Path) -> bool:
+    def is_relevant(self, path: Path) -> bool:
         """Whether a file could be the simulator's. Outside its folder, most are someone else's."""
         named = path.name in self._names or set(path.name.split()) <= self._names
         if not path.is_relative_to(self.folder):
@@ -74,26 +78,25 @@ class Places:
             return inner[-1].name in self._names
         return not path.name.startswith(".") and not path.name.endswith(_NOT_SCRATCH)
 
-    def may_be_built(self, path: Path) -> bool:
+    def has_known_prefix(self, path: Path) -> bool:
         """Whether the code names the start of this name, as /tmp/run_$seed.in does of run_5.in."""
         start = re.match(r"\D{3,}(?=\d)", path.name)
         return start is not None and start[0] in self._names
 
-    def _note(self, text: bytes) -> None:
-        self._names.update(map(os.fsdecode, _NAME.findall(text)))
-        paths = {*_PATH.findall(text), *_QUOTED_PATH.findall(text)}
-        if text.startswith((b"/", b"../")) and len(text) < 1_000 and b"\0" not in text:
+    def may_be_named(self, path: Path) -> bool:
+        return self.is_relevant(path) or self.has_known_prefix(path)
+
+    def _scan_text(self, text: bytes) -> None:
+        self._names.update(name.decode() for name in _NAME.findall(text))
+        paths = {*_PATH.findall(text), *_QUOTED_PATH.findall(text), *_DRIVE_PATH.findall(text)}
+        if len(text) < 1_000 and re.fullmatch(rb"(\.\.|[A-Za-z]:)?[/\\][^\0]*", text):
             paths.add(text)
         for name in islice(sorted(paths), _MOST_ENTRIES):
-            with suppress(OSError, RuntimeError):
+            with suppress(OSError, RuntimeError, ValueError):
                 path = (self.folder / Path(os.fsdecode(name)).expanduser()).resolve()
                 self._names.add(path.name)
                 for place in (path, path.parent):
-                    if (
-                        not f"{place}/".startswith(_SYSTEM)
-                        and place != Path("/dev")
-                        and place.is_dir()
-                    ):
+                    if place.is_dir() and not _SYSTEM.match(f"{place}/"):
                         self._outside.add(place)
 
 

@@ -1,19 +1,20 @@
 """See which files are written and read in some folders while calls run.
 
-The system does not say who did it. `workspace` deals with that.
+The system does not say who did it. `guard` deals with that.
 """
 
 import ctypes
 import os
 import struct
-import sys
 import threading
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rayconvex.isolation.scratch.places import Places, entries_of
+from rayconvex import system
+from rayconvex.isolation.scratch.watched_paths import WatchedPaths, entries_of
 
 # Linux's inotify events.
 _ACCESS, _MODIFY, _CLOSE_WRITE, _CLOSE_NOWRITE = 0x1, 0x2, 0x8, 0x10
@@ -26,7 +27,7 @@ _Status = tuple[int, int, int]
 
 
 @dataclass(eq=False)
-class Window:
+class FileActivity:
     """What happened to files between two moments."""
 
     #: How often each was written and closed. A log that stays open is not among them.
@@ -35,9 +36,11 @@ class Window:
     #: Those that were read before any change to them.
     read_first: set[Path] = field(default_factory=set)
     changed: set[Path] = field(default_factory=set)
+    #: The listing at the start, for folders that have no events.
     before: dict[Path, _Status] = field(default_factory=dict)
 
     def note(self, path: Path, event: int) -> None:
+        """Take in one of inotify's events."""
         if event & (_MODIFY | _MOVED_TO | _CREATE):
             self.changed.add(path)
         if event & _MOVED_TO or (event & _CLOSE_WRITE and path in self.changed):
@@ -47,57 +50,57 @@ class Window:
             if path not in self.changed:
                 self.read_first.add(path)
 
-    def note_unseen(self, path: Path) -> None:
-        """Take the worst view of a change whose details are not known."""
+    def note_unknown(self, path: Path) -> None:
+        """Count a change whose details are not known as both a write and a read."""
         self.note(path, _MOVED_TO | _ACCESS)
 
 
-class Watch:
-    """Linux reports each event. Elsewhere, or past its limits, listings are compared."""
+class FolderWatcher:
+    """Records the activity in some folders, from inotify or else by comparing their listings."""
 
-    def __init__(self, places: Places) -> None:
-        self._places = places
+    def __init__(self, paths: WatchedPaths) -> None:
+        self._paths = paths
         self._lock = threading.Lock()
         #: All that it has seen lately.
-        self.history = Window()
-        self._windows = [self.history]
+        self.history = FileActivity()
+        self._recording = [self.history]
         self._folders: dict[int, Path] = {}
         self._listed: set[Path] = set()
         self._events = _open_inotify()
-        self.extend()
 
-    def extend(self) -> None:
-        """Also watch the folders that `places` has learnt of."""
+    def update_folders(self) -> None:
+        """Watch every folder that `paths` knows of by now."""
         with self._lock:
-            self._add(self._places.folders())
+            self._add(self._paths.folders())
 
-    def open(self) -> Window:
+    def begin(self) -> FileActivity:
+        """Start a record, which is complete once it has been passed to `end`."""
         with self._lock:
             self._drain()
             if len(self.history.changed) + len(self.history.read) > _MOST_REMEMBERED:
-                self._windows[0] = self.history = Window()
-            self._windows.append(window := Window(before=self._listing()))
-        return window
+                self._recording[0] = self.history = FileActivity()
+            self._recording.append(activity := FileActivity(before=self._listing()))
+        return activity
 
     def tick(self) -> None:
         """Take in the events so far. The system keeps only so many."""
         with self._lock:
             self._drain()
 
-    def shut(self, window: Window) -> None:
+    def end(self, activity: FileActivity) -> None:
         with self._lock:
             self._drain()
-            self._windows.remove(window)
+            self._recording.remove(activity)
             after = self._listing()
-            changed = {path for path in after if after[path] != window.before.get(path)}
+            changed = {path for path in after if after[path] != activity.before.get(path)}
             for path in changed - self._listed:
-                window.note_unseen(path)
-                self.history.note_unseen(path)
+                activity.note_unknown(path)
+                self.history.note_unknown(path)
                 if path.is_dir() and self._is_inside(path):
-                    self._add(self._places.folders_under(path))
+                    self._add(self._paths.folders_under(path))
             for folder in (changed & self._listed) - {path.parent for path in changed}:
-                if folder in window.before and folder.is_relative_to(self._places.folder):
-                    window.note_unseen(folder / "(a file that it deletes)")
+                if folder in activity.before and folder.is_relative_to(self._paths.folder):
+                    activity.note_unknown(folder / "(a file that it deletes)")
 
     def close(self) -> None:
         with self._lock:
@@ -106,7 +109,7 @@ class Watch:
             self._events = None
 
     def _is_inside(self, path: Path) -> bool:
-        return path.is_relative_to(self._places.folder) and self._places.matters(path)
+        return path.is_relative_to(self._paths.folder) and self._paths.is_relevant(path)
 
     def _add(self, folders: list[Path]) -> None:
         for folder in folders:
@@ -139,19 +142,22 @@ class Watch:
 
     def _dispatch(self, path: Path, event: int) -> None:
         # A new folder is used before it can be watched, and reading a link leaves no trace on it.
-        unseen = event & _IS_FOLDER or (event & _CREATE and os.path.islink(path))  # noqa: PTH114
+        unknown = event & _IS_FOLDER or (event & _CREATE and os.path.islink(path))  # noqa: PTH114
         if event & _IS_FOLDER and self._is_inside(path):
-            self._add(self._places.folders_under(path))
-        for window in self._windows:
-            if unseen:
-                window.note_unseen(path)
+            self._add(self._paths.folders_under(path))
+        for activity in self._recording:
+            if unknown:
+                activity.note_unknown(path)
             else:
-                window.note(path, event)
+                activity.note(path, event)
 
     def _listing(self) -> dict[Path, _Status]:
         found = {}
         for folder in self._listed:
-            for path in (folder, *map(Path, entries_of(folder))):
+            paths: Iterable[Path] = map(Path, entries_of(folder))
+            if not folder.is_relative_to(self._paths.folder):  # Most there are other programs'.
+                paths = filter(self._paths.may_be_named, paths)
+            for path in (folder, *paths):
                 with suppress(OSError):
                     status = path.stat()
                     found[path] = status.st_ino, status.st_size, status.st_mtime_ns
@@ -159,7 +165,7 @@ class Watch:
 
 
 def _open_inotify() -> int | None:
-    if sys.platform != "linux":
+    if not system.has_linux_extras():
         return None
     descriptor: int = ctypes.CDLL(None).inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
     return descriptor if descriptor >= 0 else None

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rayconvex import system
 from rayconvex.errors import InputError
 from rayconvex.validation import suggestion
 
@@ -20,7 +21,9 @@ _EXAMPLE = "problem.command='./queue --servers {servers} --seed {seed}'"
 
 
 @dataclass(frozen=True)
-class Words:
+class CommandTemplate:
+    """A command whose coordinates and seed are still to be filled in."""
+
     #: Each word's pieces: text, a coordinate's axis, or SEED.
     words: tuple[tuple[str | int, ...], ...]
     #: The command in one spelling, with its {names} as they were typed.
@@ -28,6 +31,7 @@ class Words:
 
     @property
     def slots(self) -> list[int]:
+        """The axes that it names, and SEED, in order."""
         return [piece for word in self.words for piece in word if isinstance(piece, int)]
 
     def filled(self, coordinates: Sequence[str], seed: int) -> list[str]:
@@ -40,7 +44,7 @@ class Words:
 
 def parse_command(
     command: object, names: Sequence[str], arguments: Mapping[str, Any] | None = None
-) -> Words:
+) -> CommandTemplate:
     """Read a line, or a list of words. `arguments` are filled in now, each within its word."""
     arguments = arguments or {}
     slots: dict[str, str | int] = {"seed": SEED}
@@ -70,11 +74,12 @@ def parse_command(
             end = match.end()
         _append(pieces, word[end:])
         words.append(tuple(pieces))
-    for name in sorted(arguments.keys() - used):
+    if unused := arguments.keys() - used:
+        name = min(unused)
         raise InputError(f"problem.arguments.{name} is set, but problem.command has no {{{name}}}.")
     _check(words)
     plain = r"[\w@%+=:,./{}-]+"
-    return Words(
+    return CommandTemplate(
         tuple(words), " ".join(w if re.fullmatch(plain, w) else shlex.quote(w) for w in typed)
     )
 
@@ -90,7 +95,7 @@ def _split(command: object, placeholder: str) -> list[str]:
     # A name may hold spaces and quotes, so each is set aside while the line is split.
     found = iter(re.findall(placeholder, command))
     try:
-        words = shlex.split(_CONTINUED.sub(r"\1", re.sub(placeholder, "\0", command)))
+        words = system.split_words(_CONTINUED.sub(r"\1", re.sub(placeholder, "\0", command)))
     except ValueError:
         raise InputError(
             f"problem.command has a quotation mark that is not closed, or ends in a backslash: "

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rayconvex.isolation.processes.outputs import checked, entries
+from rayconvex.isolation.processes.named_outputs import flattened, names_and_values
 
 
 def read_result(result: object, count: int) -> tuple[tuple[str, ...], list[list[float]]]:
@@ -26,12 +26,12 @@ def read_result(result: object, count: int) -> tuple[tuple[str, ...], list[list[
         if (mapping := _as_mapping(result)) is None:
             raise
     found = {}
-    for name, value in entries(mapping):
+    for name, value in flattened(mapping):
         with suppress(ValueError):  # Text and the like are no outputs.
             found[name] = [math.nan] * count if value is None else _real_values(value, count)
-    each = f" for each of {count} points" * (count > 1)
+    each = f" for each of {count} points" if count > 1 else ""
     try:
-        return checked(found)
+        return names_and_values(found)
     except ValueError as error:
         raise ValueError(f"it returned {reprlib.repr(result)}{error}{each}") from None
 
