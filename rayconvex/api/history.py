@@ -1,7 +1,6 @@
 """Store a table's observations for `check --output`, with an answer after each replication."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
@@ -14,16 +13,16 @@ from rayconvex.config.naming import name_study
 from rayconvex.errors import InputError
 from rayconvex.estimators.result import Estimate
 from rayconvex.ingest.log.observations import Observations
-from rayconvex.policies.fixed import Replications
+from rayconvex.notices import Notice
+from rayconvex.policies.fixed import Schedule
 from rayconvex.presentation.answer import Answer
-from rayconvex.runner.design_log import DesignLog
-from rayconvex.runner.evaluator import Evaluator
-from rayconvex.runner.loop import Loop
+from rayconvex.runner.design_analysis import DesignAnalysis
 from rayconvex.store.identity import array_digest, study_id
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.steps import Cells, Progress, StudyRow
+from rayconvex.store.steps import Cells, Progress
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.study import Study
+from rayconvex.wording.sentences import sentence
 
 #: Longer histories are thinned to this many evenly spaced rows.
 MAX_ROWS = 1_000
@@ -34,12 +33,15 @@ _FULL_ESTIMATES, _FEWEST_SAMPLES = 30, 500
 
 @contextmanager
 def open_history(output: str | os.PathLike[str]) -> Iterator["History"]:
+    """Open a results folder, in which `History.store` then stores each group of a table."""
     with ResultsWriter(output) as writer:
         yield History(writer)
 
 
 @dataclass(frozen=True)
 class History:
+    """An open results folder."""
+
     writer: ResultsWriter
 
     def store(
@@ -57,63 +59,49 @@ class History:
         _check_storable(data)
         study = empty_study(_samples_for_a_row(answer.samples, data.replications))
         record = _record(data, {**settings, "assume": study.assumes}, names, response, tolerance)
-        log = DesignLog(0, data.points)
-        log.append(cells := Cells(data.replication, data.point, data.values[:, None]))
-        log.full = True
-        replay = _Replay(study, data.replications, answer)
-        progress = Loop(record.id, replay, Evaluator(log)).run()
+        progress = _analyse(study, data, answer)
         # The same id means the same content, so a stored copy that is whole is left as it is.
         (record,) = self.writer.register([replace(record, iterations=progress.iteration)], {})
         if record.status != "finished":
             record, checkpoint = self.writer.resume(record)
             kept = checkpoint.estimated if record.rows else -1
             progress.rows = [row for row in progress.rows if row.iteration > kept]
-            progress.points, progress.simulated = data.points, [cells]
+            progress.study, progress.points = record.id, data.points
+            progress.simulated = [Cells(data.replication, data.point, data.values[:, None])]
             self.writer.save(record, progress)
 
 
-class _Replay:
-    """The analysis of a full log. Its looks are repeated, so its verdicts are sequential."""
+@dataclass(frozen=True)
+class _ThinnedSchedule(Schedule):
+    """Iteration i ends after `stops[i]` replications."""
 
-    def __init__(self, study: Study, replications: int, answer: Answer) -> None:
-        self._study, self._answer = study, answer
-        stops = np.linspace(1, replications, min(replications, MAX_ROWS))
-        self._stops = deque(np.rint(stops).astype(int).tolist())
-        self._seen = self._first = 0
-        self._rows: list[StudyRow] = []
+    stops: Sequence[int] = ()
 
-    @property
-    def done(self) -> bool:
-        return not self._stops
+    def used_by(self, iteration: int) -> int:
+        return self.stops[max(iteration, 0)]
 
-    def ask(self) -> Replications:
-        return Replications(range(self._seen, self._stops[0]))
 
-    def tell(self, values: Floats, failures: object, drew: bool) -> None:
-        study, self._seen = self._study, self._stops.popleft()
-        if np.isnan(values).any():
-            values = np.ma.masked_invalid(values)  # type: ignore[no-untyped-call]
-        study.observe(values)
-        if study.ready:
-            self._first = self._first or self._seen
-            estimate = self._shown() if self.done else study.estimate()
-            self._rows.append(
-                StudyRow(self._seen - self._first, estimate, study.label(), study.assumes)
-            )
+def _analyse(study: Study, data: Observations, answer: Answer) -> Progress:
+    """Analyse the table as a run does its log. Such repeated looks need the sequential verdict."""
+    count = min(data.replications, MAX_ROWS)
+    stops = [0, *np.rint(np.linspace(1, data.replications, count)).astype(int).tolist()]
+    analysis = DesignAnalysis(lambda _: study, _ThinnedSchedule(0, stops=stops), count)
+    while not analysis.done:
+        numbers = analysis.ask().numbers
+        analysis.tell(data.rows(numbers.start, numbers.stop), [], drew=True)
+    analysis.hand_over(progress := Progress("", finished=True))
 
-    def hand_over(self, progress: Progress) -> None:
-        progress.rows, progress.iteration = self._rows, self._seen - self._first
-        progress.replications = self._seen
-        progress.result, progress.means = self._study.result(), self._study.means()
-        if progress.result.label != (label := self._answer.verdict.label):
-            progress.problem_warnings = (
-                f'`check` said "{label}" for one look at the data. The stored verdicts hold '
-                "however often you look, which takes more evidence.",
-            )
-
-    def _shown(self) -> Estimate:
-        """The same posterior, so the stored history ends on the very number that is shown."""
-        return Estimate(**{key.name: getattr(self._answer, key.name) for key in fields(Estimate)})
+    # The stored iterations count the replications after the first row's.
+    first = stops[progress.rows[0].iteration]
+    rows = [replace(row, iteration=stops[row.iteration] - first) for row in progress.rows]
+    # The posterior is the same, so the history ends on the very number that the user is shown.
+    shown = Estimate(**{key.name: getattr(answer, key.name) for key in fields(Estimate)})
+    progress.rows = [*rows[:-1], replace(rows[-1], estimate=shown)]
+    progress.iteration, progress.memory = rows[-1].iteration, None
+    if rows[-1].verdict != answer.verdict.label:
+        notice = Notice("stored_verdict_lags", label=answer.verdict.label)
+        progress.problem_warnings = (sentence(notice),)
+    return progress
 
 
 def _samples_for_a_row(samples: int, replications: int) -> int:
@@ -129,6 +117,7 @@ def _record(
     response: str,
     tolerance: Floats,
 ) -> StudyRecord:
+    """The record of a stored table, whose id comes from its content and its settings."""
     values = np.ma.filled(data.rows(0, data.replications), np.nan)
     dim = data.points.shape[1]
     settings = {"dim": dim, "design": "file", **settings}

@@ -9,7 +9,7 @@ from rayconvex.config.composer import ConfigComposer
 from rayconvex.config.expansion import expand
 from rayconvex.config.matching import match_stored
 from rayconvex.config.overrides import Override
-from rayconvex.config.planning import Planned, plan_studies
+from rayconvex.config.planning import PlannedStudy, plan_studies
 from rayconvex.config.run_request import RunRequest, make_request
 from rayconvex.executors.choice import execute
 from rayconvex.executors.ray.environment import check_output
@@ -99,7 +99,7 @@ def count_calls(request: RunRequest) -> tuple[list[StudyRecord], Costs]:
 
 
 def register(
-    writer: ResultsWriter, studies: Sequence[Planned]
+    writer: ResultsWriter, studies: Sequence[PlannedStudy]
 ) -> tuple[list[StudyPlan], list[StudyRecord]]:
     """Enter the studies in the folder, and return their plans and their stored states."""
     studies = match_stored(studies, writer.stored)

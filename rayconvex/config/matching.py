@@ -10,13 +10,15 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from rayconvex.config.planning import Planned
+from rayconvex.config.planning import PlannedStudy
 from rayconvex.runner.plan import FixedMethod
 from rayconvex.store.identity import log_id, study_id
 from rayconvex.store.record import StudyRecord
 
 
-def match_stored(studies: Sequence[Planned], stored: Mapping[str, StudyRecord]) -> list[Planned]:
+def match_stored(
+    studies: Sequence[PlannedStudy], stored: Mapping[str, StudyRecord]
+) -> list[PlannedStudy]:
     """The same studies, each under the id of the stored one that it continues, if there is one."""
     logs = {study.plan.log for study in studies}
     candidates: dict[str, list[StudyRecord]] = {}
@@ -26,8 +28,8 @@ def match_stored(studies: Sequence[Planned], stored: Mapping[str, StudyRecord]) 
             candidates.setdefault(_family(record.settings), []).append(record)
     if not candidates:
         return list(studies)
-    as_released = cache(lambda m: replace(m, options={**m.options, "assume": "normal"}))
-    matched: dict[str, Planned] = {}
+    as_released = cache(lambda m: replace(m, question=replace(m.question, assume="normal")))
+    matched: dict[str, PlannedStudy] = {}
     for study in studies:
         kin = [r for r in candidates.get(_family(study.record.settings), ()) if _fits(study, r)]
         asked = study.plan.id
@@ -54,10 +56,10 @@ def _family(settings: Mapping[str, Any]) -> str:
     return study_id({k: v for k, v in settings.items() if k not in ("assume", "problem.response")})
 
 
-def _fits(study: Planned, record: StudyRecord) -> bool:
+def _fits(study: PlannedStudy, record: StudyRecord) -> bool:
     """Whether a stored record of the same family is the study that was asked for."""
     asked = study.record.settings
     if _is_from_format_1(record):
-        return study.free_to_assume or asked["assume"] == "normal"
+        return study.assume_is_auto or asked["assume"] == "normal"
     same = record.outputs == () or record.id == study.plan.id
     return same and record.settings["assume"] == asked["assume"]

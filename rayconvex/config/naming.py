@@ -7,6 +7,7 @@ from typing import Any
 from rayconvex.arrays import Floats
 from rayconvex.geometry.designs import SIZE_KEYS
 from rayconvex.problems.base import Problem
+from rayconvex.question import Question
 from rayconvex.runner.plan import Design
 from rayconvex.store.identity import array_digest, study_id
 
@@ -31,6 +32,12 @@ def describe_design(design: Design) -> dict[str, Any]:
         return {"design": design.kind, f"design.{SIZE_KEYS[design.kind]}": design.count}
     content = {"points": array_digest(design.points), "tolerance": list(design.tolerance)}
     return {"design": design.kind, **_flattened(content, "design")}
+
+
+def describe_question(question: Question) -> dict[str, Any]:
+    """The settings of a question that every record holds."""
+    shape = question.shape.name
+    return {"shape": shape, "alpha": question.alpha, "indifference": question.indifference}
 
 
 def describe_array(array: Floats) -> float | str:

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.config.naming import describe_array, describe_design, describe_problem, name_study
+from rayconvex.config.naming import (
+    describe_array,
+    describe_design,
+    describe_problem,
+    describe_question,
+    name_study,
+)
 from rayconvex.config.settings import StudySettings
 from rayconvex.errors import InputError
 from rayconvex.geometry.designs import default_count
@@ -16,10 +22,11 @@ from rayconvex.policies.fixed import Schedule
 from rayconvex.posterior import initial_replications
 from rayconvex.posterior.model import refuse_large_matrix
 from rayconvex.problems.base import Problem
+from rayconvex.question import Question
 from rayconvex.runner.plan import (
-    Cones,
     Design,
     FixedMethod,
+    LastCone,
     SearchMethod,
     StudyPlan,
     design_points,
@@ -28,11 +35,11 @@ from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.store.identity import array_digest
 from rayconvex.store.record import StudyRecord
 
-# With the problem, the design and any arrays, these name a study. A key that is added later must
+# With the problem, design, question, seed and arrays, these name a study. A key added later must
 # stay out of the name while it has its default, or stored studies would no longer be found.
 _IDENTIFYING = (
-    *("estimator", "samples", "noise", "initial", "batch", "shape", "stop", "alpha"),
-    *("indifference", "estimate_every", "fresh_iterations", "refresh_every", "solver", "seed"),
+    *("estimator", "samples", "noise", "initial", "batch", "stop", "estimate_every"),
+    *("fresh_iterations", "refresh_every", "solver"),
 )
 _STUDY_OPTIONS = (
     *("covariance", "estimator", "samples", "noise", "prior_mean", "prior_covariance"),
@@ -41,7 +48,7 @@ _STUDY_OPTIONS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Planned:
+class PlannedStudy:
     """A study as the runner needs it, and as it is to be entered in the results folder."""
 
     plan: StudyPlan
@@ -49,23 +56,23 @@ class Planned:
     #: The covariance and the prior, if the user gave any.
     given: dict[str, Floats]
     #: Whether the user left it to us what the verdict assumes.
-    free_to_assume: bool
+    assume_is_auto: bool
 
 
-def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) -> list[Planned]:
+def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) -> list[PlannedStudy]:
     """Return each distinct study, with its problem entered on `problem_cache`, or raise InputError.
 
     Each is built on trial, but studies that differ only in their seed are tried once.
     """
-    cones = Cones()
+    cones = LastCone()
     problems: dict[str, str] = {}
-    tried: dict[str, Planned] = {}
-    studies: dict[str, Planned] = {}
+    tried: dict[str, PlannedStudy] = {}
+    studies: dict[str, PlannedStudy] = {}
     for settings in sweep:
         if (key := _all_but_seed(settings)) not in tried:
             if (problem := _as_key(settings.problem)) not in problems:
                 problems[problem] = problem_cache.enter(settings.problem)
-            tried[key] = _try_out(
+            tried[key] = _plan_one(
                 settings, problems[problem], problem_cache.get(problems[problem]), cones
             )
         like = tried[key]
@@ -86,27 +93,20 @@ def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) ->
         plan = StudyPlan(
             study, record.log, like.plan.problem, settings.seed, like.plan.method, iterations
         )
-        studies[study] = Planned(plan, record, like.given, like.free_to_assume)
+        studies[study] = PlannedStudy(plan, record, like.given, like.assume_is_auto)
     return list(studies.values())
 
 
-def _try_out(settings: StudySettings, key: str, problem: Problem, cones: Cones) -> Planned:
-    free = settings.assume == "auto" and settings.response_range is None
-    design = _filled(settings.design, problem)
-    shape = problem.shape if settings.shape == "auto" else settings.shape
-    settings = replace(settings, shape=shape, design=design)
-    question = {
-        **{name: getattr(settings, name) for name in ("shape", "alpha", "indifference")},
-        "assume": "normal" if free and problem.normal else settings.assume,
-        "response_range": settings.response_range,
-        "names": design.names,
-        "response": problem.response,
-    }
+def _plan_one(settings: StudySettings, key: str, problem: Problem, cones: LastCone) -> PlannedStudy:
+    """Build a study on trial, which checks it. Its id, seed and length are left to the caller."""
+    design = _with_defaults(settings.design, problem)
+    settings = replace(settings, design=design)
+    question = settings.question(problem)
     method: FixedMethod | SearchMethod
     if design.kind == "search":
-        method, described = _try_search(settings, problem, question)
+        method, described = _search_method(settings, problem, question)
     else:
-        method, described = _try_study(settings, problem, question, cones)
+        method, described = _fixed_method(settings, problem, question, cones)
     later_keys = {
         "problem.response": problem.response_key,
         "problem.on_error": None if problem.on_error == "fail" else problem.on_error,
@@ -119,12 +119,15 @@ def _try_out(settings: StudySettings, key: str, problem: Problem, cones: Cones) 
     }
     record = StudyRecord("", described, design.names or (), problem.response, 0, design.tolerance)
     given = {} if design.kind == "search" else settings.arrays()
-    return Planned(StudyPlan("", "", key, 0, method, 0), record, given, free)
+    return PlannedStudy(
+        StudyPlan("", "", key, 0, method, 0), record, given, settings.assume_is_auto
+    )
 
 
-def _try_study(
-    settings: StudySettings, problem: Problem, question: dict[str, Any], cones: Cones
+def _fixed_method(
+    settings: StudySettings, problem: Problem, question: Question, cones: LastCone
 ) -> tuple[FixedMethod, dict[str, Any]]:
+    """The method for a fixed design, and the settings that describe it in its record."""
     noise, design = settings.noise, settings.design
     if noise == "auto":
         noise = "correlated" if settings.covariance is None else "known"
@@ -143,7 +146,8 @@ def _try_study(
         len(points),
         Schedule(initial, settings.batch, settings.estimate_every, settings.stop == "verdict"),
         settings.solver,
-        {**question, **{name: getattr(settings, name) for name in _STUDY_OPTIONS}},
+        question,
+        {name: getattr(settings, name) for name in _STUDY_OPTIONS},
     )
     study = method.study(problem, cones.get(points, settings.solver, design.tolerance))
     if initial < least:
@@ -157,27 +161,32 @@ def _try_study(
         **describe_design(design),
         **{name: describe_array(array) for name, array in settings.arrays().items()},
         **{name: getattr(settings, name) for name in _IDENTIFYING},
+        **describe_question(question),
+        "seed": settings.seed,
         "assume": study.assumes,
     }
 
 
-def _try_search(
-    settings: StudySettings, problem: Problem, question: dict[str, Any]
+def _search_method(
+    settings: StudySettings, problem: Problem, question: Question
 ) -> tuple[SearchMethod, dict[str, Any]]:
+    """The method for a search, and the settings that describe it in its record."""
     assert problem.domain is not None
-    method = SearchMethod({**question, "around": settings.around})
+    method = SearchMethod(question, {"around": settings.around})
     search = method.search(problem, settings.budget, settings.seed)
     around = {} if settings.around is None else {"around": np.ravel(settings.around).tolist()}
     return method, {
         "dim": problem.domain.dim,
         **{"design": "search", "estimator": None, "samples": None},
-        **{name: getattr(settings, name) for name in ("shape", "alpha", "indifference", "seed")},
+        **describe_question(question),
+        "seed": settings.seed,
         **around,
         "assume": search.assumes,
     }
 
 
-def _filled(design: Design, problem: Problem) -> Design:
+def _with_defaults(design: Design, problem: Problem) -> Design:
+    """The design with its size and its coordinates' names filled in from the problem."""
     if design.points is not None:
         return _in_the_problems_order(design, problem)
     if problem.domain is None:
@@ -213,8 +222,11 @@ def _names(problem: Problem, dim: int) -> tuple[str, ...]:
 
 
 def _all_but_seed(settings: StudySettings) -> str:
+    """A key that is equal for studies which one trial can check."""
     # Whether uniform points test anything depends on their seed.
-    free = {"iterations", "experiments", *["seed"] * (settings.design.kind != "uniform")}
+    free = {"iterations", "experiments"}
+    if settings.design.kind != "uniform":
+        free.add("seed")
     values = {name: value for name, value in vars(settings).items() if name not in free}
     return _as_key({**values, "design": vars(settings.design)})
 

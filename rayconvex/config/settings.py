@@ -9,7 +9,10 @@ from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.geometry.cone import SOLVERS
 from rayconvex.posterior import NOISE_MODELS
+from rayconvex.problems.base import Problem
+from rayconvex.question import ASSUMPTIONS, Question
 from rayconvex.runner.plan import Design
+from rayconvex.shapes import SHAPES
 from rayconvex.study import sample_count
 from rayconvex.validation import count_of, one_of, real_number
 
@@ -39,6 +42,8 @@ _MOST_REPLICATIONS = 10**9
 
 @dataclass(frozen=True, eq=False)
 class StudySettings:
+    """One field for each config key of a study, with equal values spelt in one way."""
+
     #: As `make_problem` takes it.
     problem: Mapping[str, Any] = field(default_factory=lambda: {"kind": "convex"})
     design: Design = field(default_factory=Design)
@@ -70,9 +75,9 @@ class StudySettings:
     def __post_init__(self) -> None:
         one_of(self.estimator, "estimator", ESTIMATORS)
         one_of(self.noise, "noise", ["auto", *NOISE_MODELS])
-        one_of(self.shape, "shape", ["auto", "convex", "concave"])
+        one_of(self.shape, "shape", ["auto", *SHAPES])
         one_of(self.stop, "stop", ["iterations", "verdict"])
-        one_of(self.assume, "assume", ["auto", "normal", "skewed"])
+        one_of(self.assume, "assume", ASSUMPTIONS)
         one_of(self.solver, "solver", SOLVERS)
         # Equal values get one spelling (1e4 and 10000, 0 and 0.0), so that they name one study.
         for key, least in _LEAST.items():
@@ -93,5 +98,23 @@ class StudySettings:
                 "Lower iterations, batch or initial."
             )
 
+    @property
+    def assume_is_auto(self) -> bool:
+        """Whether the user has left open what the verdict assumes of the noise."""
+        return self.assume == "auto" and self.response_range is None
+
+    def question(self, problem: Problem) -> Question:
+        """What is asked of this problem, which fills in what the settings leave at `auto`."""
+        return Question.checked(
+            shape=problem.shape if self.shape == "auto" else self.shape,
+            alpha=self.alpha,
+            indifference=self.indifference,
+            assume="normal" if self.assume_is_auto and problem.normal else self.assume,
+            response_range=self.response_range,
+            names=self.design.names,
+            response=problem.response,
+        )
+
     def arrays(self) -> dict[str, Floats]:
+        """The covariance and the prior, as far as they are given."""
         return {key: getattr(self, key) for key in ARRAY_KEYS if getattr(self, key) is not None}

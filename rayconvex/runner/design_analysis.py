@@ -1,6 +1,6 @@
 """The paper's study as an analysis: replications of one design in, a row for each iteration out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +8,17 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.policies.fixed import Replications, Schedule
 from rayconvex.runner.log import Failure
-from rayconvex.runner.skipping import Skipped
+from rayconvex.runner.skipping import SkippedCalls
 from rayconvex.store.steps import Checkpoint, Progress, StudyRow
 from rayconvex.study import Study
 
 
 class DesignAnalysis:
-    """Goes on from `checkpoint`, by reading the log again up to there without estimating.
+    """The `Analysis` of a fixed design, up to `iterations`.
 
-    `make_study` is told whether the simulator has left its generator untouched.
+    It resumes from `checkpoint` by reading the log again up to there without estimating.
+    `make_study` is told whether the simulator has left its generator untouched, and `names` are
+    those of the inputs.
     """
 
     def __init__(
@@ -24,12 +26,13 @@ class DesignAnalysis:
         make_study: Callable[[bool], Study],
         schedule: Schedule,
         iterations: int,
-        checkpoint: Checkpoint,
-        skipped: Skipped,
+        checkpoint: Checkpoint | None = None,
+        names: Sequence[str] | None = None,
     ) -> None:
+        checkpoint = checkpoint or Checkpoint()
         self._make_study, self._schedule, self._checkpoint = make_study, schedule, checkpoint
         self._last = max(iterations, checkpoint.iteration)
-        self._skipped = skipped
+        self._skipped = SkippedCalls("replication", names)
         self._study: Study | None = None
         # The last iteration that is done. The initial replications are iteration 0.
         self._iteration = -1
@@ -59,8 +62,9 @@ class DesignAnalysis:
         if self._study is None:
             self._study = self._make_study(not self._drew)
             self._study.memory = self._memory
-        self._study.observe(values)
-        if self._iteration + 1 >= max(self._checkpoint.iteration, 1):
+        if len(values):
+            self._study.observe(values)
+        if self._study.ready and self._iteration + 1 >= max(self._checkpoint.iteration, 1):
             self._conclude(self._study, self._iteration + 1)
         self._iteration += 1
 

@@ -66,7 +66,7 @@ class DesignLog(Log[Replications]):
                     row, cause = self._failures[number]
                     state[index, row:] = _MADE
                     failures.append(self.locate(request, index, row, cause))
-        if state.min() < _MADE and not self.full:
+        if state.min() < _MADE:
             return None
         self._read = numbers.stop
         return Reading(self._values[part].copy(), bool(state.max() == _MADE_WITH_DRAWS), failures)

@@ -50,14 +50,13 @@ class CallCost:
 class Evaluator(Generic[Query]):
     """Answers a study's queries from its log, and first simulates the calls that the log lacks.
 
-    Jobs go to `executor` where that pays, and otherwise run in place. With no `problem`, the log
-    must already be full.
+    Jobs go to `executor` where that pays, and otherwise run in place.
     """
 
     def __init__(
         self,
         log: Log[Query],
-        problem: Problem | None = None,
+        problem: Problem,
         executor: JobExecutor | None = None,
         cost: CallCost | None = None,
     ) -> None:
@@ -67,8 +66,8 @@ class Evaluator(Generic[Query]):
             executor,
             cost or CallCost(),
         )
-        self.skips = problem is not None and problem.on_error == "skip"
-        self._warnings = dict.fromkeys(problem.warnings if problem else ())
+        self.skips = problem.on_error == "skip"
+        self._warnings = dict.fromkeys(problem.warnings)
         self._new: list[Cells] = []
         self._printed = ""
         self._claims = 0
@@ -113,7 +112,6 @@ class Evaluator(Generic[Query]):
 
     def _work(self, request: Query, deadline: float) -> None:
         """Start as many jobs as pay and wait for one, or else run one in place."""
-        assert self._problem is not None
         unsure = isinstance(request, Replications) and request.may_stop_early
         width, most = self._width(request)
         depth = 2 if unsure else self._cost.jobs_in_a_queue

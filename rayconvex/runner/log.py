@@ -47,8 +47,6 @@ class Log(ABC, Generic[Query]):
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
-        #: Whether nothing can be added, so that a missing cell is read as no value.
-        self.full = False
         #: The names of the simulator's numbers: empty for a plain number, None until it is known.
         self.outputs: tuple[str, ...] | None = None
 

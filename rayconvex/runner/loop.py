@@ -1,4 +1,4 @@
-"""The loop itself. `run`, `search` and `check` differ only in the analysis that they give it."""
+"""The loop itself. `run` and `search` differ only in the analysis that they give it."""
 
 import time
 from typing import Generic, Protocol, TypeVar
@@ -95,7 +95,7 @@ class Loop(Generic[Query]):
         """The values of the output that is asked about. One that is missing is a failed call."""
         log = self.log
         values = reading.values[..., _column(log.outputs or (), self._response)]
-        if log.full or np.isfinite(values).all():
+        if np.isfinite(values).all():
             return values
         known = {failure.index: failure for failure in reading.failures}
         for index, row in np.argwhere(~np.isfinite(values.reshape(len(values), -1))).tolist():

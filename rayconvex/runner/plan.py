@@ -10,6 +10,7 @@ from rayconvex.geometry.cone import ConvexCone
 from rayconvex.geometry.designs import make_design
 from rayconvex.policies.fixed import Schedule
 from rayconvex.problems.base import Problem
+from rayconvex.question import Question
 from rayconvex.study import Study
 
 if TYPE_CHECKING:
@@ -38,7 +39,8 @@ class FixedMethod:
     size: int
     schedule: Schedule
     solver: str
-    #: The keyword arguments of `Study`.
+    question: Question
+    #: The other keyword arguments of `Study`.
     options: dict[str, Any]
 
     @property
@@ -52,7 +54,8 @@ class FixedMethod:
     def study(
         self, problem: Problem, cone: ConvexCone, block_map: BlockMap = in_process, **more: Any
     ) -> Study:
-        options = {**self.options, **more}
+        """A new `Study`. Known noise without a covariance takes the problem's own."""
+        options = {**self.question.arguments(), **self.options, **more}
         if options["noise"] == "known" and options["covariance"] is None:
             options["covariance"] = problem.covariance(cone.points)
             if options["covariance"] is None:
@@ -67,7 +70,8 @@ class FixedMethod:
 class SearchMethod:
     """How to run a search."""
 
-    #: The keyword arguments of `Search`.
+    question: Question
+    #: The other keyword arguments of `Search`.
     options: dict[str, Any]
 
     parts = 1
@@ -76,8 +80,8 @@ class SearchMethod:
         from rayconvex.policies.search import Search
 
         assert problem.domain is not None
-        common = problem.common
-        return Search(problem.domain, budget, seed, common_random_numbers=common, **self.options)
+        options = {**self.question.arguments(), **self.options}
+        return Search(problem.domain, budget, seed, common_random_numbers=problem.common, **options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +121,7 @@ def design_points(design: Design, problem: Problem, seed: int) -> Floats:
 
 
 @dataclass
-class Cones:
+class LastCone:
     """Builds cones, and keeps the last: neighbours in a sweep often share their design."""
 
     _last: tuple[object, ConvexCone] | None = field(default=None, repr=False)

@@ -15,8 +15,11 @@ _FEWEST_SPOILT_TO_GIVE_UP = 100
 _PLACES_SHOWN = 3
 
 
-class Skipped:
-    """`unit` is what one failure spoils: a "replication" of a design, or a search's "call"."""
+class SkippedCalls:
+    """The failed calls that one study has left out, and the warning about them.
+
+    `unit` is what one failure spoils: a "replication" of a design, or a search's "call".
+    """
 
     def __init__(self, unit: str, names: Sequence[str] | None) -> None:
         self._unit, self._names = unit, names
@@ -63,3 +66,6 @@ class Skipped:
         if rest:
             places.append(f"and {rest:,} at other points")
         return ", ".join(places)
+
+
+Skipped = SkippedCalls

@@ -18,9 +18,9 @@ from rayconvex.runner.design_log import DesignLog
 from rayconvex.runner.evaluator import CallCost, Evaluator
 from rayconvex.runner.log import Log
 from rayconvex.runner.loop import Analysis, Loop
-from rayconvex.runner.plan import Cones, FixedMethod, SearchMethod, StudyPlan
+from rayconvex.runner.plan import FixedMethod, LastCone, SearchMethod, StudyPlan
 from rayconvex.runner.search_log import SearchLog
-from rayconvex.runner.skipping import Skipped
+from rayconvex.runner.skipping import SkippedCalls
 from rayconvex.store.steps import Checkpoint, Progress, StoredLog
 from rayconvex.study import Study
 
@@ -61,7 +61,7 @@ class Worker:
 
     def __init__(self, context: ExecutionContext) -> None:
         self._context = context
-        self._cones = Cones()
+        self._cones = LastCone()
         self._call_costs: dict[str, CallCost] = {}
         self._queue: deque[tuple[StudyPlan, Checkpoint]] = deque()
         self._stored: dict[str, StoredLog] = {}
@@ -171,8 +171,8 @@ class Worker:
             blocks = self._context.block_map(analysis.estimates_left)
             return method.study(problem, cone, blocks, seed=plan.seed, deterministic=deterministic)
 
-        skipped = Skipped("replication", method.design.names)
-        analysis = DesignAnalysis(make_study, method.schedule, plan.iterations, at, skipped)
+        names = method.question.names
+        analysis = DesignAnalysis(make_study, method.schedule, plan.iterations, at, names)
         return analysis
 
 
@@ -182,7 +182,7 @@ def _search(
     from rayconvex.runner.search_analysis import SearchAnalysis
 
     search = method.search(problem, max(plan.iterations, checkpoint.iteration), plan.seed)
-    return SearchAnalysis(search, checkpoint, Skipped("call", problem.names))
+    return SearchAnalysis(search, checkpoint, SkippedCalls("call", problem.names))
 
 
 def _error_text(error: Exception) -> str:

@@ -11,3 +11,11 @@ def calls_skipped(count: int, tried: int, unit: str, places: str, first_cause: s
         "it fails on runs that would have been unusual, the answer is biased and its guarantee "
         f"does not hold. The first failure: {first_cause}"
     )
+
+
+@words
+def stored_verdict_lags(label: str) -> str:
+    return (
+        f'`check` said "{label}" for one look at the data. The stored verdicts hold '
+        "however often you look, which takes more evidence."
+    )

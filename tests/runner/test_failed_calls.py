@@ -6,7 +6,7 @@ import pytest
 import rayconvex as rc
 from rayconvex.errors import RunError
 from rayconvex.runner.log import Failure
-from rayconvex.runner.skipping import Skipped
+from rayconvex.runner.skipping import SkippedCalls
 from rayconvex.store.reader import Results
 from rayconvex.wording.sentences import sentence
 from tests.runner.probe import TARGET
@@ -58,7 +58,7 @@ def test_a_skipped_replication_is_left_out_stored_and_warned_of(tmp_path, probe)
 
 def given_up_after(failure_rate, points, common, replications=300):
     """The replication at which a study gives up, or None."""
-    rng, skipped = np.random.default_rng(0), Skipped("replication", None)
+    rng, skipped = np.random.default_rng(0), SkippedCalls("replication", None)
     for number in range(replications):
         rows = np.flatnonzero(rng.random(1 if common else points) < failure_rate)[:1].tolist()
         try:
