@@ -16,9 +16,9 @@ import numpy as np
 
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
-from rayconvex.policies.ledger import EXCESS
 from rayconvex.policies.rule import Rule
 from rayconvex.policies.search import Search
+from rayconvex.shapes.convex import CONVEX
 from rayconvex.study import Study
 from scripts.search_suite import (
     BASINS,
@@ -76,8 +76,8 @@ def random_chords(case: Case, seed: int, count: int = 30) -> bool:
     for numbers in np.array_split(np.arange(most), 4):
         more = simulate(np.tile(points, (len(numbers), 1)), numbers.repeat(len(points)))
         values = np.hstack([values, more.reshape(len(numbers), count, 3).swapaxes(0, 1)])
-        lows, _ = Rule("auto", None).bounds(values[..., [0, 1, 2, 1]], ALPHA / count, False)
-        if (lows > 1e-9 * abs(values[..., [0, 1, 2, 1]] @ abs(EXCESS)).max()).any():
+        lows, _ = Rule("auto", None).bounds(values, CONVEX.contrasts, ALPHA / count, False)
+        if (lows > 1e-9 * abs(values).max()).any():
             return True
     return False
 

@@ -1,4 +1,4 @@
-"""Prove that a promising chord bends, on replications that played no part in choosing it."""
+"""Prove that a promising stencil violates its shape, on replications that did not choose it."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.policies.chords import Chords
-from rayconvex.policies.ledger import EXCESS, Ledger, Steps
-from rayconvex.policies.resolution import Resolution
+from rayconvex.policies.history import CallHistory, Steps
 from rayconvex.policies.rule import Rule
-from rayconvex.policies.space import Space
+from rayconvex.policies.stencil_table import StencilTable
+from rayconvex.policies.stencils import Stencils
 
-# A chord is worth a share of alpha once its excess is this many standard errors.
+# A stencil is worth a share of alpha once its excess is this many standard errors.
 _PROMISING = 2.3
 _NUDGES = 12
 
@@ -23,11 +22,13 @@ def share_of_alpha(attempt: int) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
-    """A chord that is proven to bend."""
+class Violation:
+    """A stencil whose excess is proven to lie between `low` and `high`."""
 
+    stencils: Stencils
+    #: (k, d): the stencil.
     points: Floats
-    #: (n, 4): the replications that proved it.
+    #: (n, t): the replications that proved it.
     values: Floats
     low: float
     high: float
@@ -36,13 +37,15 @@ class Witness:
 
     @property
     def excess(self) -> float:
-        return float((self.values @ EXCESS).mean())
+        return float(self.stencils.weakest_contrast(self.values).mean())
 
 
 @dataclass
-class _Attempt:
+class Attempt:
+    """An attempt to prove one stencil at one level, with its (n, t) replications so far."""
+
     level: float
-    values: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    values: Floats
 
 
 class Confirmations:
@@ -52,39 +55,42 @@ class Confirmations:
     look. So it may be paused or dropped for any reason, and taken up again.
     """
 
-    def __init__(
-        self, ledger: Ledger, rule: Rule, resolution: Resolution, alpha: float, indifference: float
-    ) -> None:
-        self._ledger, self._rule, self._resolution, self._alpha = ledger, rule, resolution, alpha
-        #: A function within the indifference of a convex one can have twice that as an excess.
-        self.allowance = 2 * indifference
-        self._attempts: dict[bytes, _Attempt] = {}
+    def __init__(self, history: CallHistory, rule: Rule, alpha: float, indifference: float) -> None:
+        self._history, self._rule = history, rule
+        self._alpha, self._indifference = alpha, indifference
+        self._attempts: dict[tuple[str, bytes], Attempt] = {}
+        #: All that were proven, in order.
+        self.violations: list[Violation] = []
 
     @property
     def levels(self) -> list[float]:
         """The alpha that each attempt so far was given."""
         return [attempt.level for attempt in self._attempts.values()]
 
-    def effects(self, chords: Chords) -> tuple[Ints, Floats]:
-        """The rows that seem to bend by more than is allowed, and by how many deviations."""
-        rows = chords.usable()
-        rows = rows[chords.excess[rows] > self.allowance]
-        deviations = chords.deviations()[rows]
-        beyond = chords.excess[rows] - self.allowance
-        beyond -= self._resolution.tolerance(chords.means[rows], deviations)
-        bending = beyond > 0
-        beyond, deviations = beyond[bending], deviations[bending]
-        return rows[bending], beyond / np.maximum(deviations, 1e-6 * beyond.max(initial=0))
+    def allowance(self, table: StencilTable) -> float:
+        """The largest excess of a function within the indifference of one that has the shape."""
+        return float(abs(table.stencils.contrasts).sum(axis=1).max() * self._indifference)
 
-    def choose(self, chords: Chords, most_calls: float) -> int | None:
+    def effects(self, table: StencilTable) -> tuple[Ints, Floats]:
+        """The rows whose excess seems larger than is allowed, and by how many deviations."""
+        rows, allowance = table.usable(), self.allowance(table)
+        rows = rows[table.excess[rows] > allowance]
+        deviations = table.deviations()[rows]
+        beyond = table.excess[rows] - allowance
+        beyond -= self._rounding(table, table.means[rows], deviations)
+        above = beyond > 0
+        beyond, deviations = beyond[above], deviations[above]
+        return rows[above], beyond / np.maximum(deviations, 1e-6 * beyond.max(initial=0))
+
+    def choose(self, table: StencilTable, most_calls: float) -> int | None:
         """The row that should be cheapest to prove, if that should take at most `most_calls`."""
-        rows, effects = self.effects(chords)
-        counts = chords.counts[rows]
+        rows, effects = self.effects(table)
+        counts = table.counts[rows]
         promising = effects * np.sqrt(counts) > _PROMISING
-        promising &= counts >= (1 if self._ledger.deterministic else 3)
-        best, least = None, most_calls / 3
+        promising &= counts >= (1 if self._history.deterministic else 3)
+        best, least = None, most_calls / table.stencils.size
         for index in np.flatnonzero(promising)[np.argsort(-effects[promising], kind="stable")]:
-            attempt = self._attempt(chords.points[rows[index]])
+            attempt = self._attempt(table, rows[index])
             # The best of many looks better than it is.
             effect = effects[index] - 0.7 / math.sqrt(counts[index])
             left = max(self._needed(effect, attempt.level) - len(attempt.values), 0)
@@ -92,48 +98,62 @@ class Confirmations:
                 best, least = int(rows[index]), left
         return best
 
-    def advance(self, chords: Chords, row: int, space: Space) -> Steps[Witness | None]:
-        """Draw one more batch for a chord, and look."""
-        points = chords.points[row]
-        attempt = self._attempts.setdefault(points.tobytes(), self._attempt(points))
-        rows, effects = self.effects(chords)
+    def advance(self, table: StencilTable, row: int) -> Steps[Violation | None]:
+        """Draw one more batch for a row that `choose` gave. Returns its proof, once it has one."""
+        stencils, deterministic = table.stencils, self._history.deterministic
+        attempt = self._attempts[_key(table, row)] = self._attempt(table, row)
+        rows, effects = self.effects(table)
         needed, done = self._needed(effects[rows == row][0], attempt.level), len(attempt.values)
-        count = int(np.clip(needed - done, max(4, done // 5), max(done, 15)))
-        (values,) = yield from chords.sample(
-            np.array([row]), np.array([2 if self._ledger.deterministic else count]), proving=True
+        count = (
+            2 if deterministic else int(np.clip(needed - done, max(4, done // 5), max(done, 15)))
         )
+        (values,) = yield from table.sample(np.array([row]), np.array([count]), proving=True)
         values = attempt.values = np.concatenate([attempt.values, values])
         if len(values) < 2:
             return None
-        (low,), (high,) = self._rule.bounds(values[None], attempt.level, self._ledger.deterministic)
-        deviation = (values @ EXCESS).std(keepdims=True)
-        (rounding,) = self._resolution.tolerance(values.mean(axis=0)[None], deviation)
-        if not low > self.allowance + rounding:
+        weights = stencils.column_weights
+        (low,), (high,) = self._rule.bounds(values[None], weights, attempt.level, deterministic)
+        deviation = stencils.weakest_contrast(values).std(keepdims=True)
+        (rounding,) = self._rounding(table, values.mean(axis=0)[None], deviation)
+        if not low > self.allowance(table) + rounding:
             return None
-        witness = Witness(points, values, float(low), float(high))
-        suspect = self._resolution.suspects(high) and deviation[0] < 0.3 * low
-        if suspect and not (yield from self._survives_nudges(witness, chords, space)):
-            self._resolution.learn(witness.excess)
+        violation = Violation(stencils, table.points[row], values, float(low), float(high))
+        doubtful = self._history.rounding.could_cause(high) and deviation[0] < 0.3 * low
+        if doubtful and not (yield from self._survives_nudges(violation, table)):
+            self._history.rounding.learn(violation.excess)
             return None
-        return witness
+        self.violations.append(violation)
+        return violation
 
-    def _survives_nudges(self, witness: Witness, chords: Chords, space: Space) -> Steps[bool]:
-        """A true bend hardly changes when its chord is moved a little. Rounding error does."""
-        ends = space.unit(witness.points)[::2, None]
-        nudges = np.random.default_rng(0).uniform(-1, 1, (2, _NUDGES, space.dim))
-        nudged = space.chords(*(ends + nudges * (1e-3 + 0.01 * abs(ends[1] - ends[0]))))
-        rows = chords.add(nudged)
-        values = yield from chords.sample(rows, np.ones(len(rows), np.int64))
-        bending = sum((each @ EXCESS > witness.excess / 2).sum() for each in values)
-        return bool(bending >= len(rows) - 2)
+    def _rounding(self, table: StencilTable, values: Floats, deviations: Floats) -> Floats:
+        """The excess that rounding can give each of some stencils with these mean values."""
+        scale = abs(table.stencils.contrasts).sum(axis=1).max() / 2
+        tolerance: Floats = scale * self._history.rounding.tolerance(values, deviations)
+        return tolerance
 
-    def _attempt(self, points: Floats) -> _Attempt:
-        fresh = _Attempt(self._alpha * share_of_alpha(len(self._attempts)))
-        return self._attempts.get(points.tobytes(), fresh)
+    def _survives_nudges(self, violation: Violation, table: StencilTable) -> Steps[bool]:
+        """A true excess hardly changes when its stencil is moved a little. Rounding error does."""
+        stencils = table.stencils
+        ends = stencils.segments(violation.points[None])[0, ::2, None]
+        nudges = np.random.default_rng(0).uniform(-1, 1, (2, _NUDGES, stencils.space.dim))
+        rows = table.add(stencils.near(*(ends + nudges * (1e-3 + 0.01 * abs(ends[1] - ends[0])))))
+        samples = yield from table.sample(rows, np.ones(len(rows), np.int64))
+        excesses = [stencils.weakest_contrast(values).mean() for values in samples if len(values)]
+        return sum(excess > violation.excess / 2 for excess in excesses) >= len(rows) - 2
+
+    def _attempt(self, table: StencilTable, row: int) -> Attempt:
+        """A row's attempt so far, or the one that it would get next."""
+        level = self._alpha * share_of_alpha(len(self._attempts))
+        fresh = Attempt(level, np.empty((0, len(table.stencils.columns))))
+        return self._attempts.get(_key(table, row), fresh)
 
     def _needed(self, effect: float, level: float) -> int:
         """A rough forecast of the replications that prove an excess of `effect` deviations."""
         nats = -math.log(level)
-        reach = math.sqrt(2 * nats + 3)
-        root = (reach + math.sqrt(reach**2 + 12 * nats * effect)) / (2 * effect)
+        critical = math.sqrt(2 * nats + 3)
+        root = (critical + math.sqrt(critical**2 + 12 * nats * effect)) / (2 * effect)
         return max(math.ceil(root**2), self._rule.wait(level))
+
+
+def _key(table: StencilTable, row: int) -> tuple[str, bytes]:
+    return table.stencils.shape.name, table.points[row].tobytes()

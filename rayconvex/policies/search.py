@@ -13,7 +13,7 @@ from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
 from rayconvex.policies.answering import label_of, result_of
 from rayconvex.policies.batch import Batch
-from rayconvex.policies.course import Course
+from rayconvex.policies.controller import SearchController
 from rayconvex.policies.question import checked_budget, make_question
 from rayconvex.policies.search_result import SearchResult
 from rayconvex.verdict.assumptions import outside_range
@@ -108,7 +108,7 @@ class Search:
     @property
     def calls(self) -> int:
         """The number of values told so far."""
-        return self._course.ledger.calls
+        return self._controller.history.calls
 
     @property
     def done(self) -> bool:
@@ -123,7 +123,7 @@ class Search:
     @property
     def label(self) -> str:
         """The label that `result` would give now."""
-        return label_of(self._question, self._course)
+        return label_of(self._question, self._controller)
 
     @property
     def assumes(self) -> str:
@@ -175,7 +175,7 @@ class Search:
         Returns:
             A `SearchResult`. Until the search is `done`, a later one may find more.
         """
-        return result_of(self._question, self._course, self._budget, self.settled)
+        return result_of(self._question, self._controller, self._budget, self.settled)
 
     def __repr__(self) -> str:
         return (
@@ -196,16 +196,15 @@ class Search:
         self._history: list[tuple[Floats, bool]] = []
         self._cut_short = False
         with _one_thread()():
-            self._course = Course(self._question)
-            self._steps = self._course.steps()
+            self._controller = SearchController(self._question)
+            self._steps = self._controller.steps()
             self._wanted: Batch | None = next(self._steps)
 
     def _take(self, values: Floats, drew: bool) -> None:
         assert self._wanted is not None
         self._history.append((values, drew))
         values = self._question.sign * values
-        self._course.ledger.note(self._wanted.points[: len(values)], values, drew)
-        self._course.resolution.note(values)
+        self._controller.history.record(self._wanted.points[: len(values)], values, drew)
         # The calls that the budget cut off count as having no value.
         missing = len(self._wanted) - len(values)
         self._cut_short = missing > 0

@@ -1,17 +1,18 @@
-"""Turn the search's wishes into points and chords that the domain allows.
+"""Turn unit coordinates into points that the domain allows.
 
-A chord is an array (3, d) of one end, the midpoint and the other end. The search thinks in unit
-coordinates, which run from −1 to 1 over each input that can vary, so no input's scale matters.
+The search works in unit coordinates, which run from −1 to 1 over each input that can vary, so that
+no input's scale matters.
 """
 
+from collections.abc import Callable
 from copy import copy
 
 import numpy as np
 
 from rayconvex.arrays import EPSILON, Bools, Floats
-from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
 
+# Feasible points, and the shares of the way from one of them to a target that are tried.
 _ANCHORS = 128
 _RETREATS = (0.9, 0.75, 0.5, 0.25, 0.0)
 
@@ -29,62 +30,65 @@ class Space:
         self._anchors = domain.draw_many(rng, _ANCHORS)
         low, high = domain.low, domain.high
         if self.constrained:  # The region may fill only a small part of its bounds.
-            reach = np.ptp(self._anchors, axis=0) + domain.integer
-            low = np.maximum(low, self._anchors.min(axis=0) - reach)
-            high = np.minimum(high, self._anchors.max(axis=0) + reach)
+            margin = np.ptp(self._anchors, axis=0) + domain.integer
+            low = np.maximum(low, self._anchors.min(axis=0) - margin)
+            high = np.minimum(high, self._anchors.max(axis=0) + margin)
         self.axes = np.flatnonzero(low < high)
         self._normals = domain.equalities[:, self.axes]
         self._normals = self._normals[np.linalg.norm(self._normals, axis=1) > 1e-9]
         self._whole = domain.integer[self.axes]
         self._tied = (np.abs(self._normals) > 1e-12).any(axis=0)
-        self._loose = self._tied & ~self._whole
+        # Continuous inputs in an equality, which have no lattice.
+        self._off_lattice = self._tied & ~self._whole
         width, size = (high - low)[self.axes], np.maximum(abs(low), abs(high))[self.axes]
         powers = np.maximum(np.log10(width) - 3.3, np.log10(size * 50 * EPSILON)) // 1
-        powers[self._whole | self._loose] = 0
+        powers[self._whole | self._off_lattice] = 0
         # Multiplying or dividing by an exact power of ten gives the float nearest to the decimal.
         self._times, self._over = 10 ** powers.clip(min=0), 10 ** (-powers).clip(min=0)
         #: How far rounding can move a point, as a share of the box.
         self.rounding = float(EPSILON * (size / width).sum())
-        self._frame(low, high)
+        self._set_box(low, high)
 
     @property
     def dim(self) -> int:
+        """The number of inputs that can vary."""
         return len(self.axes)
 
     def within(self, low: Floats, high: Floats, anchor: Floats) -> "Space":
         """The part of this space in a box that holds the feasible point `anchor`."""
         part = copy(self)
         part._anchors = anchor[None] + 0.0
-        part._frame(np.maximum(low, self.low), np.minimum(high, self.high))
+        part._set_box(np.maximum(low, self.low), np.minimum(high, self.high))
         return part
 
     def unit(self, points: Floats) -> Floats:
+        """The unit coordinates of some points."""
         scaled: Floats = (points[..., self.axes] - self._centre) / self.radius
         return scaled
 
-    def along_plane(self) -> Floats:
+    def plane_projector(self) -> Floats:
         """The matrix that projects a direction in unit coordinates onto the equalities' plane."""
         normals = self._normals * self.radius
         projector: Floats = np.eye(self.dim) - np.linalg.pinv(normals, 1e-10) @ normals
         return projector
 
-    def place(self, wishes: Floats) -> Floats:
+    def place(self, targets: Floats) -> Floats:
         """Feasible points near some (n, dim) unit coordinates."""
-        wishes = wishes.clip(-1, 1)
+        targets = targets.clip(-1, 1)
         if not self.constrained:
-            return self._points(self._round(self._steps(self._centre + self.radius * wishes)))
-        # A wish that is refused retreats towards a point that is known to be feasible.
-        anchors = self._anchors[np.arange(len(wishes)) % len(self._anchors)]
+            return self._points(self._round(self._steps(self._centre + self.radius * targets)))
+        # A target that is refused retreats towards a point that is known to be feasible.
+        anchors = self._anchors[np.arange(len(targets)) % len(self._anchors)]
         starts = self.unit(anchors)
-        moves = wishes - starts
+        moves = targets - starts
         if len(self._normals):
-            projector = self.along_plane()
+            projector = self.plane_projector()
             for _ in range(4):
                 moves = (starts + moves @ projector).clip(-1, 1) - starts
             moves = moves @ projector
             room = (1 - np.sign(moves) * starts) / np.maximum(abs(moves), 1e-12)
             moves *= np.where(abs(moves) > 1e-12, room, 1).min(axis=1, keepdims=True).clip(0, 1)
-        points, left = anchors.copy(), np.arange(len(wishes))
+        points, left = anchors.copy(), np.arange(len(targets))
         for share in (1.0, *_RETREATS):
             origins = self._steps(anchors[left][:, self.axes])
             steps = self._steps(self._centre + self.radius * (starts + share * moves)[left])
@@ -95,36 +99,29 @@ class Space:
                 break
         return points
 
-    def chords(self, starts: Floats, ends: Floats) -> Floats:
-        """The chords near some pairs of ends in unit coordinates. Those that fail are left out."""
-        return self.lines(self.place(starts), self.place(ends), 2)
+    def lines(self, starts: Floats, ends: Floats, count: int) -> Floats:
+        """(n, count, d) evenly spaced points, from each start to about its end, if feasible."""
+        places = np.arange(count)[:, None]
+        return self.patterns(starts, ends, count - 1, lambda strides: places * strides[:, None])
 
-    def uniform_chords(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent chords between random points of the domain."""
-        found = np.empty((0, 3, self.domain.dim))
-        for attempt in range(200):
-            ends = self.domain.draw_many(rng, 2 * (count + attempt))
-            found = np.concatenate([found, self.lines(ends[::2], ends[1::2], 2)])
-            if len(found) >= count:
-                return found[:count]
-        raise InputError(
-            "Hardly any allowed point lies midway between two others, so there is nothing to "
-            "search. Widen the bounds: an integer input needs at least three values."
-        )
+    def patterns(
+        self, starts: Floats, ends: Floats, parts: int, offsets: Callable[[Floats], Floats]
+    ) -> Floats:
+        """(n, k, d) feasible points, laid out from each start towards its end.
 
-    def lines(self, starts: Floats, ends: Floats, parts: int) -> Floats:
-        """(k, parts + 1, d) evenly spaced points, from each start to about its end, if feasible."""
+        The way is cut into `parts` equal strides on the lattice, and `offsets` turns (n, dim)
+        strides into the (n, k, dim) steps from the start. A pattern that a constraint forbids is
+        shortened, and left out if that does not help.
+        """
         origins = self._round(self._steps(starts[:, self.axes]))
         wanted = (self._steps(ends[:, self.axes]) - origins) / parts
         lines, left = [], np.arange(len(starts))
         for share in (1.0, 0.85, 0.6, 0.3) if self.constrained else (1.0,):
             exact = share * wanted[left]
-            strides = np.where(self._loose, exact, np.trunc(exact * (1 + 1e-9)))
+            strides = np.where(self._off_lattice, exact, np.trunc(exact * (1 + 1e-9)))
             strides = self._onto_plane(strides, exact, 0 * exact)
-            tried = self._points(
-                origins[left, None] + np.arange(parts + 1)[:, None] * strides[:, None]
-            )
-            moved = (abs(strides) > 1e-9 * self.radius * self._loose).any(axis=1)
+            tried = self._points(origins[left, None] + offsets(strides))
+            moved = (abs(strides) > 1e-9 * self.radius * self._off_lattice).any(axis=1)
             allowed = moved & self._allows(tried).all(axis=1)
             lines.append((left[allowed], tried[allowed]))
             left = left[~allowed]
@@ -132,9 +129,14 @@ class Space:
         ordered: Floats = points[np.argsort(rows)]
         return ordered
 
-    def along(self, chord: Floats, places: Floats) -> tuple[Floats, Floats]:
-        """Those of some places on a chord's line (0 and 1 at its ends) that are feasible points."""
-        start, end = self._steps(chord[[0, 2]][:, self.axes])
+    def strides(self, starts: Floats, ends: Floats) -> Floats:
+        """The (n, dim) lattice steps from some points to others."""
+        steps = self._steps(ends[:, self.axes]) - self._steps(starts[:, self.axes])
+        return np.where(self._off_lattice, steps, np.round(steps))
+
+    def on_line(self, start: Floats, end: Floats, places: Floats) -> tuple[Floats, Floats]:
+        """The feasible ones of some places on a line (0 at `start`, 1 at `end`), with points."""
+        start, end = self._steps(start[self.axes]), self._steps(end[self.axes])
         if self._whole.any() and (cuts := np.gcd.reduce((end - start)[self._whole].astype(int))):
             places = np.unique(np.round(places * cuts)) / cuts
         steps = start + places[:, None] * (end - start)
@@ -142,26 +144,31 @@ class Space:
         allowed = self._allows(points)
         return places[allowed], points[allowed]
 
-    def _frame(self, low: Floats, high: Floats) -> None:
+    def _set_box(self, low: Floats, high: Floats) -> None:
         self.low, self.high = low, high
         low, high = low[self.axes], high[self.axes]
         self._centre, self.radius = (low + high) / 2, (high - low) / 2
         first, last = np.round(self._steps(low)), np.round(self._steps(high))
-        self._first = np.where(self._loose, low, first + (first * self._times / self._over < low))
-        self._last = np.where(self._loose, high, last - (last * self._times / self._over > high))
+        self._first = np.where(
+            self._off_lattice, low, first + (first * self._times / self._over < low)
+        )
+        self._last = np.where(
+            self._off_lattice, high, last - (last * self._times / self._over > high)
+        )
 
     def _steps(self, coordinates: Floats) -> Floats:
+        """Coordinates counted in steps of the lattice. `_points` undoes it."""
         steps: Floats = coordinates * self._over / self._times
         return steps
 
     def _round(self, steps: Floats) -> Floats:
-        return np.where(self._loose, steps, np.round(steps)).clip(self._first, self._last)
+        return np.where(self._off_lattice, steps, np.round(steps)).clip(self._first, self._last)
 
     def _points(self, steps: Floats) -> Floats:
         points = np.empty((*steps.shape[:-1], self.domain.dim))
         points[:] = self._anchors[0]
         # Rounding may carry a point without a lattice a hair past its bound.
-        near = self._loose & (
+        near = self._off_lattice & (
             abs(steps - steps.clip(self._first, self._last)) < 1e-13 * self.radius
         )
         steps = np.where(near, steps.clip(self._first, self._last), steps)
@@ -188,7 +195,7 @@ class Space:
         moves -= (
             moves
             @ self._normals.T
-            @ np.linalg.pinv(self._normals * self._loose, 1e-10).T
-            * self._loose
+            @ np.linalg.pinv(self._normals * self._off_lattice, 1e-10).T
+            * self._off_lattice
         )
         return np.where(self._tied, origins + moves, rounded)

@@ -1,17 +1,21 @@
 """False alarms, and the honesty of the bound."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.stats import binom
 
 from rayconvex.geometry.domain import Domain
-from rayconvex.policies import audit
-from rayconvex.policies.chords import Chords
+from rayconvex.policies import bound as bounding
 from rayconvex.policies.confirmation import share_of_alpha
-from rayconvex.policies.ledger import Ledger
+from rayconvex.policies.history import CallHistory
 from rayconvex.policies.rule import Rule
 from rayconvex.policies.search import Search
 from rayconvex.policies.space import Space
+from rayconvex.policies.stencil_table import StencilTable
+from rayconvex.policies.stencils import Stencils
+from rayconvex.shapes.convex import CONVEX
 from scripts.search_suite import NOISES, Case, bowl, bump, cube, drive, rosenbrock
 from tests.policies.searches import dome, plane, run
 
@@ -22,14 +26,14 @@ def too_many(errors, runs, rate=0.05):
 
 def test_the_shares_of_alpha_never_add_up_to_more_than_one():
     assert 0.9999 < share_of_alpha(np.arange(1e6)).sum() <= 1
-    assert sum(part for _, part in audit.TIERS) <= 1
+    assert sum(part for _, part in bounding.TIERS) <= 1
 
 
 def test_a_witness_rests_only_on_replications_that_came_after_its_choice():
     """The function is a dome until a chord is chosen, and a plane from then on."""
     search, rng = Search(cube(1), 1000), np.random.default_rng(0)
     while not search.done:
-        points, levels = search.ask().points, search._course.confirmations.levels
+        points, levels = search.ask().points, search._controller.confirmations.levels
         search.tell(rng.normal(0, 0.1, len(points)) + (0 if levels else dome(points)))
     assert search.label == "no violation found"
     assert len(levels) > 0
@@ -42,10 +46,10 @@ def test_each_attempt_at_a_proof_gets_its_own_share_of_alpha(alpha, monkeypatch)
     received = {}
     bounds = Rule.bounds
 
-    def spy(rule, values, level, deterministic):
-        if level != audit.LEVEL:
+    def spy(rule, values, weights, level, deterministic):
+        if level != bounding.LEVEL:
             received.setdefault(values[0, 0].tobytes(), set()).add(level)
-        return bounds(rule, values, level, deterministic)
+        return bounds(rule, values, weights, level, deterministic)
 
     monkeypatch.setattr(Rule, "bounds", spy)
     search = Search(cube(2), 3000, alpha=alpha, common_random_numbers=False)
@@ -97,20 +101,16 @@ def wrong_bounds(runs, noise):
     """On −x² over [0, 1], a share q of the chords bends by more than (1 − √q)² / 4."""
     wrong = 0
     for seed in range(runs):
-        rng, ledger = np.random.default_rng(seed), Ledger(common=False)
+        rng, history = np.random.default_rng(seed), CallHistory(common=False)
         space = Space(Domain.box([[0, 1]]), rng)
-        auditor = audit.Audit(space, ledger, Rule("auto", None), 0.05, rng)
-        chords = Chords(ledger, 1)
-        while ledger.calls < 4500:
-            steps = auditor.step(chords, 4500)
-            batch = next(steps, None)
-            if batch is None:
-                break
-            values = dome(batch.points) + 0.02 * NOISES[noise](rng.random(len(batch)))
-            ledger.calls += len(batch)
-            with pytest.raises(StopIteration):
-                steps.send(values)
-        bound, share = auditor.statement()
+        table = StencilTable(Stencils(CONVEX, space), history)
+        sampler = bounding.BoundSampler(table, history, Rule("auto", None), 0.05, rng)
+        steps, values = sampler.spend(4500), None
+        with suppress(StopIteration):
+            while batch := steps.send(values):
+                values = dome(batch.points) + 0.02 * NOISES[noise](rng.random(len(batch)))
+                history.record(batch.points, values, drew=True)
+        bound, share = sampler.statement()
         wrong += bound < (1 - share**0.5) ** 2 / 4
     return wrong
 
@@ -118,7 +118,7 @@ def wrong_bounds(runs, noise):
 @pytest.mark.parametrize("noise", ["normal", "lognormal"])
 def test_the_bound_holds_with_its_confidence(noise, monkeypatch):
     assert not too_many(wrong_bounds(40, noise), 40)
-    monkeypatch.setattr(audit, "TIERS", ((0.05, 14.0),))  # Far too few chords.
+    monkeypatch.setattr(bounding, "TIERS", ((0.05, 14.0),))  # Far too few chords.
     assert too_many(wrong_bounds(12, noise), 12)
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats
+from rayconvex.policies.basin.curvature_check import confirms_curvature
 from rayconvex.policies.basin.faces import grow_box
 from rayconvex.policies.basin.polynomial import Polynomial, fit
-from rayconvex.policies.basin.vouching import vouched
-from rayconvex.policies.exploring.readings import Readings
+from rayconvex.policies.exploring.training_data import TrainingData
 from rayconvex.policies.space import Space
 
 #: A fit covers this many times the basin: enough to see the curvature turn, and little else.
@@ -27,7 +27,7 @@ class Edges:
         self._centre = space.unit(around)
         #: (2, dim): the distances to the low and high bounds.
         self.room = np.array([1 + self._centre, 1 - self._centre]).clip(min=0)
-        self._projector = space.along_plane()
+        self._projector = space.plane_projector()
         count = min(30 * (space.dim - 1), 3000 // space.dim**2)
         axes = np.eye(space.dim)
         rays = np.vstack([axes, -axes, rng.uniform(-1.5, 1.5, (count, space.dim)).clip(-1, 1)])
@@ -43,18 +43,18 @@ class Edges:
         self._ends, self._directions = np.full(len(self._rays), np.inf), np.zeros_like(self._rays)
         #: How far each face gets, or None if the function is not convex at the centre.
         self.reach: Floats | None = self.room
-        #: The distances that the next readings should cover, and those just past the nearest edge.
+        #: The distances that the next points should cover, and those just past the nearest edge.
         self.window = self.core = self.room
 
-    def estimate(self, readings: Readings, witnesses: Floats) -> None:
+    def estimate(self, data: TrainingData, witnesses: Floats) -> None:
         """Fit the whole box, then ever closer around the centre while that shows more.
 
         `witnesses` are (k, 3, dim) chords that are proven to bend.
         """
-        offsets, chords = readings.points - self._centre, witnesses - self._centre
+        offsets, chords = data.points - self._centre, witnesses - self._centre
         self._ends[:], self.window = np.inf, self.room
         for _ in range(_ZOOMS):
-            fits = self._follow_rays(readings.part(_within(self.window, offsets)))
+            fits = self._follow_rays(data.part(_within(self.window, offsets)))
             if fits is None:
                 break
             reach = self._grow()
@@ -66,19 +66,19 @@ class Edges:
             if (window >= 0.8 * self.window).all():
                 break
             self.window = window
-        self._look_past_the_nearest_edge(readings)
+        self._look_past_the_nearest_edge(data)
         self.reach = self._grow()
         if self.reach is not None:
             self.reach = self._grow(chords[_within(self.reach, chords).all(axis=1)])
 
-    def _look_past_the_nearest_edge(self, readings: Readings) -> None:
+    def _look_past_the_nearest_edge(self, data: TrainingData) -> None:
         """A face that ran on may have missed an edge like the nearest, which a closer fit shows."""
         reach, wide = self._grow(), self.window
         nearest = np.inf if reach is None else reach[reach < self.room].min(initial=np.inf)
         self.core = np.minimum(wide, 1.3 * WINDOW * nearest)
         if (self.core < 0.6 * wide).any():
             ends, directions, self.window = self._ends.copy(), self._directions.copy(), self.core
-            self._follow_rays(readings.part(_within(self.core, readings.points - self._centre)))
+            self._follow_rays(data.part(_within(self.core, data.points - self._centre)))
             known = np.isfinite(ends) & (ends < 1.5 * self._ends)
             self._ends[known], self._directions[known] = ends[known], directions[known]
             self.window = wide
@@ -88,15 +88,15 @@ class Edges:
         scaled: Floats = 2 * (offsets + low) / (low + high) - 1
         return scaled
 
-    def _follow_rays(self, readings: Readings) -> bool | None:
+    def _follow_rays(self, data: TrainingData) -> bool | None:
         """Move the rays' ends to where a fit of the window puts them.
 
-        Returns whether it fits well, or None if there are too few readings.
+        Returns whether it fits well, or None if there are too few observations.
         """
-        if readings.dof < 8 * len(self._centre) + 16:
+        if data.dof < 8 * len(self._centre) + 16:
             return None
-        readings = replace(readings, points=self._scaled(readings.points - self._centre))
-        model = fit(readings, self._scaled(0 * self._centre))
+        data = replace(data, points=self._scaled(data.points - self._centre))
+        model = fit(data, self._scaled(0 * self._centre))
         # Curvature counts only in the directions that a chord can take.
         barred = np.vstack([np.eye(len(self._centre)) - self._projector, np.diag(~model.curved)])
         _, sizes, frame = np.linalg.svd(barred * self.window.sum(axis=0))
@@ -114,7 +114,7 @@ class Edges:
         for ray, (score, share) in enumerate(zip(scores, shares, strict=True)):
             if self._ends[ray] == 0 and score[0] > -_SURE:
                 continue  # A closer fit knows less, so its silence about the centre clears nothing.
-            first = _first_bend(model, score, probes[ray], directions[ray])
+            first = _first_concave_step(model, score, probes[ray], directions[ray])
             if first is not None:
                 self._directions[ray] = directions[ray, first]
                 self._ends[ray] = _sign_change(score[: first + 1], share)
@@ -139,14 +139,14 @@ class Edges:
         return grow_box(self.room, places, directions)
 
 
-def _first_bend(
+def _first_concave_step(
     model: Polynomial, scores: Floats, probes: Floats, directions: Floats
 ) -> int | None:
-    """The step that starts a ray's first surely concave stretch for which the readings vouch."""
+    """The step that starts a ray's first surely concave stretch that the observations confirm."""
     stretches = np.flatnonzero(np.diff(scores > _SURE, prepend=False, append=False))
     for start, stop in stretches.reshape(-1, 2):
         steps = {(start + stop - 1) // 2, start + scores[start:stop].argmax()}
-        if any(vouched(model, probes[step], directions[step]) for step in steps):
+        if any(confirms_curvature(model, probes[step], directions[step]) for step in steps):
             return int(start)
     return None
 

@@ -1,4 +1,4 @@
-"""A polynomial with only the terms that the readings support, and its least curvature."""
+"""A polynomial with only the terms that the observations support, and its least curvature."""
 
 from itertools import combinations
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.policies.exploring.readings import Readings
+from rayconvex.policies.exploring.training_data import TrainingData
 
 _HIGHEST_DEGREE = 12
 _MOST_NEW_TERMS, _MOST_CANDIDATES, _PASSES = 70, 500, 5
@@ -15,10 +15,10 @@ _KINK_WIDTH = 0.04
 _NEIGHBOURS = 1000
 
 
-def fit(readings: Readings, centre: Floats) -> "Polynomial":
+def fit(data: TrainingData, centre: Floats) -> "Polynomial":
     """A polynomial, with kinks if they fit clearly better: without, it would ripple around them."""
     dim = len(centre)
-    smooth = Polynomial(readings, np.empty((0, 2, dim)))
+    smooth = Polynomial(data, np.empty((0, 2, dim)))
     wavy = np.flatnonzero(smooth.degrees >= 4)[:8]
     if not len(wavy):
         return smooth
@@ -26,7 +26,7 @@ def fit(readings: Readings, centre: Floats) -> "Polynomial":
     for axis in wavy:
         places = np.append(np.linspace(-0.9, 0.9, 37), centre[axis])
         kinks += [(np.full(dim, place), np.eye(dim)[axis]) for place in places]
-    kinked = Polynomial(readings, np.array(kinks))
+    kinked = Polynomial(data, np.array(kinks))
     return kinked if kinked.cost < smooth.cost - 4 else smooth
 
 
@@ -37,37 +37,37 @@ class Polynomial:
     from that place in those inputs.
     """
 
-    def __init__(self, readings: Readings, kinks: Floats) -> None:
-        dim = readings.points.shape[1]
-        levels = np.array([len(np.unique(column)) for column in readings.points.T])
+    def __init__(self, data: TrainingData, kinks: Floats) -> None:
+        dim = data.points.shape[1]
+        levels = np.array([len(np.unique(column)) for column in data.points.T])
         # Between the few values of an integer input, a high degree would swing freely.
         self._highest = np.minimum(levels - 1, 2.2 * levels**0.5).clip(max=_HIGHEST_DEGREE)
         #: The inputs along which there is any curvature to speak of.
         self.curved = self._highest >= 2
         self._powers = np.vstack([np.zeros(dim, np.int64), np.eye(dim, dtype=np.int64)])
         self._kinks = kinks[:0]
-        self._finest = (1e-13 * abs(readings.values).max()) ** 2 + 1e-300
-        target = readings.whiten((readings.values - np.median(readings.values))[:, None])[:, 0]
+        self._finest = (1e-13 * abs(data.values).max()) ** 2 + 1e-300
+        target = data.whiten((data.values - np.median(data.values))[:, None])[:, 0]
         for _ in range(_PASSES):
-            if not self._add_terms(readings, target, kinks):
+            if not self._add_terms(data, target, kinks):
                 break
-        basis = readings.whiten(_columns(self._powers, self._kinks, readings.points))
+        basis = data.whiten(_columns(self._powers, self._kinks, data.points))
         inverse = np.linalg.pinv(basis, 1e-9)
         self._coefficients = inverse @ target
         residuals = target - basis @ self._coefficients
         terms = basis.shape[1]
-        self.variance = float(residuals @ residuals / max(readings.dof - terms, 1)) + self._finest
+        self.variance = float(residuals @ residuals / max(data.dof - terms, 1)) + self._finest
         # The sandwich estimate allows for noise that is uneven, or shared within a group.
-        pulls = readings.totals(inverse.T * residuals[:, None])
-        self._covariance = pulls.T @ pulls * len(readings) / max(len(readings) - 2 * terms, 1)
+        pulls = data.totals(inverse.T * residuals[:, None])
+        self._covariance = pulls.T @ pulls * len(data) / max(len(data) - 2 * terms, 1)
         self._covariance += self._finest * inverse @ inverse.T
-        self.readings, self._residuals = readings, residuals
-        #: How far each reading lies above the fit. Taking out a group's level had shrunk that.
-        self.errors = residuals * len(readings) / readings.dof
+        self.data, self._residuals = data, residuals
+        #: How far each observation lies above the fit. Taking out a group's level had shrunk that.
+        self.errors = residuals * len(data) / data.dof
         self.degrees = self._powers.max(axis=0)
         #: The BIC. A kink counts twice, for its height and its place.
         terms += len(self._kinks)
-        self.cost = readings.dof * np.log(self.variance) + terms * np.log(len(readings))
+        self.cost = data.dof * np.log(self.variance) + terms * np.log(len(data))
 
     def at(self, points: Floats) -> Floats:
         """The fitted values, apart from a constant."""
@@ -76,9 +76,9 @@ class Polynomial:
 
     def misfit(self) -> float:
         """The part of the residuals' deviation that neighbours share, and so is not noise."""
-        readings, rows = self.readings, slice(-_NEIGHBOURS, None)
-        points, residuals = readings.points[rows].astype(np.float32), self._residuals[rows]
-        groups = np.arange(len(points)) if readings.groups is None else readings.groups[rows]
+        data, rows = self.data, slice(-_NEIGHBOURS, None)
+        points, residuals = data.points[rows].astype(np.float32), self._residuals[rows]
+        groups = np.arange(len(points)) if data.groups is None else data.groups[rows]
         distances = (points**2).sum(axis=1) - 2 * points @ points.T
         distances[groups[:, None] == groups] = np.inf
         products = residuals * residuals[distances.argmin(axis=1)]
@@ -113,29 +113,29 @@ class Polynomial:
         errors = np.sqrt(((rates @ self._covariance) * rates).sum(axis=1).clip(min=0))
         return curvatures[:, 0], errors + doubts, weakest
 
-    def _add_terms(self, readings: Readings, target: Floats, kinks: Floats) -> bool:
+    def _add_terms(self, data: TrainingData, target: Floats, kinks: Floats) -> bool:
         powers = self._candidates()
-        basis = readings.whiten(_columns(self._powers, self._kinks, readings.points))
+        basis = data.whiten(_columns(self._powers, self._kinks, data.points))
         frame, sizes, _ = np.linalg.svd(basis, full_matrices=False)
         frame = frame[:, sizes > 1e-9 * sizes[0]]
-        columns = readings.whiten(_columns(powers, kinks, readings.points))
+        columns = data.whiten(_columns(powers, kinks, data.points))
         floor = 1e-7 * (columns**2).sum(axis=0) + 1e-12
         columns -= frame @ (frame.T @ columns)
         residuals = target - frame @ (frame.T @ target)
         norms, pulls, loss = (columns**2).sum(axis=0), residuals @ columns, residuals @ residuals
-        least = self._finest + 1e-14 * loss / len(readings)
+        least = self._finest + 1e-14 * loss / len(data)
         # Among terms that fit about equally well, the plainest is the likeliest.
         surcharges = np.append(0.3 * (powers.sum(axis=1) - 2), np.full(len(kinks), 2.0))
-        prices = np.log(len(readings)) + surcharges
+        prices = np.log(len(data)) + surcharges
         # A term must bring more where the noise is large, or bends a group's points alike.
-        spreads = (readings.totals(columns * residuals[:, None]) ** 2).sum(axis=0)
-        prices *= (spreads / (np.maximum(norms, floor) * (loss / readings.dof + least))).clip(min=1)
-        room = min(len(self._highest) + _MOST_NEW_TERMS, readings.dof // 4) - basis.shape[1]
+        spreads = (data.totals(columns * residuals[:, None]) ** 2).sum(axis=0)
+        prices *= (spreads / (np.maximum(norms, floor) * (loss / data.dof + least))).clip(min=1)
+        room = min(len(self._highest) + _MOST_NEW_TERMS, data.dof // 4) - basis.shape[1]
         taken = np.empty((0, len(prices)))
         while len(taken) < room and len(prices):
             gains = np.where(norms > floor, pulls**2 / np.maximum(norms, floor), 0)
             best = (gains / prices).argmax()
-            dof = readings.dof - basis.shape[1] - len(taken)
+            dof = data.dof - basis.shape[1] - len(taken)
             if gains[best] <= prices[best] * max((loss - gains[best]) / dof, least):
                 break
             if best < len(powers):

@@ -1,4 +1,7 @@
-"""Random points and chords in unit coordinates, of the many kinds that different flaws need."""
+"""Random points and ends of stencils in unit coordinates, of the kinds that violations need.
+
+A *segment* is a (3, dim) array of a stencil's one end, the midpoint of its ends, and its other end.
+"""
 
 import numpy as np
 
@@ -24,10 +27,10 @@ def points(rng: np.random.Generator, count: int, dim: int) -> Floats:
     return inside
 
 
-def chord_ends(
+def end_pairs(
     rng: np.random.Generator, count: int, dim: int, shortest: float
 ) -> tuple[Floats, Floats]:
-    """The ends of chords of many lengths, some of which move only one input or two."""
+    """The ends of segments of many lengths, some of which move only one input or two."""
     starts, ends = points(rng, count, dim), points(rng, count, dim)
     moving = rng.random((count, dim)).argsort(axis=1) < rng.choice([1, 2, dim, dim], (count, 1))
     shares = np.minimum(shortest ** rng.uniform(-0.4, 1, (count, 1)), 1)
@@ -35,7 +38,7 @@ def chord_ends(
 
 
 def variations(rng: np.random.Generator, parents: Floats) -> tuple[Floats, Floats]:
-    """The ends of one chord like each of some (k, 3, dim) others: moved, turned or stretched."""
+    """The ends of one segment like each of some (k, 3, dim) others: moved, turned or stretched."""
     count, _, dim = parents.shape
     middles, halves = parents[:, 1], parents[:, 2] - parents[:, 1]
     sizes = np.linalg.norm(halves, axis=1, keepdims=True) / np.sqrt(dim)
@@ -54,10 +57,10 @@ def variations(rng: np.random.Generator, parents: Floats) -> tuple[Floats, Float
     return middles - halves, middles + halves
 
 
-def near(rng: np.random.Generator, chords: Floats, count: int) -> Floats:
-    """Points around the ends and midpoints of some chords, which tell a model how to move them."""
-    dim = chords.shape[2]
-    picked = chords[np.minimum(rng.geometric(0.6, count), len(chords)) - 1]
+def near(rng: np.random.Generator, segments: Floats, count: int) -> Floats:
+    """Points around the ends and middles of some segments, which tell a model how to move them."""
+    dim = segments.shape[2]
+    picked = segments[np.minimum(rng.geometric(0.6, count), len(segments)) - 1]
     sizes = np.linalg.norm(picked[:, 2] - picked[:, 1], axis=1, keepdims=True) / np.sqrt(dim)
     centres = picked[np.arange(count), rng.integers(3, size=count)]
     spreads = sizes * rng.uniform(0.3, 1.1, (count, 1))

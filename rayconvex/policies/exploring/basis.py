@@ -1,4 +1,4 @@
-"""Simple shapes that a function may have on top of a quadratic, and first guesses at them."""
+"""The nonlinear terms of the surrogate, and first guesses at their parameters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,22 +38,23 @@ def _cone(square: Floats) -> tuple[Floats, Floats]:
 #: Each gives its values and slopes. These are curves of the distance along one direction,
 RIDGES: dict[str, Curve] = {"wave": _wave, "step": _step, "kink": _kink}
 #: and these of the squared distance from a centre, with a scale for each input.
-ROUNDS: dict[str, Curve] = {"bump": _bump, "cone": _cone}
+RADIALS: dict[str, Curve] = {"bump": _bump, "cone": _cone}
 
 
 @dataclass(frozen=True)
-class Bend:
-    """One shape in unit coordinates."""
+class BasisFunction:
+    """A wave, step or kink across one direction, or a bump or cone about a centre."""
 
     kind: str
-    #: A ridge's direction and offset, or a round shape's centre and inverse widths.
+    #: A ridge's direction and offset, or a radial function's centre and inverse widths.
     parameters: Floats
 
     def values(self, points: Floats) -> Floats:
+        """Its values at (n, dim) unit coordinates."""
         if self.kind in RIDGES:
             return RIDGES[self.kind](points @ self.parameters[:-1] + self.parameters[-1])[0]
         centre, scales = self.parameters.reshape(2, -1)
-        return ROUNDS[self.kind]((points - centre) ** 2 @ scales**2)[0]
+        return RADIALS[self.kind]((points - centre) ** 2 @ scales**2)[0]
 
     def with_gradients(self, points: Floats) -> tuple[Floats, Floats]:
         """The values, and their (n, d) derivatives by the coordinates."""
@@ -62,7 +63,7 @@ class Bend:
             return values, slopes[:, None] * self.parameters[:-1]
         centre, scales = self.parameters.reshape(2, -1)
         offsets = points - centre
-        values, slopes = ROUNDS[self.kind](offsets**2 @ scales**2)
+        values, slopes = RADIALS[self.kind](offsets**2 @ scales**2)
         return values, slopes[:, None] * offsets * (2 * scales**2)
 
     def sensitivities(self, points: Floats) -> Floats:
@@ -72,11 +73,11 @@ class Bend:
             return np.column_stack([slopes[:, None] * points, slopes])
         centre, scales = self.parameters.reshape(2, -1)
         offsets = points - centre
-        pulls = ROUNDS[self.kind](offsets**2 @ scales**2)[1][:, None] * offsets * (2 * scales)
+        pulls = RADIALS[self.kind](offsets**2 @ scales**2)[1][:, None] * offsets * (2 * scales)
         return np.hstack([-pulls * scales, pulls * offsets])
 
-    def chords(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """The midpoints and half-lengths of some chords on this shape's own scale."""
+    def segments(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """The midpoints and half-lengths of some segments on this function's own scale."""
         if self.kind in RIDGES:
             direction, offset = self.parameters[:-1], self.parameters[-1]
             across = direction / max(float(direction @ direction), 1e-9)
@@ -93,7 +94,7 @@ class Bend:
         return centre + halves * rng.choice([0, 1, 1.3], (count, 1)), halves
 
 
-def ridge_guesses(points: Floats, directions: Floats) -> tuple[list[Bend], Floats]:
+def ridge_guesses(points: Floats, directions: Floats) -> tuple[list[BasisFunction], Floats]:
     """Steps and kinks across each direction, with their (n, k) values."""
     along = points @ directions.T
     offsets = np.quantile(along[:300], [0.07, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93], axis=0)
@@ -101,13 +102,13 @@ def ridge_guesses(points: Floats, directions: Floats) -> tuple[list[Bend], Float
     ridges = np.dstack([scales[..., None] * directions, -scales * offsets])
     ridges = ridges.reshape(-1, points.shape[1] + 1)
     across = (points @ ridges[:, :-1].T + ridges[:, -1]).astype(np.float32)
-    bends = [Bend(kind, ridge) for kind in ("step", "kink") for ridge in ridges]
-    return bends, np.hstack([np.tanh(across), np.sqrt(1 + across**2)])
+    functions = [BasisFunction(kind, ridge) for kind in ("step", "kink") for ridge in ridges]
+    return functions, np.hstack([np.tanh(across), np.sqrt(1 + across**2)])
 
 
-def round_guesses(
+def radial_guesses(
     points: Floats, centres: Floats, rng: np.random.Generator
-) -> tuple[list[Bend], Floats]:
+) -> tuple[list[BasisFunction], Floats]:
     """Bumps of several widths and cones about each centre, with their (n, k) values."""
     count, dim = centres.shape
     masks = np.ones((count, dim))
@@ -120,15 +121,17 @@ def round_guesses(
     # Widths that take in a given share of the points suit any dimension.
     radii = np.quantile(squares[:: 1 + len(points) // 300], [0.01, 0.04, 0.15, 0.4], axis=0)
     radii = np.maximum(radii, 1e-3) / np.sqrt(masks.sum(axis=1)).clip(min=1.5)
-    bends, values = [], []
+    functions, values = [], []
     for kind, radius in [*(("bump", radius) for radius in radii), ("cone", radii[0])]:
         parameters = np.hstack([centres, masks / np.sqrt(radius)[:, None] + 0.1 * (1 - masks)])
-        bends += [Bend(kind, row) for row in parameters]
-        values.append(ROUNDS[kind](squares / radius.astype(np.float32))[0])
-    return bends, np.hstack(values)
+        functions += [BasisFunction(kind, row) for row in parameters]
+        values.append(RADIALS[kind](squares / radius.astype(np.float32))[0])
+    return functions, np.hstack(values)
 
 
-def wave_guesses(points: Floats, residuals: Floats, rng: np.random.Generator) -> list[Bend]:
+def wave_guesses(
+    points: Floats, residuals: Floats, rng: np.random.Generator
+) -> list[BasisFunction]:
     """The plane waves that best match the residuals, among very many frequencies.
 
     Every sum of two frequencies from two lists is scored by one matrix product.
@@ -152,7 +155,7 @@ def wave_guesses(points: Floats, residuals: Floats, rng: np.random.Generator) ->
         for k in np.sort(best)
     ]
     return [
-        Bend("wave", np.append(frequency, -np.angle(total)))
+        BasisFunction("wave", np.append(frequency, -np.angle(total)))
         for frequency, total in zip(frequencies, sums[np.sort(best)], strict=True)
     ]
 

@@ -12,8 +12,11 @@ _ENOUGH = 300
 _SLIGHT = 1e-4
 
 
-class Resolution:
-    """Learns from the values whether they are doubles, singles or printed decimals."""
+class RoundingModel:
+    """Learns from the first values whether they are doubles, singles or printed decimals.
+
+    `point_rounding` is how far rounding can move a point, as a share of the box.
+    """
 
     def __init__(self, point_rounding: float) -> None:
         self._point_rounding = point_rounding
@@ -23,7 +26,7 @@ class Resolution:
         self._digits: int | None = None
         self._floor = 0.0
 
-    def suspects(self, excess: float) -> bool:
+    def could_cause(self, excess: float) -> bool:
         """Whether an excess is so slight that rounding inside the function could be its cause."""
         return excess < _SLIGHT * self._spread
 
@@ -31,7 +34,8 @@ class Resolution:
         """Note an excess that turned out to be rounding."""
         self._floor = max(self._floor, 4 * excess)
 
-    def note(self, values: Floats) -> None:
+    def observe(self, values: Floats) -> None:
+        """Judge the precision again, with some more values."""
         if len(self._seen) >= _ENOUGH:
             return
         seen = self._seen = np.union1d(self._seen, values[abs(values) > 0])
@@ -53,7 +57,10 @@ class Resolution:
                 self._digits = None if fixed else self._digits
 
     def tolerance(self, values: Floats, deviations: Floats) -> Floats:
-        """For each row of a chord's values, given the deviation of its excess."""
+        """The excess that rounding can give, where a contrast's absolute weights add up to 2.
+
+        `values` are (n, k) means at some stencils, and `deviations` those of their excess.
+        """
         largest = abs(values).max(axis=1)
         # Terms as large as the typical value may cancel in a small one.
         size = np.maximum(largest, self._typical)

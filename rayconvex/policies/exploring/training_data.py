@@ -8,7 +8,7 @@ from rayconvex.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Readings:
+class TrainingData:
     """Mean values at points in unit coordinates."""
 
     points: Floats
@@ -22,12 +22,13 @@ class Readings:
 
     @property
     def dof(self) -> int:
-        """The number of readings, less one for each group's own level."""
+        """The number of rows, less one for each group's own level."""
         return len(self) - (0 if self.groups is None else len(self._starts(self.groups)))
 
-    def part(self, rows: Bools) -> "Readings":
+    def part(self, rows: Bools) -> "TrainingData":
+        """The rows that are flagged."""
         groups = None if self.groups is None else self.groups[rows]
-        return Readings(self.points[rows], self.values[rows], self.weights[rows], groups)
+        return TrainingData(self.points[rows], self.values[rows], self.weights[rows], groups)
 
     def whiten(self, columns: Floats) -> Floats:
         """Weight (n, k) columns, and take out each group's level, which is shared noise."""

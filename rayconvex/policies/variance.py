@@ -10,15 +10,15 @@ _MOST_BANDS = 8
 
 
 @dataclass(frozen=True)
-class Unevenness:
+class VarianceModel:
     """The variance at some levels of the function, as a multiple of the typical one."""
 
     levels: Floats
     ratios: Floats
 
     @classmethod
-    def of(cls, levels: Floats, variances: Floats, each: int) -> "Unevenness | None":
-        """Judge it from bands of at least `each` rough variances. None if it is not marked."""
+    def fit(cls, levels: Floats, variances: Floats, each: int) -> "VarianceModel | None":
+        """Fit it to bands of at least `each` rough variances. None if they are much alike."""
         if len(levels) < 3 * each:
             return None
         bands = np.array_split(
@@ -32,5 +32,6 @@ class Unevenness:
         return cls(np.array([np.median(levels[band]) for band in bands]), ratios.clip(1e-3, 1e3))
 
     def at(self, levels: Floats) -> Floats:
+        """The multiple at some other levels, by interpolation."""
         ratios: Floats = np.exp(np.interp(levels, self.levels, np.log(self.ratios)))
         return ratios
