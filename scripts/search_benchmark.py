@@ -16,8 +16,9 @@ import numpy as np
 
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
-from rayconvex.policies.rule import Rule
+from rayconvex.policies.rule import excess_bounds
 from rayconvex.policies.search import Search
+from rayconvex.question import Question
 from rayconvex.shapes.convex import CONVEX
 from rayconvex.study import Study
 from scripts.search_suite import (
@@ -76,7 +77,7 @@ def random_chords(case: Case, seed: int, count: int = 30) -> bool:
     for numbers in np.array_split(np.arange(most), 4):
         more = simulate(np.tile(points, (len(numbers), 1)), numbers.repeat(len(points)))
         values = np.hstack([values, more.reshape(len(numbers), count, 3).swapaxes(0, 1)])
-        lows, _ = Rule("auto", None).bounds(values, CONVEX.contrasts, ALPHA / count, False)
+        lows, _ = excess_bounds(Question.checked(), values, CONVEX.contrasts, ALPHA / count, False)
         if (lows > 1e-9 * abs(values).max()).any():
             return True
     return False

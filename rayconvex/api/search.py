@@ -12,7 +12,7 @@ from rayconvex.runner.evaluator import Evaluator
 from rayconvex.runner.loop import Loop
 from rayconvex.runner.search_analysis import SearchAnalysis
 from rayconvex.runner.search_log import SearchLog
-from rayconvex.runner.skipping import Skipped
+from rayconvex.runner.skipping import SkippedCalls
 from rayconvex.store.steps import Checkpoint
 
 
@@ -119,7 +119,7 @@ def search(
             names=problem.names,
             response=problem.response,
         )
-        analysis = SearchAnalysis(policy, Checkpoint(), Skipped("call", problem.names))
+        analysis = SearchAnalysis(policy, Checkpoint(), SkippedCalls("call", problem.names))
         progress = Loop(
             "", analysis, Evaluator(SearchLog(seed), problem), problem.response_key
         ).run()

@@ -14,8 +14,9 @@ import numpy as np
 
 from rayconvex.arrays import Ints
 from rayconvex.policies.history import CallHistory, Steps
-from rayconvex.policies.rule import Rule
+from rayconvex.policies.rule import excess_bounds, first_look
 from rayconvex.policies.stencil_table import StencilTable
+from rayconvex.question import Question
 
 #: The shares q that can be reported, each with its part of alpha. The data decide which one is
 #: reported, so all must hold at once.
@@ -36,13 +37,14 @@ class BoundSampler:
         self,
         table: StencilTable,
         history: CallHistory,
-        rule: Rule,
-        alpha: float,
+        question: Question,
         rng: np.random.Generator,
     ) -> None:
         self._table, self._stencils = table, table.stencils
-        self._history, self._rule, self._rng = history, rule, rng
-        self._tiers = [(share, stencils_needed(share, alpha * part)) for share, part in TIERS]
+        self._history, self._question, self._rng = history, question, rng
+        self._tiers = [
+            (share, stencils_needed(share, question.alpha * part)) for share, part in TIERS
+        ]
         self._points = self._stencils.uniform(rng, self._tiers[-1][1])
         self._values = [np.empty((0, len(self._stencils.columns))) for _ in self._points]
         self._highs = np.full(len(self._points), np.inf)
@@ -88,14 +90,14 @@ class BoundSampler:
         for alike in by_length.values():
             values = np.array([self._values[entry] for entry in alike])
             weights = self._stencils.column_weights
-            highs = self._rule.bounds(values, weights, LEVEL, history.deterministic)[1]
+            highs = excess_bounds(self._question, values, weights, LEVEL, history.deterministic)[1]
             self._highs[alike] = np.minimum(self._highs[alike], highs)
         return history.calls > before
 
     def _neediest(self) -> tuple[Ints, Ints]:
         """The stencils that hold the statement back, worst first, and replications for each."""
         done = np.array([len(values) for values in self._values])
-        wait = 1 if self._history.deterministic else self._rule.wait(LEVEL)
+        wait = 1 if self._history.deterministic else first_look(self._question, LEVEL)
         for _, count in self._tiers:
             if len(entries := np.flatnonzero(np.isinf(self._highs[:count]))):
                 return entries, np.maximum(wait - done, done // 3 + 1)[entries]

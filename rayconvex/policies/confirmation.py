@@ -7,9 +7,10 @@ import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.policies.history import CallHistory, Steps
-from rayconvex.policies.rule import Rule
+from rayconvex.policies.rule import excess_bounds, first_look
 from rayconvex.policies.stencil_table import StencilTable
 from rayconvex.policies.stencils import Stencils
+from rayconvex.question import Question
 
 # A stencil is worth a share of alpha once its excess is this many standard errors.
 _PROMISING = 2.3
@@ -49,15 +50,14 @@ class Attempt:
 
 
 class Confirmations:
-    """All the attempts of one search, which share its alpha.
+    """All the attempts of one search, which share its question's alpha.
 
     An attempt's level is fixed before its first replication is drawn, and its bound holds at every
     look. So it may be paused or dropped for any reason, and taken up again.
     """
 
-    def __init__(self, history: CallHistory, rule: Rule, alpha: float, indifference: float) -> None:
-        self._history, self._rule = history, rule
-        self._alpha, self._indifference = alpha, indifference
+    def __init__(self, history: CallHistory, question: Question) -> None:
+        self._history, self._question = history, question
         self._attempts: dict[tuple[str, bytes], Attempt] = {}
         #: All that were proven, in order.
         self.violations: list[Violation] = []
@@ -69,7 +69,7 @@ class Confirmations:
 
     def allowance(self, table: StencilTable) -> float:
         """The largest excess of a function within the indifference of one that has the shape."""
-        return float(abs(table.stencils.contrasts).sum(axis=1).max() * self._indifference)
+        return table.stencils.shape.allowance(self._question.indifference)
 
     def effects(self, table: StencilTable) -> tuple[Ints, Floats]:
         """The rows whose excess seems larger than is allowed, and by how many deviations."""
@@ -112,7 +112,9 @@ class Confirmations:
         if len(values) < 2:
             return None
         weights = stencils.column_weights
-        (low,), (high,) = self._rule.bounds(values[None], weights, attempt.level, deterministic)
+        (low,), (high,) = excess_bounds(
+            self._question, values[None], weights, attempt.level, deterministic
+        )
         deviation = stencils.weakest_contrast(values).std(keepdims=True)
         (rounding,) = self._rounding(table, values.mean(axis=0)[None], deviation)
         if not low > self.allowance(table) + rounding:
@@ -127,7 +129,7 @@ class Confirmations:
 
     def _rounding(self, table: StencilTable, values: Floats, deviations: Floats) -> Floats:
         """The excess that rounding can give each of some stencils with these mean values."""
-        scale = abs(table.stencils.contrasts).sum(axis=1).max() / 2
+        scale = table.stencils.shape.absolute_weight / 2
         tolerance: Floats = scale * self._history.rounding.tolerance(values, deviations)
         return tolerance
 
@@ -143,7 +145,7 @@ class Confirmations:
 
     def _attempt(self, table: StencilTable, row: int) -> Attempt:
         """A row's attempt so far, or the one that it would get next."""
-        level = self._alpha * share_of_alpha(len(self._attempts))
+        level = self._question.alpha * share_of_alpha(len(self._attempts))
         fresh = Attempt(level, np.empty((0, len(table.stencils.columns))))
         return self._attempts.get(_key(table, row), fresh)
 
@@ -152,7 +154,7 @@ class Confirmations:
         nats = -math.log(level)
         critical = math.sqrt(2 * nats + 3)
         root = (critical + math.sqrt(critical**2 + 12 * nats * effect)) / (2 * effect)
-        return max(math.ceil(root**2), self._rule.wait(level))
+        return max(math.ceil(root**2), first_look(self._question, level))
 
 
 def _key(table: StencilTable, row: int) -> tuple[str, bytes]:

@@ -14,11 +14,10 @@ from rayconvex.policies.confirmation import Confirmations, Violation
 from rayconvex.policies.exploring.explorer import Explorer
 from rayconvex.policies.history import CallHistory, Steps
 from rayconvex.policies.profile import add_profile
-from rayconvex.policies.question import Question
+from rayconvex.policies.settings import SearchSettings
 from rayconvex.policies.space import Space
 from rayconvex.policies.stencil_table import StencilTable
 from rayconvex.policies.stencils import Stencils
-from rayconvex.shapes import shape_named
 from rayconvex.streams import Purpose, stream
 
 # The calls due to the bound, after so many for exploring. It starts late, since most violations
@@ -35,19 +34,17 @@ _NEARER = 0.4
 class SearchController:
     """Runs one search through `steps`, and holds what it has found so far."""
 
-    def __init__(self, question: Question) -> None:
-        self._question = question
-        self._rng = stream(question.seed, Purpose.DESIGN, 1, 0)
-        self._space = Space(question.domain, self._rng)
-        self.history = CallHistory(question.common, self._space.rounding)
-        self.confirmations = Confirmations(
-            self.history, question.rule, question.alpha, question.indifference
-        )
+    def __init__(self, settings: SearchSettings) -> None:
+        self.settings = settings
+        self._rng = stream(settings.seed, Purpose.DESIGN, 1, 0)
+        self._space = Space(settings.domain, self._rng)
+        self.history = CallHistory(settings.common, self._space.rounding)
+        self.confirmations = Confirmations(self.history, settings.question)
         #: The stencils that were tried: in the whole box, and then in parts of it.
         self.tables: list[StencilTable] = []
         self._explorer, table = self._new_explorer(self._space)
-        bound_rng = stream(question.seed, Purpose.DESIGN, 1, 1)
-        self.bound = BoundSampler(table, self.history, question.rule, question.alpha, bound_rng)
+        bound_rng = stream(settings.seed, Purpose.DESIGN, 1, 1)
+        self.bound = BoundSampler(table, self.history, settings.question, bound_rng)
         self._basin: Basin | None = None
 
     @property
@@ -63,8 +60,8 @@ class SearchController:
         """The basin's estimate. While no violation is proven anywhere, that is the whole box."""
         if self._basin:
             return self._basin.region()
-        domain = self._question.domain
-        return None if self._question.around is None else np.column_stack([domain.low, domain.high])
+        domain = self.settings.domain
+        return None if self.settings.around is None else np.column_stack([domain.low, domain.high])
 
     def steps(self) -> Steps[None]:
         """The whole search. It ends when more calls would add nothing."""
@@ -74,13 +71,13 @@ class SearchController:
             if idle == _IDLE_ROUNDS:
                 yield from self.bound.spend(math.inf)
                 return
-        if self._question.around is None:
+        if self.settings.around is None:
             yield from add_profile(found[0], self._space, self.history, self.history.calls)
         else:
-            yield from self._map_basin(self._question.around)
+            yield from self._map_basin(self.settings.around)
 
     def _new_explorer(self, space: Space) -> tuple[Explorer, StencilTable]:
-        shape = shape_named(self._question.shape)
+        shape = self.settings.question.shape
         table = StencilTable(Stencils(shape, space, shape.sign), self.history)
         self.tables.append(table)
         return Explorer(space, self.history, self.confirmations, self._rng), table

@@ -186,8 +186,7 @@ class Space:
         if not len(self._normals):
             return rounded
         moves = (rounded - origins) * self._tied
-        if (self._tied & self._whole).any() and self.domain.polytope:
-            plane = self.domain.polytope.plane
+        if (self._tied & self._whole).any() and (plane := self.domain.plane):
             basis = plane.basis[self.axes]
             free = ((exact - origins) * self._tied) @ np.linalg.pinv(basis).T
             free[:, : plane.whole] = np.round(free[:, : plane.whole])

@@ -9,14 +9,14 @@ from rayconvex.notices import Notice
 from rayconvex.policies.batch import Batch
 from rayconvex.policies.search import Search, SearchResult
 from rayconvex.runner.log import Failure
-from rayconvex.runner.skipping import Skipped
+from rayconvex.runner.skipping import SkippedCalls
 from rayconvex.store.steps import Checkpoint, Progress, StudyRow
 
 
 class SearchAnalysis:
     """Goes on from `checkpoint`, by telling a new search the stored values again."""
 
-    def __init__(self, search: Search, checkpoint: Checkpoint, skipped: Skipped) -> None:
+    def __init__(self, search: Search, checkpoint: Checkpoint, skipped: SkippedCalls) -> None:
         self._search, self._checkpoint, self._skipped = search, checkpoint, skipped
         self._batch: Batch | None = None
         self._rows: list[StudyRow] = []

@@ -8,13 +8,14 @@ from scipy.stats import binom
 
 from rayconvex.geometry.domain import Domain
 from rayconvex.policies import bound as bounding
+from rayconvex.policies import confirmation
 from rayconvex.policies.confirmation import share_of_alpha
 from rayconvex.policies.history import CallHistory
-from rayconvex.policies.rule import Rule
 from rayconvex.policies.search import Search
 from rayconvex.policies.space import Space
 from rayconvex.policies.stencil_table import StencilTable
 from rayconvex.policies.stencils import Stencils
+from rayconvex.question import Question
 from rayconvex.shapes.convex import CONVEX
 from scripts.search_suite import NOISES, Case, bowl, bump, cube, drive, rosenbrock
 from tests.policies.searches import dome, plane, run
@@ -44,14 +45,13 @@ def test_a_witness_rests_only_on_replications_that_came_after_its_choice():
 def test_each_attempt_at_a_proof_gets_its_own_share_of_alpha(alpha, monkeypatch):
     """The function is a dome while it is explored, and a bowl in every attempt at a proof."""
     received = {}
-    bounds = Rule.bounds
+    bounds = confirmation.excess_bounds
 
-    def spy(rule, values, weights, level, deterministic):
-        if level != bounding.LEVEL:
-            received.setdefault(values[0, 0].tobytes(), set()).add(level)
-        return bounds(rule, values, weights, level, deterministic)
+    def spy(question, values, weights, level, deterministic):
+        received.setdefault(values[0, 0].tobytes(), set()).add(level)
+        return bounds(question, values, weights, level, deterministic)
 
-    monkeypatch.setattr(Rule, "bounds", spy)
+    monkeypatch.setattr(confirmation, "excess_bounds", spy)
     search = Search(cube(2), 3000, alpha=alpha, common_random_numbers=False)
     rng = np.random.default_rng(0)
     while not search.done and len(received) < 6:
@@ -104,7 +104,7 @@ def wrong_bounds(runs, noise):
         rng, history = np.random.default_rng(seed), CallHistory(common=False)
         space = Space(Domain.box([[0, 1]]), rng)
         table = StencilTable(Stencils(CONVEX, space), history)
-        sampler = bounding.BoundSampler(table, history, Rule("auto", None), 0.05, rng)
+        sampler = bounding.BoundSampler(table, history, Question.checked(), rng)
         steps, values = sampler.spend(4500), None
         with suppress(StopIteration):
             while batch := steps.send(values):

@@ -1,0 +1,171 @@
+"""Run a tree of generators from outside, by asking for calls and telling their values."""
+
+from abc import ABC, abstractmethod
+from functools import cache, partial
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from rayconvex.arrays import Floats, as_floats
+from rayconvex.errors import InputError
+from rayconvex.policies.batch import Batch
+from rayconvex.policies.history import CallHistory, Steps
+from rayconvex.policies.settings import SearchSettings, checked_budget, named_point
+from rayconvex.verdict.assumptions import outside_range
+
+# Variances are squares of the values, and must not overflow.
+_LARGEST = 1e140
+
+
+class Controller(Protocol):
+    """The root of the generators, and the history that they share."""
+
+    history: CallHistory
+
+    def steps(self) -> Steps[None]: ...
+
+
+Root = TypeVar("Root", bound=Controller)
+
+
+class AdaptivePolicy(ABC, Generic[Root]):
+    """Keeps a controller to a budget, checks the values that it is told, and can be pickled."""
+
+    def __init__(self, settings: SearchSettings, budget: int) -> None:
+        self._settings, self._budget = settings, checked_budget(budget)
+        self._begin()
+
+    @abstractmethod
+    def _new_controller(self) -> Root:
+        """A controller for the settings, before any call."""
+
+    @property
+    def calls(self) -> int:
+        """The number of values told so far."""
+        return self._controller.history.calls
+
+    @property
+    def done(self) -> bool:
+        """Whether the search has its answer, or has used its budget."""
+        return self._wanted is None or self.calls >= self._budget
+
+    @property
+    def settled(self) -> bool:
+        """Whether the search has ended by itself, so that a larger budget would change nothing."""
+        return self._wanted is None and not self._cut_short
+
+    @property
+    def assumes(self) -> str:
+        """What the guarantee rests on: "normal" noise, "skewed" noise, or a declared "range"."""
+        return self._settings.question.assumes()
+
+    def ask(self) -> Batch:
+        """The calls to make next. It gives the same ones until they are told.
+
+        Returns:
+            A batch with (k, d) `points` and (k,) `replications`. Calls with equal replication
+            numbers may share their random numbers; those with different ones must be independent.
+
+        Raises:
+            InputError: If the search is done.
+        """
+        if self._wanted is None or self.done:
+            raise InputError(
+                "The search is done, so there is nothing to ask or tell. Call result()."
+            )
+        room = self._budget - self.calls
+        return Batch(self._wanted.points[:room].copy(), self._wanted.replications[:room].copy())
+
+    def tell(self, values: ArrayLike, drew: ArrayLike = True) -> None:
+        """Give the values of the batch that `ask` gave.
+
+        Args:
+            values: One number for each call, in order. Mask a call that failed (`numpy.ma`).
+            drew: False if the calls drew no random numbers, as one flag or one for each call. While
+                none has, and values repeat, the function counts as deterministic and a few calls
+                prove a violation. Values alone cannot show that: a rare event may be yet to come.
+
+        Raises:
+            InputError: If a value is missing, not finite or outside `response_range`. The search
+                is then as it was, and can be told again.
+        """
+        batch = self.ask()
+        told = self._checked(values, batch)
+        flags = np.asarray(drew)
+        if flags.dtype != bool or flags.shape not in ((), told.shape):
+            raise InputError(
+                "Give drew as True or False, or as one of those for each of the calls."
+            )
+        self._take(told, bool((flags & ~np.isnan(told)).any()))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._settings, self._budget, self._told
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        # A generator cannot be pickled, but it can be told the same values again.
+        settings, self._budget, told = state
+        if not isinstance(settings, SearchSettings):
+            settings = SearchSettings.from_first_release(settings)
+        self._settings = settings
+        self._begin()
+        for values, drew in told:
+            self._take(values, drew)
+
+    def _begin(self) -> None:
+        self._told: list[tuple[Floats, bool]] = []
+        self._cut_short = False
+        with _one_thread()():
+            self._controller = self._new_controller()
+            self._steps = self._controller.steps()
+            self._wanted: Batch | None = next(self._steps)
+
+    def _take(self, values: Floats, drew: bool) -> None:
+        assert self._wanted is not None
+        self._told.append((values, drew))
+        values = self._settings.question.shape.sign * values
+        self._controller.history.record(self._wanted.points[: len(values)], values, drew)
+        # The calls that the budget cut off count as having no value.
+        missing = len(self._wanted) - len(values)
+        self._cut_short = missing > 0
+        try:
+            with _one_thread()():
+                self._wanted = self._steps.send(np.append(values, np.full(missing, np.nan)))
+        except StopIteration:
+            self._wanted = None
+
+    def _checked(self, values: ArrayLike, batch: Batch) -> Floats:
+        """The values as floats, with NaN for those that are masked."""
+        told = as_floats(values, "The values").copy()
+        if told.shape not in ((len(batch),), (len(batch), 1)) and (told.size, len(batch)) != (1, 1):
+            raise InputError(
+                f"The batch has {len(batch)} calls, but the values have shape {told.shape}. "
+                "Give one number for each call, in order."
+            )
+        told = told.ravel()
+        skipped = np.zeros(len(told), bool)
+        if isinstance(values, np.ma.MaskedArray):
+            skipped |= np.ravel(values.mask)
+        declared = self._settings.question.response_range
+        low, high = declared or (-_LARGEST, _LARGEST)
+        if (wrong := ~(skipped | ((low <= told) & (told <= high)))).any():
+            row = wrong.argmax()
+            place = named_point(batch.points[row], self._settings.question.names)
+            what = f"The value at {place} in replication {batch.replications[row]}"
+            if not np.isfinite(told[row]):
+                raise InputError(
+                    f"{what} is {told[row]}. Give a finite number, or mask the call with numpy.ma "
+                    "to skip it."
+                )
+            if declared:
+                raise outside_range(what, told[row], declared)
+            raise InputError(f"{what} is {told[row]:g}, which is too large. Use larger units.")
+        told[skipped] = np.nan
+        return told
+
+
+@cache
+def _one_thread() -> Any:
+    """With more threads, sums are taken in another order, and a resumed search could differ."""
+    return partial(ThreadpoolController().limit, limits=1, user_api="blas")
