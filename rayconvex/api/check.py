@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from rayconvex.api.check_settings import CheckSettings
 from rayconvex.api.examination import Location, examine
-from rayconvex.api.table_case import Question
 from rayconvex.ingest.roles.choices import ColumnChoices, Names, Where
 from rayconvex.presentation.answer import Answer
 from rayconvex.presentation.group_table import Answers
@@ -97,14 +97,15 @@ def check(
     >>> check(summaries, count=10).verdict.label
     'not convex'
     """
-    question = Question(
-        noise, shape, alpha, indifference, estimator, samples, seed, assume, response_range
-    )
+    settings = CheckSettings.checked(
+        noise, estimator, samples, seed, shape=shape, alpha=alpha, indifference=indifference,
+        assume=assume, response_range=response_range,
+    )  # fmt: skip
     choices = ColumnChoices(
         inputs, response, replicate, by, where, run, step, reduce, mean, sd, se, count,
         points_in_header, kilo,
     )  # fmt: skip
     found = examine(
-        data, choices, question, output, sheet=sheet, decimal=decimal, encoding=encoding
+        data, choices, settings, output, sheet=sheet, decimal=decimal, encoding=encoding
     )
     return Answers(found) if found.grouped else found.groups[0].answer

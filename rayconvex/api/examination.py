@@ -6,7 +6,8 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from rayconvex.api.table_case import Case, Cones, Question
+from rayconvex.api.check_settings import CheckSettings
+from rayconvex.api.group_analysis import GeometryCache, GroupAnalysis
 from rayconvex.arrays import Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.log.confounders import Confounder, settings_left_out
@@ -18,10 +19,10 @@ from rayconvex.ingest.roles.assignment import assign_roles
 from rayconvex.ingest.roles.choices import ColumnChoices
 from rayconvex.ingest.roles.column_roles import ColumnRoles
 from rayconvex.ingest.table import DataTable
+from rayconvex.notices import Notice
 from rayconvex.phrases import clipped
 from rayconvex.presentation.group_progress import GroupProgress
 from rayconvex.presentation.group_table import Examination, Group
-from rayconvex.wording.sentences import sentence, sentences
 
 if TYPE_CHECKING:
     from rayconvex.api.history import History
@@ -35,18 +36,22 @@ _FEW_GROUPS = 4
 def examine(
     data: object,
     choices: ColumnChoices,
-    question: Question,
+    settings: CheckSettings,
     output: Location | None = None,
     *,
     verdicts_suffice: bool = False,
     **reading: str | None,
 ) -> Examination:
-    """With `verdicts_suffice`, groups get no probability, which is most of the work."""
+    """Read `data`, with the options in `reading`, and answer for each of its groups.
+
+    With `verdicts_suffice`, groups get no probability, which is most of the work. With `output`,
+    each answer is stored in that folder.
+    """
     try:
         table = read_results(data, choices.named_columns(), **reading)
-        return _examine(table, choices, question, output, verdicts_suffice)
+        return _examine(table, choices, settings, output, verdicts_suffice)
     except UnclearColumns as error:
-        given = {**choices.given(), **question.given(), **reading}
+        given = {**choices.given(), **settings.given(), **reading}
         if "where" in given:
             given["where"] = choices.conditions()
         given["output"] = output and os.fspath(output)
@@ -56,36 +61,36 @@ def examine(
 def _examine(
     table: DataTable,
     choices: ColumnChoices,
-    question: Question,
+    settings: CheckSettings,
     output: Location | None,
     brief: bool,
 ) -> Examination:
     roles = assign_roles(table, choices)
-    numbers = Measurements.read(roles)
-    if question.response_range:
-        numbers.require_within(*question.response_range)
+    measurements = Measurements.read(roles)
+    if limits := settings.question.response_range:
+        measurements.require_within(*limits)
     if roles.statistics and output is not None:
         raise InputError(
             "--output stores the answer after each replication, and summaries do not show the "
             "replications. Leave it out, or give the single values."
         )
-    confounders = numbers.confounders
+    confounders = measurements.confounders
     runs = [s.alternative() for s in confounders if s.kind == "runs" and choices.run is None]
     for second in [*alternatives(roles, choices), *runs[:1]]:
-        _ask_if_it_matters(second, table, numbers, choices, question)
+        _ask_if_it_matters(second, table, measurements, choices, settings)
     shared = (
-        *(sentence(s.notice(_apart(s, table, roles, choices, question))) for s in confounders),
-        *sentences(settings_left_out(roles, {confounder.column for confounder in confounders})),
-        *sentences(roles.table.notices),
+        *(s.notice(_apart(s, table, roles, choices, settings)) for s in confounders),
+        *settings_left_out(roles, {confounder.column for confounder in confounders}),
+        *roles.table.notices,
     )
     brief = brief and bool(roles.by) and output is None
-    groups, cones, members = [], Cones(), numbers.groups()
+    groups, geometries, members = [], GeometryCache(), measurements.groups()
     with _history(output) as history, GroupProgress(len(members)) as progress:
         for rows in members:
             labels = {str(column): column.text(rows[0]) for column in roles.by}
             try:
-                case = Case.prepare(numbers, rows, question, cones)
-                groups.append(_answered(case, labels, shared, history, brief))
+                analysis = GroupAnalysis.prepare(measurements, rows, settings, geometries)
+                groups.append(_answered(analysis, labels, shared, history, brief))
             except InputError as error:  # One group's fault does not stop the others.
                 if not roles.by:
                     raise
@@ -93,24 +98,23 @@ def _examine(
             progress.advance()
     if all(group.error for group in groups):
         raise InputError(f"No group can be answered. For {groups[0]}: {groups[0].error}")
-    response = "result" if roles.wide else str(roles.responses[0])
-    inputs = tuple(map(str, roles.inputs))
-    return Examination(tuple(groups), inputs, response, shared, tuple(roles.notes(None)))
+    return Examination(tuple(groups), shared, tuple(roles.notes(None)))
 
 
 def _answered(
-    case: Case,
+    analysis: GroupAnalysis,
     labels: dict[str, str],
-    shared: Sequence[str],
+    shared: Sequence[Notice],
     history: "History | None",
     brief: bool,
 ) -> Group:
-    answer = None if brief else case.answer(shared)
+    """One group's entry. `shared` are the notices that hold for the whole table."""
+    answer = None if brief else analysis.answer(shared)
     if history and answer:
-        case.store(history, answer, labels)
-    own = [text for text in answer.warnings if text not in shared] if answer else case.warnings()
-    sizes = len(case.data.points), int(case.data.counts.sum())
-    return Group(labels, case.verdict, answer, *sizes, tuple(own), case.witness_place())
+        analysis.store(history, answer, labels)
+    own = [each for each in answer.notices if each not in shared] if answer else analysis.notices()
+    sizes = len(analysis.data.points), int(analysis.data.counts.sum())
+    return Group(labels, analysis.result, answer, *sizes, tuple(own), analysis.witness_place())
 
 
 def _history(output: Location | None) -> AbstractContextManager["History | None"]:
@@ -121,12 +125,14 @@ def _history(output: Location | None) -> AbstractContextManager["History | None"
     return open_history(output)
 
 
-def _labels(numbers: Measurements, question: Question) -> Iterator[tuple[Ints, str | None]]:
+def _labels(
+    measurements: Measurements, settings: CheckSettings
+) -> Iterator[tuple[Ints, str | None]]:
     """Each group's rows and label. One that cannot be answered has None."""
-    cones = Cones()
-    for rows in numbers.groups():
+    geometries = GeometryCache()
+    for rows in measurements.groups():
         try:
-            yield rows, Case.prepare(numbers, rows, question, cones).verdict.label
+            yield rows, GroupAnalysis.prepare(measurements, rows, settings, geometries).result.label
         except InputError:
             yield rows, None
 
@@ -134,11 +140,12 @@ def _labels(numbers: Measurements, question: Question) -> Iterator[tuple[Ints, s
 def _ask_if_it_matters(
     second: Alternative,
     table: DataTable,
-    numbers: Measurements,
+    measurements: Measurements,
     choices: ColumnChoices,
-    question: Question,
+    settings: CheckSettings,
 ) -> None:
-    roles = numbers.roles
+    """Raise UnclearColumns if a `second` reading of the table would give another verdict."""
+    roles = measurements.roles
     try:
         other = Measurements.read(
             assign_roles(table, _same_columns(roles, choices, **second.options))
@@ -146,7 +153,7 @@ def _ask_if_it_matters(
     except InputError:
         return
     for (rows, here), (_, there) in zip(
-        _labels(numbers, question), _labels(other, question), strict=False
+        _labels(measurements, settings), _labels(other, settings), strict=False
     ):
         if here and there and here != there:
             group = "".join(f" for {clipped(c)} = {clipped(c.text(rows[0]))}" for c in roles.by[:1])
@@ -159,6 +166,7 @@ def _ask_if_it_matters(
 
 
 def _same_columns(roles: ColumnRoles, choices: ColumnChoices, **changes: object) -> ColumnChoices:
+    """The user's choices with the guessed inputs and response fixed, and with `changes`."""
     columns = {"inputs": [str(column) for column in roles.inputs]}
     if not roles.statistics:
         columns["response"] = [str(column) for column in roles.responses]
@@ -170,7 +178,7 @@ def _apart(
     table: DataTable,
     roles: ColumnRoles,
     choices: ColumnChoices,
-    question: Question,
+    settings: CheckSettings,
 ) -> list[str]:
     """What the verdict would be for each of a column's values."""
     if confounder.kind != "groups" or confounder.column.levels > _FEW_GROUPS or roles.by:
@@ -179,7 +187,7 @@ def _apart(
         grouped = assign_roles(table, _same_columns(roles, choices, by=[str(confounder.column)]))
         verdicts = [
             f"{label} for {clipped(grouped.by[0].text(rows[0]), 30) or '(empty)'}"
-            for rows, label in _labels(Measurements.read(grouped), question)
+            for rows, label in _labels(Measurements.read(grouped), settings)
             if label
         ]
     except InputError:

@@ -101,20 +101,21 @@ def parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str]) -> int:
     flags = parser().parse_intermixed_args(_with_range_attached(arguments))
 
+    from rayconvex.api.check_settings import CheckSettings
     from rayconvex.api.examination import examine
-    from rayconvex.api.table_case import Question
     from rayconvex.ingest.roles.asking import UnclearColumns
     from rayconvex.ingest.roles.choices import ColumnChoices
     from rayconvex.presentation.columns import print_unwrapped
 
     given = {**vars(flags), "response_range": _range(flags.response_range)}
-    question = Question(**{field.name: given[field.name] for field in fields(Question)})
+    asked = CheckSettings.checked().arguments()
+    settings = CheckSettings.checked(**{name: given[name] for name in asked if name in given})
     choices = ColumnChoices(**{field.name: given[field.name] for field in fields(ColumnChoices)})
     reading = {name: given[name] for name in ("sheet", "decimal", "encoding")}
     brief = not (flags.json or flags.details)
     try:
         found = examine(
-            flags.files, choices, question, flags.output, verdicts_suffice=brief, **reading
+            flags.files, choices, settings, flags.output, verdicts_suffice=brief, **reading
         )
     except UnclearColumns as error:
         raise error.with_options(

@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.streams import Purpose, stream
 
 Result = TypeVar("Result")
@@ -16,13 +16,11 @@ class BlockMap(Protocol):
     """Runs pure, picklable `work` on each block, anywhere, and yields the results in order."""
 
     def __call__(
-        self, work: Callable[[ConvexCone, int], Result], cone: ConvexCone, blocks: range
+        self, work: Callable[[Cone, int], Result], cone: Cone, blocks: range
     ) -> Iterable[Result]: ...
 
 
-def in_process(
-    work: Callable[[ConvexCone, int], Result], cone: ConvexCone, blocks: range
-) -> Iterator[Result]:
+def in_process(work: Callable[[Cone, int], Result], cone: Cone, blocks: range) -> Iterator[Result]:
     """The `BlockMap` that runs every block here, one after another."""
     return (work(cone, block) for block in blocks)
 

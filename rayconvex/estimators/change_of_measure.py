@@ -8,6 +8,7 @@ from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.reuse import capacity, reusable_samples, to_memory
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.vanilla import draw
+from rayconvex.notices import Notice
 
 _NAME = "change_of_measure"
 
@@ -30,10 +31,7 @@ def change_of_measure(request: Request) -> Outcome:
     effective = weights.effective_count * min(weights.mean, 1.0)
     warnings = []
     if effective < min(30, request.samples / 4) or effective < request.samples / 100:
-        warnings.append(
-            "Change of measure rests on few effective samples, so its estimate and standard error "
-            "are unreliable. Refresh more often, or use another estimator."
-        )
+        warnings.append(Notice("few_effective_samples"))
     interval = _interval(tally, weights, effective)
     return Outcome(_NAME, tally, interval, effective, len(logs), request.memory, tuple(warnings))
 

@@ -10,7 +10,8 @@ from rayconvex.arrays import Floats
 from rayconvex.estimators.blocks import Blocks
 from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.tally import Tally
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Belief
 
 # With fewer degrees of freedom, likely steps are so long that a limit on them saves nothing.
@@ -32,10 +33,7 @@ def conditional(request: Request, scorer: Scorer | None = None) -> Outcome:
         tally = (scorer or make_scorer(request))(request)
     warnings = []
     if 0 < tally.mean < 1 / tally.count and tally.effective_count < 10:
-        warnings.append(
-            "A few directions carry this small estimate, so it may be off by orders of magnitude: "
-            "read its interval. The tilted estimator avoids this."
-        )
+        warnings.append(Notice("few_effective_directions"))
     return Outcome("conditional", tally, tally.interval(), tally.count, warnings=tuple(warnings))
 
 
@@ -46,7 +44,7 @@ def make_scorer(request: Request) -> Scorer:
     return lambda asked: sum(asked.run(_score_block, relevant, blur, limit), Tally())
 
 
-def _relevant_directions(cone: ConvexCone, belief: Belief) -> Belief:
+def _relevant_directions(cone: Cone, belief: Belief) -> Belief:
     """The posterior without the directions that change no inequality, which only add variance."""
     if cone.unlisted or belief.factor.ndim == 1 or len(cone.listed) >= belief.width:
         return belief
@@ -54,7 +52,7 @@ def _relevant_directions(cone: ConvexCone, belief: Belief) -> Belief:
     return replace(belief, factor=belief.factor @ axes)
 
 
-def _step_limit(cone: ConvexCone, belief: Belief, blur: float | None) -> float:
+def _step_limit(cone: Cone, belief: Belief, blur: float | None) -> float:
     """A step length past which the remaining probability is too small to change any score.
 
     It is infinite unless the location is in the cone: otherwise all of a tiny probability may lie
@@ -73,7 +71,7 @@ def _step_dof(belief: Belief) -> float:
 
 
 def _score_block(
-    belief: Belief, blur: float | None, limit: float, blocks: Blocks, cone: ConvexCone, block: int
+    belief: Belief, blur: float | None, limit: float, blocks: Blocks, cone: Cone, block: int
 ) -> Tally:
     """Score one block's directions, each by the probability of its steps inside the cone."""
     rng, count = blocks.open(block)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rayconvex.estimators.blocks import BlockMap, Blocks, Result
 from rayconvex.estimators.tally import Tally
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Belief
 from rayconvex.streams import Purpose
@@ -28,7 +28,7 @@ class Request:
     of samples run, and `memory` is what the previous call's `Outcome` kept.
     """
 
-    cone: ConvexCone
+    cone: Cone
     belief: Belief
     samples: int
     seed: int

@@ -14,21 +14,14 @@ from rayconvex.estimators.tilting.constraints import LinearConstraints
 from rayconvex.estimators.tilting.particles import MAX_DIRECTIONS, ParticleSampler
 from rayconvex.estimators.tilting.subset import SubsetSampler
 from rayconvex.estimators.tilting.variances import VarianceSampler, log_upper_bound
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.notices import Notice
 from rayconvex.streams import Purpose, stream
 
 PILOT_SAMPLES = 100
 # The most entries in a matrix of constraints, which bounds the memory of planning.
 _MAX_NUMBERS = 2**22
-_FEW = (
-    "Few tilted samples met all the inequalities, so the estimate may be far off: read the "
-    "interval's upper end. Use more samples, or a design with fewer inequalities."
-)
-_NONE = (
-    "No tilted sample met all the inequalities, so the probability is known only by an upper "
-    "bound. For an estimate, use more replications, or a design with fewer inequalities."
-)
 
 Sampler = SubsetSampler | ParticleSampler | VarianceSampler
 
@@ -102,7 +95,7 @@ def run_plan(plan: TiltingPlan, request: Request) -> Outcome:
     log_ceiling, warnings = min(plan.log_bound, 0.0), []
     if tally.effective_count < min(5, tally.count / 4):
         low, high = 0.0, high if bounded else 1.0
-        warnings.append(_FEW if tally.total else _NONE)
+        warnings.append(Notice("few_tilted_samples" if tally.total else "no_tilted_sample"))
     interval = low * (1 - ROUNDING), max(min(high, math.exp(log_ceiling)), tally.mean)
     outcome = Outcome("tilted", tally, interval, tally.effective_count, warnings=tuple(warnings))
     if tally.total:
@@ -112,5 +105,5 @@ def run_plan(plan: TiltingPlan, request: Request) -> Outcome:
     return replace(outcome, log10=log_ceiling / math.log(10), log10_kind="upper bound")
 
 
-def _score_block(sampler: Sampler, blocks: Blocks, cone: ConvexCone, block: int) -> Tally:
+def _score_block(sampler: Sampler, blocks: Blocks, cone: Cone, block: int) -> Tally:
     return sampler.tally(cone, *blocks.open(block))

@@ -8,7 +8,7 @@ from rayconvex.arrays import Bools, Floats
 from rayconvex.estimators.blocks import Blocks
 from rayconvex.estimators.request import Outcome, Request
 from rayconvex.estimators.tally import Tally
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.posterior.belief import Belief
 
 
@@ -38,7 +38,7 @@ def draw(request: Request, count: int, keep: int = 0) -> Draws:
     return Draws(tally, np.concatenate(values), np.concatenate(inside))
 
 
-def _draw_block(belief: Belief, keep: int, blocks: Blocks, cone: ConvexCone, block: int) -> Draws:
+def _draw_block(belief: Belief, keep: int, blocks: Blocks, cone: Cone, block: int) -> Draws:
     values, blur = belief.draw(*blocks.open(block))
     inside = cone.contains_within(values, blur)
     kept = slice(max(keep - block * blocks.size, 0))

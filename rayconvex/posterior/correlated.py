@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Bools, Floats
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 
@@ -55,14 +56,11 @@ class CorrelatedNoise(NoiseModel):
         dof = float(self.replications - means.rank)
         return replace(means, factor=means.factor * np.sqrt(means.dof / dof), dof=dof)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         rank = self.evidence().means.rank
         if rank in (0, self.size):
             return []
-        return [
-            f"The replications vary in only {rank} of {self.size} directions, as common random "
-            "numbers can cause. The other directions are taken to be free of noise."
-        ]
+        return [Notice("singular_covariance", rank=rank, size=self.size)]
 
     def _noise_factor(self) -> tuple[Floats, float]:
         """A full-column-rank factor of the sample covariance, and a bound on its rounding error."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.model import NoiseModel
 
@@ -28,11 +29,8 @@ class IndependentNoise(NoiseModel):
         means = Belief(self.moments.means, errors, counts - 1, float(rounding.max()))
         return SampleMeans(means, counts.min(), counts.max())
 
-    def warnings(self) -> list[str]:
-        still = self.size - self.evidence().means.rank
-        if still in (0, self.size):
+    def warnings(self) -> list[Notice]:
+        exact = self.size - self.evidence().means.rank
+        if exact in (0, self.size):
             return []
-        return [
-            f"At {still} of {self.size} points all observations agree, so those values are taken "
-            "as exact. If that is chance, use the pooled noise model."
-        ]
+        return [Notice("points_taken_as_exact", count=exact, size=self.size)]

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from rayconvex.arrays import EPSILON, Floats, as_finite
 from rayconvex.errors import InputError
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.model import NoiseModel, refuse_large_matrix
 
@@ -46,7 +47,7 @@ class KnownNoise(NoiseModel):
         flat = self.evidence().means
         return flat if self._prior is None else self._prior.update(flat, self.replications)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         if self.replications < 2:
             return []
         expected = self._noise.scales**2 + self.rounding() ** 2 + np.finfo(np.float64).tiny
@@ -55,10 +56,7 @@ class KnownNoise(NoiseModel):
         surprise = scipy.special.chdtrc(self.replications - 1, largest)
         if surprise * self.size > 1e-6:
             return []
-        return [
-            "The observations vary far more than the given covariance allows, so this answer is "
-            "too confident. Correct the covariance, or leave it out to have it estimated."
-        ]
+        return [Notice("covariance_too_small")]
 
 
 class _Prior:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rayconvex.arrays import EPSILON, Bools, Floats, Ints
 from rayconvex.errors import InputError
+from rayconvex.notices import Notice
 from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.moments import Moments
 
@@ -62,7 +63,7 @@ class NoiseModel(ABC):
         """The posterior: under a flat prior, the error's distribution about the means."""
         return self.evidence().means
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """Signs in the observations that this model does not fit them."""
         return []
 

@@ -1,7 +1,6 @@
 """What `check` reports, as plain data and in words."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rayconvex.estimators.result import Estimate
@@ -10,16 +9,24 @@ from rayconvex.presentation.badges import badge_of
 from rayconvex.presentation.next_step import after_check
 from rayconvex.presentation.probabilities import low_probability, may_mislead, probability_text
 from rayconvex.presentation.strict_json import strict
+from rayconvex.question import Question
 from rayconvex.results import Result
 from rayconvex.verdict.result import Verdict
-from rayconvex.wording.answers import explain, unflattened
+from rayconvex.wording.answers import explain
 from rayconvex.wording.html import blocks_html, escaped
 
+_NOT_IN_JSON = "verdict", "result", "design", "notices"
 
-def question(response: str, shape: str, inputs: Sequence[str]) -> str:
+
+def mean_of(response: str) -> str:
+    """What a column's expected value is called in a sentence."""
+    is_a_mean = response.lower().startswith(("mean", "average", "avg"))
+    return f"the {response}" if is_a_mean else f"the mean {response}"
+
+
+def question_text(question: Question) -> str:
     """What is asked of a table, without the question mark."""
-    mean = "" if response.lower().startswith(("mean", "average", "avg")) else "mean "
-    return f"Is the {mean}{response} {shape} in {listed(inputs, 15)}"
+    return f"Is {question.response} {question.shape.title} in {listed(question.names, 15)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,10 +62,8 @@ class Answer(Estimate):
     design: tuple[tuple[float, ...], ...]
     observations: int
     notes: tuple[str, ...]
-
-    def __post_init__(self) -> None:
-        every = dict.fromkeys([*self.warnings, *self.verdict.warnings])
-        object.__setattr__(self, "warnings", tuple(every))
+    #: Internal: the record of which `verdict` is a view.
+    result: Result = field(repr=False, compare=False)
 
     def __str__(self) -> str:
         return "\n".join(self.sentences(warnings=True))
@@ -67,16 +72,12 @@ class Answer(Estimate):
         return str(self)
 
     def _repr_html_(self) -> str:
-        blocks = [*explain(self._result), *self._probability(), *self._data(), *self._ending(True)]
+        blocks = [*explain(self.result), *self._probability(), *self._data(), *self._ending(True)]
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'  # A user's "$" is no formula.
-            f"<p><b>{escaped(self._question())}</b> {badge_of(self._result).html()}</p>"
+            f"<p><b>{escaped(self._question())}</b> {badge_of(self.result).html()}</p>"
             f"{blocks_html(blocks)}</div>"
         )
-
-    @property
-    def _result(self) -> Result:
-        return unflattened(vars(self.verdict))
 
     def sentences(self, warnings: bool = False) -> list[str]:
         """The answer as it is printed.
@@ -104,9 +105,9 @@ class Answer(Estimate):
             Strict JSON data, in which a number that is not finite is None. Points are given by
             their inputs' names.
         """
-        data = asdict(self)
-        verdict = data.pop("verdict")
-        del data["design"], data["notices"], verdict["sequential"], verdict["warnings"]
+        data = {name: value for name, value in vars(self).items() if name not in _NOT_IN_JSON}
+        verdict = asdict(self.verdict)
+        del verdict["sequential"], verdict["warnings"]
         for found in filter(None, [verdict["witness"], *verdict["doubts"]]):
             del found["headline"], found["table"], found["footnote"], found["rows"]
             found["points"] = found.pop("coordinates")
@@ -119,12 +120,11 @@ class Answer(Estimate):
         return plain
 
     def _question(self) -> str:
-        response = self.response[0] if len(self.response) == 1 else "result"
-        return f"{question(response, self.verdict.shape, self.inputs)}?"
+        return f"{question_text(self.result.question)}?"
 
     def _probability(self) -> list[str]:
-        shape = self.verdict.shape
-        caution = [low_probability(shape)] if may_mislead(self, self._result) else []
+        shape = self.result.question.shape.title
+        caution = [low_probability(shape)] if may_mislead(self, self.result) else []
         return [f"Probability that it is {shape}: {probability_text(self)}.", *caution]
 
     def _data(self) -> list[str]:
@@ -136,7 +136,7 @@ class Answer(Estimate):
 
     def _ending(self, warnings: bool) -> list[str]:
         warned = [f"Warning: {text}" for text in self.warnings] if warnings else []
-        return [*warned, *after_check(self._result)]
+        return [*warned, *after_check(self.result)]
 
     def _named(self, row: int) -> dict[str, float]:
         return dict(zip(self.inputs, self.design[row], strict=True))

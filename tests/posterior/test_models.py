@@ -5,6 +5,7 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.posterior import make_model
+from rayconvex.wording.sentences import sentence
 
 SIZE = 5
 
@@ -46,7 +47,7 @@ def test_singular_scatter_lives_on_its_span(data):
     belief = model.belief()
     assert (belief.rank, belief.dof) == (SIZE, 12 - SIZE)
     np.testing.assert_allclose(scale_matrix(belief), 11 * np.cov(data.T) / 84, atol=1e-12)
-    assert "only 5 of 7 directions" in model.warnings()[0]
+    assert "only 5 of 7 directions" in sentence(model.warnings()[0])
 
 
 @pytest.mark.parametrize("known", [False, True])
@@ -80,8 +81,8 @@ def test_the_users_prior(data, rank):
 
 
 def test_a_covariance_that_the_data_contradict_is_flagged(data):
-    assert "vary far more" in fitted("known", [data], 1e-3).warnings()[0]
-    assert "vary far more" in fitted("known", [data], 0.0).warnings()[0]
+    assert "vary far more" in sentence(fitted("known", [data], 1e-3).warnings()[0])
+    assert "vary far more" in sentence(fitted("known", [data], 0.0).warnings()[0])
 
 
 def test_independent_with_unequal_counts(gappy):

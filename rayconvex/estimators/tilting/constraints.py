@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Floats
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief
 
@@ -25,9 +25,7 @@ class LinearConstraints:
     impossible: bool
 
     @classmethod
-    def of(
-        cls, given: Inequalities, cone: ConvexCone, belief: Belief, limit: int
-    ) -> "LinearConstraints":
+    def of(cls, given: Inequalities, cone: Cone, belief: Belief, limit: int) -> "LinearConstraints":
         """Convert the `limit` tightest of the `given` inequalities that have noise."""
         slack, spreads = given.slack(belief.location), given.spreads(belief.factor)
         noisy = spreads > cone.tolerance(np.append(belief.scales, 0.0), belief.tie_blur)

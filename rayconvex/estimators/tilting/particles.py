@@ -18,7 +18,7 @@ from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting.constraints import LinearConstraints, chi_constant
 from rayconvex.estimators.tilting.propagation import NormalApproximation, approximate
 from rayconvex.estimators.tilting.truncation import draw_above, draw_between
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief
 
@@ -73,7 +73,7 @@ class ParticleSampler:
 
     @classmethod
     def plan(
-        cls, known: Inequalities, cone: ConvexCone, belief: Belief, rng: np.random.Generator
+        cls, known: Inequalities, cone: Cone, belief: Belief, rng: np.random.Generator
     ) -> "ParticleSampler":
         """Start from the `known` inequalities, and add those that trial draws violate."""
         for _ in range(_MAX_ROUNDS):
@@ -91,7 +91,7 @@ class ParticleSampler:
 
     @classmethod
     def _fitted(
-        cls, constraints: LinearConstraints, cone: ConvexCone, belief: Belief
+        cls, constraints: LinearConstraints, cone: Cone, belief: Belief
     ) -> "ParticleSampler":
         """Fit the approximation to `constraints`, and order the directions to draw."""
         normals, margins, dof = constraints.normals, constraints.margins, float(belief.dof)
@@ -118,7 +118,7 @@ class ParticleSampler:
         axes = axes * np.sign(np.diag(upper))
         return cls(belief, fit, axes, _Stage.split(fit, axes, stages))
 
-    def tally(self, cone: ConvexCone, rng: np.random.Generator, count: int) -> Tally:
+    def tally(self, cone: Cone, rng: np.random.Generator, count: int) -> Tally:
         """Run `count` particles, and score each first particle by its descendants' weights."""
         standard, logs, ancestors = self._draw(rng, count)
         inside = cone.contains_within(*self.belief.values(standard)) & (logs > -np.inf)

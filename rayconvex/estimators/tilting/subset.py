@@ -9,7 +9,7 @@ from rayconvex.arrays import Floats
 from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting import minimax
 from rayconvex.estimators.tilting.constraints import LinearConstraints, chi_constant
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.posterior.belief import Belief
 
 # A limit on the work of planning. Inequalities past it are left to the membership test.
@@ -37,9 +37,7 @@ class SubsetSampler:
     complete: bool
 
     @classmethod
-    def plan(
-        cls, constraints: LinearConstraints, cone: ConvexCone, belief: Belief
-    ) -> "SubsetSampler":
+    def plan(cls, constraints: LinearConstraints, cone: Cone, belief: Belief) -> "SubsetSampler":
         """Choose the subset from `constraints`, and find its tilts."""
         order = minimax.least_likely_first(constraints.normals, constraints.margins, _MAX_TILTED)
         axes, upper = np.linalg.qr(constraints.normals[order].T)
@@ -61,7 +59,7 @@ class SubsetSampler:
         )
         return cls(belief, axes, triangle, offsets, tilts, constant, bound + constant, complete)
 
-    def tally(self, cone: ConvexCone, rng: np.random.Generator, count: int) -> Tally:
+    def tally(self, cone: Cone, rng: np.random.Generator, count: int) -> Tally:
         """The weights of `count` draws, with 0 for those outside the cone."""
         dof = float(self.belief.dof)
         draws, logs = minimax.sample(self.triangle, self.offsets, dof, self.tilts, rng, count)

@@ -17,7 +17,7 @@ from rayconvex.estimators.tally import Tally
 from rayconvex.estimators.tilting import minimax
 from rayconvex.estimators.tilting.constraints import LinearConstraints
 from rayconvex.estimators.tilting.truncation import draw_above
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.posterior.belief import Belief
 
 # The work grows as the cube of this. Inequalities past it are left to the membership test.
@@ -50,7 +50,7 @@ class VarianceSampler:
     def plan(
         cls,
         constraints: LinearConstraints,
-        cone: ConvexCone,
+        cone: Cone,
         belief: Belief,
         rng: np.random.Generator,
     ) -> "VarianceSampler":
@@ -78,7 +78,7 @@ class VarianceSampler:
             sampler = replace(sampler, trials=np.vstack([trials, better]))
         return sampler
 
-    def tally(self, cone: ConvexCone, rng: np.random.Generator, count: int) -> Tally:
+    def tally(self, cone: Cone, rng: np.random.Generator, count: int) -> Tally:
         """About `count` draws, with one score for each group of them that is not independent."""
         if self.trials is None:
             chosen, logs = self._draw(rng, count + count % 2, 1)
