@@ -17,7 +17,7 @@ def acceptance_rejection(request: Request) -> Outcome:
     values, inside = np.empty((0, len(request.cone.points))), np.empty(0, bool)
     if kept := reusable_samples(request):
         rng = stream(request.seed, Purpose.ACCEPTANCE, request.iteration)
-        chances = np.exp(kept.ratio.log(kept.values) - kept.ratio.log_bound())
+        chances = np.exp(kept.log_ratios - kept.ratio.log_bound())
         accepted = rng.random(len(chances)) < chances
         values, inside = kept.values[accepted], kept.inside[accepted]
 

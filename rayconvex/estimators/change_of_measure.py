@@ -24,7 +24,7 @@ def change_of_measure(request: Request) -> Outcome:
         memory = to_memory(request, fresh.values, fresh.inside)
         return Outcome(_NAME, fresh.tally, fresh.tally.interval(), request.samples, memory=memory)
 
-    logs, rest = kept.ratio.log(kept.values), request.samples - len(kept.inside)
+    logs, rest = kept.log_ratios, request.samples - len(kept.inside)
     tally = Tally.of_logs(np.where(kept.inside, logs, -np.inf)) + draw(request, rest).tally
     weights = Tally.of_logs(logs) + Tally.of(np.ones(rest))
     # True weights average 1. Far less means that the few large ones were not drawn at all.

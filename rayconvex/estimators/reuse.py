@@ -11,19 +11,22 @@ from rayconvex.posterior.ratio import LikelihoodRatio
 
 # At most 32 MB of samples are kept, so memory stays flat in m. The rest are always drawn afresh.
 _MAX_NUMBERS = 2**22
+# The ratio averages 1, so only rounding makes it this large, when there is hardly any noise.
+_MAX_LOG_RATIO = 50.0
 
 
 @dataclass(frozen=True)
 class StoredSamples:
     """Draws from the posterior of `age` iterations ago, and whether each lies in the cone.
 
-    `ratio` is the density of the present posterior over that one.
+    `ratio` is the density of the present posterior over that one, here at each draw.
     """
 
     values: Floats
     inside: Bools
     age: int
     ratio: LikelihoodRatio
+    log_ratios: Floats
 
 
 def capacity(request: Request) -> int:
@@ -54,5 +57,7 @@ def reusable_samples(request: Request) -> StoredSamples | None:
         return None
     old = Belief(memory["location"], memory["factor"], memory["dof"])
     ratio = LikelihoodRatio.between(old, request.belief)
+    if ratio is None or not (logs := ratio.log(memory["values"])).max() < _MAX_LOG_RATIO:
+        return None
     age = request.iteration - int(memory["iteration"])
-    return None if ratio is None else StoredSamples(memory["values"], memory["inside"], age, ratio)
+    return StoredSamples(memory["values"], memory["inside"], age, ratio, logs)

@@ -102,6 +102,8 @@ class ParticleSampler:
             normals /= np.linalg.norm(normals, axis=1, keepdims=True)
             margins, arrivals = np.zeros(len(normals)), np.append(-1, arrivals)
         fit = approximate(normals, margins, dof)
+        if math.isfinite(dof) and not fit.slack[0] > 0:
+            raise FloatingPointError("The cone leaves the chi variable no positive value.")
 
         rest = fit.rates / np.linalg.norm(fit.rates, axis=1, keepdims=True)
         order = np.lexsort((-fit.precisions * (fit.rates**2).sum(axis=1), arrivals))
