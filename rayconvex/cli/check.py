@@ -110,7 +110,8 @@ def main(arguments: Sequence[str]) -> int:
     given = {**vars(flags), "response_range": _range(flags.response_range)}
     asked = CheckSettings.checked().arguments()
     settings = CheckSettings.checked(**{name: given[name] for name in asked if name in given})
-    choices = ColumnChoices(**{field.name: given[field.name] for field in fields(ColumnChoices)})
+    columns = [field.name for field in fields(ColumnChoices)]
+    choices = ColumnChoices(**{name: given[name] for name in columns if name in given})
     reading = {name: given[name] for name in ("sheet", "decimal", "encoding")}
     brief = not (flags.json or flags.details)
     try:

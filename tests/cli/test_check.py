@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.cli.main import main
-from rayconvex.presentation.displays import Lines
+from rayconvex.presentation.displays import LineDisplay
 from tests.ingest.helpers import runs
 
 
@@ -150,7 +150,7 @@ def test_many_groups_take_a_line_each_with_the_violations_first(check):
 
 def test_progress_is_shown_once_groups_take_a_while(check, monkeypatch):
     assert "groups answered" not in check(many_groups(1), "--by", "site")[2]
-    monkeypatch.setattr(Lines, "pause", lambda self: 0.0)
+    monkeypatch.setattr(LineDisplay, "pause", lambda self: 0.0)
     assert "2 of 3 groups answered" in check(many_groups(3), "--by", "site")[2]
 
 
