@@ -6,6 +6,7 @@ The names in `__all__` are the public library. Every other module is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rayconvex import diagnostics  # noqa: F401 - It installs the handler of our log.
 from rayconvex.errors import InputError, RunError
 from rayconvex.version import __version__
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from rayconvex.api.search import search
     from rayconvex.comparison import Comparison
     from rayconvex.estimators.result import Estimate
-    from rayconvex.geometry.cone import ConvexCone
+    from rayconvex.geometry.convex_cone import ConvexCone
     from rayconvex.policies.search import Search, SearchResult
     from rayconvex.presentation.answer import Answer
     from rayconvex.store.load import load
@@ -49,7 +50,7 @@ __all__ = [
 _HOMES = {
     "Answer": "presentation.answer",
     "Comparison": "comparison",
-    "ConvexCone": "geometry.cone",
+    "ConvexCone": "geometry.convex_cone",
     "Estimate": "estimators.result",
     "Search": "policies.search",
     "SearchResult": "policies.search",

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from rayconvex.notices import Notice
-from rayconvex.phrases import counted
 from rayconvex.presentation.badges import from_a_table
 from rayconvex.presentation.groups import shape_of
+from rayconvex.presentation.study_names import StudyNames
 from rayconvex.results import Result
 from rayconvex.store.record import StudyRecord
 from rayconvex.wording.assumptions import ASSUMED
@@ -23,22 +23,19 @@ class Remark:
     """A warning or a failure's message, with the studies that have it or one like it."""
 
     text: str
-    studies: tuple[str, ...]
+    #: Those studies, by their settings.
+    studies: str
     #: Whether the others have it with other numbers.
     varies: bool
 
     @property
     def where(self) -> str:
-        others = f" and {len(self.studies) - 1:,} more" if len(self.studies) > 1 else ""
-        numbers = ", with their own numbers" if self.varies else ""
-        return f"Study {self.studies[0][:8]}{others}{numbers}"
+        return f"For {self.studies}{', each with its own numbers' if self.varies else ''}"
 
     @property
     def failed(self) -> str:
         """The words that lead into a failure's message."""
-        others = len(self.studies) - 1
-        alike = f", and {counted(others, 'other')} in the same way" if others else ""
-        return f"Study {self.studies[0][:8]} failed{alike}:"
+        return f"Failed for {self.studies}:"
 
 
 def warnings_of(record: StudyRecord) -> list[str]:
@@ -49,12 +46,15 @@ def all_warnings(records: Sequence[StudyRecord]) -> list[str]:
     """Each kind of warning once, with where it occurs unless there is only one study."""
     if len(records) == 1:
         return warnings_of(records[0])
-    remarks = _by_kind((r.id, notice) for r in records for notice in r.notices)
-    return [f"{remark.text} ({remark.where}.)" for remark in remarks]
+    found = [(record, notice) for record in records for notice in record.notices]
+    # A short list must keep those about a verdict or a simulator, before those about sampling.
+    found.sort(key=lambda pair: bool(pair[0].estimate and pair[1] in pair[0].estimate.notices))
+    return [f"{remark.text} ({remark.where}.)" for remark in _by_kind(found, records)]
 
 
 def failures(records: Sequence[StudyRecord]) -> list[Remark]:
-    return _by_kind((r.id, Notice.of(r.error or "")) for r in records if r.status == "failed")
+    failed = [record for record in records if record.status == "failed"]
+    return _by_kind([(record, Notice.of(record.error or "")) for record in failed], records)
 
 
 def how_to_read(records: Sequence[StudyRecord]) -> list[str]:
@@ -119,16 +119,20 @@ def _surely_normal(record: StudyRecord) -> bool:
     return noise == "known" or packaged
 
 
-def _by_kind(found: Iterable[tuple[str, Notice]]) -> list[Remark]:
-    """Group (study, notice) pairs by the notices' codes."""
-    kinds: dict[str, list[tuple[str, Notice]]] = {}
-    for study, notice in sorted(found, key=lambda pair: pair[0]):
+def _by_kind(
+    found: Iterable[tuple[StudyRecord, Notice]], records: Sequence[StudyRecord]
+) -> list[Remark]:
+    """Group (study, notice) pairs by the notices' codes, and name the studies among `records`."""
+    kinds: dict[str, dict[str, tuple[StudyRecord, Notice]]] = {}
+    for record, notice in found:
         # Free text, such as a simulator's own error, has no code to go by.
         kind = _NUMBER.sub("", sentence(notice)) if notice.code == "text" else notice.code
-        kinds.setdefault(kind, []).append((study, notice))
-    remarks = []
-    for alike in kinds.values():
-        studies, notices = zip(*alike, strict=True)
+        kinds.setdefault(kind, {}).setdefault(record.id, (record, notice))
+    if not kinds:
+        return []
+    names, remarks = StudyNames(records), []
+    for by_id in kinds.values():
+        studies, notices = zip(*(by_id[study] for study in sorted(by_id)), strict=True)
         varies = any(notice != notices[0] for notice in notices)
-        remarks.append(Remark(sentence(notices[0]), tuple(dict.fromkeys(studies)), varies))
+        remarks.append(Remark(sentence(notices[0]), names.several(studies), varies))
     return remarks

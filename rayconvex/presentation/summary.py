@@ -1,25 +1,26 @@
 """What `run` and `search` print at the end: the answers, their evidence and the next step."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rayconvex import system
 from rayconvex.comparison import Comparison
 from rayconvex.phrases import counted
 from rayconvex.presentation import caveats
 from rayconvex.presentation.badges import tally, tally_text
 from rayconvex.presentation.columns import aligned
-from rayconvex.presentation.groups import StoredSweep, headings, shape_of, sweeps, values_of
+from rayconvex.presentation.groups import StoredSweep, headings, shape_of, sweeps
 from rayconvex.presentation.next_step import after_studies
 from rayconvex.presentation.overview import OverviewRow, overview
 from rayconvex.presentation.plaintext import printable, printable_lines, short, wrapped
 from rayconvex.presentation.probabilities import low_probability, may_mislead
+from rayconvex.presentation.study_names import StudyNames
 from rayconvex.store.record import StudyRecord
 from rayconvex.wording.answers import explain
 
 _MOST_ROWS = 40
-_MOST_WITNESS_LINES = 9
-_MOST_WARNINGS = 10
+# A sweep's summary should fit a screen. `status` and the report have the rest.
+_MOST_WARNINGS_OF_A_SWEEP = 3
 _MOST_FAILURES = 3
 
 
@@ -48,7 +49,7 @@ def summary(records: Sequence[StudyRecord], ending: Ending | None = None) -> str
         reading.append(low_probability(shape_of(misleading)))
     blocks += [
         wrapped(filter(None, [" ".join(reading), *caveats.earlier_rule(records)])),
-        warning_lines(records),
+        warning_lines(records, _MOST_WARNINGS_OF_A_SWEEP if len(records) > 1 else None),
         failure_lines(records, _MOST_FAILURES),
         _costs_and_places(ending) if ending else [],
         wrapped(after_studies(records, ending.search_command if ending else None)),
@@ -56,11 +57,11 @@ def summary(records: Sequence[StudyRecord], ending: Ending | None = None) -> str
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def warning_lines(records: Sequence[StudyRecord]) -> list[str]:
+def warning_lines(records: Sequence[StudyRecord], most: int | None = None) -> list[str]:
     warnings = caveats.all_warnings(records)
-    lines = wrapped(f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS])
-    if (hidden := len(warnings) - _MOST_WARNINGS) > 0:
-        lines.append(f"The report has {counted(hidden, 'more warning')}.")
+    lines = wrapped(f"Warning: {warning}" for warning in warnings[:most])
+    if hidden := len(warnings) - len(warnings[:most]):
+        lines.append(f"`rayconvex status` and the report have {counted(hidden, 'more warning')}.")
     return lines
 
 
@@ -79,7 +80,13 @@ def _section(sweep: StoredSweep, heading: str, alone: bool) -> list[str]:
     answers = overview(sweep, _MOST_ROWS)
     rows = [_cells(row, answers.by_seed) for row in answers.rows]
     lines = [printable(f"Experiment {heading}" if sweep.name else heading)] if heading else []
-    lines += aligned([[*answers.keys, "verdict", "assumes", *answers.measures, "study"], *rows])
+    header = [*answers.keys, "verdict", "assumes", *answers.measures, "seeds"]
+    columns = list(zip(header, *rows, strict=True))
+    if not answers.by_seed:
+        columns.pop()
+    if len(rows) > 1 and len({row.assumes for row in answers.rows}) == 1:
+        del columns[len(answers.keys) + 1]  # The guarantee below the table says it.
+    lines += aligned(list(zip(*columns, strict=True)))
     if answers.hidden:
         verdicts = tally_text(tally(sweep.records))
         lines.append(f"... and {counted(answers.hidden, 'more row')}. In all: {verdicts}.")
@@ -87,7 +94,7 @@ def _section(sweep: StoredSweep, heading: str, alone: bool) -> list[str]:
         result = sweep.records[0].result
         evidence = wrapped(explain(result)) if result else []
     else:
-        evidence = _witnesses(sweep.records, [*dict.fromkeys([*sweep.keys, "seed"])])
+        evidence = _one_witness(sweep.records)
     return [*lines, "", *evidence] if evidence else lines
 
 
@@ -98,32 +105,25 @@ def _cells(row: OverviewRow, by_seed: bool) -> list[str]:
     return [*map(short, row.values), verdicts, row.assumes, *row.numbers, row.study]
 
 
-def _witnesses(records: Sequence[StudyRecord], keys: Sequence[str]) -> list[str]:
+def _one_witness(records: Sequence[StudyRecord]) -> list[str]:
+    """The witness with the fewest coordinates, which is the easiest to read."""
     # Studies that differ only in their estimator have the same witness.
-    found: dict[tuple[int, Comparison], StudyRecord] = {}
+    found: dict[Comparison, list[StudyRecord]] = {}
     for record in records:
-        if record.result and (witness := record.result.witness):
-            coordinates = (1 + len(witness.others)) * record.settings["dim"]
-            found.setdefault((coordinates, witness), record)
-    lines: list[str] = []
-    # Those with the fewest coordinates are the easiest to read.
-    for shown, key in enumerate(sorted(found, key=lambda key: key[0])):
-        witness, record = key[1], found[key]
-        values = zip(keys, values_of(record, keys), strict=True)
-        which = " ".join(f"{key}={short(value)}" for key, value in values if key in record.settings)
-        more = wrapped([f"Witness for {which} (study {record.id[:8]}):", *witness.blocks()])
-        if lines and len(lines) + len(more) > _MOST_WITNESS_LINES:
-            return [
-                *lines,
-                f"The report has {counted(len(found) - shown, 'more witness', 'more witnesses')}.",
-            ]
-        lines += more
-    return lines
+        if record.result and record.result.witness:
+            found.setdefault(record.result.witness, []).append(record)
+    if not found:
+        return []
+    witness = min(found, key=lambda each: len(each.others) * found[each][0].settings["dim"])
+    heading = f"Witness for {StudyNames(records).several(found[witness])}"
+    if len(found) > 1:
+        heading += f" (the report has {len(found) - 1:,} more)"
+    return wrapped([f"{heading}:", *witness.blocks()])
 
 
 def _costs_and_places(ending: Ending) -> list[str]:
     lines = [f"Simulator calls: {ending.calls_made:,} made, {ending.calls_reused:,} reused."]
     if ending.printed_path:
         lines.append(f"What the simulator printed: {ending.printed_path}")
-    lines.append(f"For figures: rayconvex report {shlex.quote(ending.folder)}")
+    lines.append(f"For figures: rayconvex report {system.quote(ending.folder)}")
     return [printable(line) for line in lines]

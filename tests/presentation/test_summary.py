@@ -1,3 +1,4 @@
+import itertools
 import json
 import shlex
 import shutil
@@ -76,7 +77,7 @@ def test_the_error_bound_never_stands_without_its_condition(options, condition):
     first = record_of(bowl(**options))
     for shown in ([first], [first, varied(first, 1, seed=1)]):
         text = summary(shown)
-        assert first.result.assumes in text.splitlines()[1].split()
+        assert len(shown) > 1 or first.result.assumes in text.splitlines()[1].split()
         promises = [part for part in words(text).split(". ") if "at most 5%" in part]
         assert all(condition in promise for promise in promises)
         assert promises or (len(shown) == 1 and not first.result.decided)
@@ -138,7 +139,7 @@ def test_a_failure_is_shown_whole_with_its_line_to_paste(convex):
     error = f"The simulator failed at x = 1.\nTraceback:\n    boom()\nTo repeat it:\n{paste}"
     failed = [replace(varied(convex, n, seed=n), status="failed", error=error) for n in range(3)]
     text = summary(failed, Ending("my results", 1200, 30, "my results/printed.log"))
-    assert text.count(f"failed, and 2 others in the same way:\n{error}\n") == 1
+    assert text.count(f"Failed for all 3 studies:\n{error}\n") == 1
     assert "1,200 made, 30 reused" in text
     assert "my results/printed.log" in text
     assert "rayconvex report 'my results'" in text
@@ -194,3 +195,20 @@ def test_a_dry_run_counts_shared_calls_once(convex):
     assert "bowl tilted 1,500 500 1,000" in text
     assert "2 studies need at most 1,500 simulator calls: 500 already stored, 1,000 to" in text
     assert "share their calls" in text
+
+
+def test_a_sweeps_warnings_are_few_and_name_their_studies_by_settings(convex):
+    def warned(number, estimator, dim):
+        codes = ["heavy_tails", "nothing_varied", "skew_unchecked", "verdict_needs_normality"]
+        notices = tuple(Notice(code) for code in codes if dim == 5 or code == "heavy_tails")
+        record = varied(convex, number, estimator=estimator, **{"problem.dim": dim})
+        return replace(record, result=replace(record.result, notices=notices))
+
+    grid = itertools.product(["vanilla", "conditional", "tilted", "auto"], [1, 5, 30])
+    records = [warned(number, *settings) for number, settings in enumerate(grid, 1)]
+    text = summary(records)
+    assert len(text.splitlines()) <= 35
+    assert (text.count("Warning:"), "have 1 more warning." in text) == (3, True)
+    assert "(For all 12 studies.)" in words(text)
+    assert "(For problem.dim=5.)" in words(text)
+    assert not any(record.id[:8] in text for record in records)
