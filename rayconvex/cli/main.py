@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
+from rayconvex.cli.streams import output_error, protect_standard_streams
 from rayconvex.diagnostics import redirected
 from rayconvex.errors import InputError, RunError
 from rayconvex.presentation.displays import LineDisplay
@@ -45,9 +46,25 @@ examples:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 for an answer of any kind, 2 for refused input and 1 for a run that failed."""
-    if arguments is None:  # The process is ours. Starting BLAS's threads takes time, for nothing.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is None:  # The process is ours.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Starting its threads takes time.
+        protect_standard_streams()
+    status = _run(sys.argv[1:] if arguments is None else arguments)
+    error = output_error()
+    if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has had enough.
+        return 141
+    if error:
+        print(
+            f"error: Standard output could not be written ({error.strerror}). Send it elsewhere "
+            "and repeat the command: nothing that was stored is simulated again.",
+            file=sys.stderr,
+        )
+        return status or 1
+    return status
+
+
+def _run(arguments: Sequence[str]) -> int:
+    command, *rest = arguments or ["--help"]
     if command in ("-h", "--help", "--version"):
         print(f"rayconvex {__version__}" if command == "--version" else HELP)
         return 0
@@ -61,9 +78,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:  # The reader, such as `head`, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
 
 
 @contextmanager

@@ -25,9 +25,7 @@ def show(text: str, stream: TextIO) -> None:
     if stream.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
         text = "\n".join(_wrapped(line, width) for line in text.split("\n"))
-    # A name that the terminal's encoding lacks must not cost the user the answer.
-    encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(text, file=stream)
 
 
 def _wrapped(line: str, width: int) -> str:

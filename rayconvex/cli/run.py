@@ -14,7 +14,7 @@ main keys, with the default first:
   problem.command='./model {x1} {seed}'            your own program, with problem.bounds
   design=midpoints|lines|grid|uniform|file
   estimator=auto|vanilla|change_of_measure|acceptance_rejection|conditional|tilted
-  samples=100  iterations=100  seed=0  output=results
+  samples=100  iterations=100  seed=0  sampling_seed=SEED  output=results
   noise=auto|known|correlated|pooled|independent   assume=auto|normal|skewed
   shape=auto|convex|concave  stop=iterations|verdict  alpha=0.05  indifference=0
   experiment=NAME                                  a stored set of settings

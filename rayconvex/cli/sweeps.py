@@ -2,15 +2,14 @@
 
 import argparse
 import os
-import shlex
-import signal
 import sys
 from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
-from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
+from rayconvex import system
+from rayconvex.cli.signals import stopping_on_signals
 from rayconvex.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -31,24 +30,16 @@ class _SettingsParser(argparse.ArgumentParser):
 def main(command: str, description: str, examples: str, arguments: Sequence[str]) -> int:
     """Run `command`, which is "run" or "search", and return its exit status."""
     options = _parser(command, description, examples).parse_intermixed_args(arguments)
-    received = [signal.SIGINT]
-
-    def stop(number: int, _: FrameType | None) -> None:
-        # The store is safe at every instant, so there is no need to wait for a good one.
-        received.append(signal.Signals(number))
-        raise KeyboardInterrupt
-
-    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    again = f"To continue:\n  {system.command_line(['rayconvex', command, *arguments])}"
     try:
-        _run(command, options)
-        return 0
-    except KeyboardInterrupt:
-        again = shlex.join(["rayconvex", command, *arguments])
-        print(f"Stopped. What was done is stored. To continue:\n  {again}", file=sys.stderr)
-        return 128 + received[-1]
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        with stopping_on_signals(f"Stopped before the last steps were stored. {again}"):
+            _run(command, options)
+    except KeyboardInterrupt as stop:
+        # The store adds a note if it could not write everything.
+        stored = " ".join(getattr(stop, "__notes__", ["What was done is stored."]))
+        print(f"Stopped. {stored} {again}", file=sys.stderr)
+        return getattr(stop, "exit_status", 130)
+    return 0
 
 
 def _run(command: str, options: argparse.Namespace) -> None:
@@ -83,7 +74,7 @@ def _run(command: str, options: argparse.Namespace) -> None:
     if outcome.failed:
         raise RunError(
             f"{outcome.failure_count()}: "
-            f"`rayconvex status {shlex.quote(folder)}` says why. What was done is stored. Mend "
+            f"`rayconvex status {system.quote(folder)}` says why. What was done is stored. Mend "
             "the cause and repeat the command."
         )
 
@@ -110,7 +101,7 @@ def _search_command(options: argparse.Namespace, records: "Sequence[StudyRecord]
     if records[0].settings.get("problem.bounds", True) is None:
         pairs = ",".join(["[LOW,HIGH]"] * records[0].settings["dim"])
         words.append(f"problem.bounds=[{pairs}]")
-    return shlex.join(words)
+    return system.command_line(words)
 
 
 def _parser(command: str, description: str, examples: str) -> argparse.ArgumentParser:

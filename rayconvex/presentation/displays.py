@@ -4,7 +4,8 @@ import html
 import logging
 import os
 import sys
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO
 
 from rayconvex.presentation.plaintext import printable, printable_lines
 
@@ -26,7 +27,7 @@ class LineDisplay:
 
     def write(self, text: str, warning: bool = False) -> None:
         """Print a message that stays."""
-        print(text, file=sys.stderr, flush=True)
+        _print(text, sys.stderr)
 
     def log(self, record: logging.LogRecord) -> None:
         """Print one of the package's log records."""
@@ -97,7 +98,7 @@ class NotebookDisplay(LineDisplay):
 
     def write(self, text: str, warning: bool = False) -> None:
         # A notebook paints standard error red, which suits only warnings.
-        print(text, file=sys.stderr if warning else sys.stdout, flush=True)
+        _print(text, sys.stderr if warning else sys.stdout)
 
     def close(self) -> None:
         self._output.update({"text/plain": ""}, raw=True)
@@ -114,7 +115,13 @@ def choose_display() -> LineDisplay:
 
 def print_from_library(text: str) -> None:
     """Print what a library call has to say, and leave a script's standard output to the script."""
-    print(text, file=sys.stdout if _notebook() else sys.stderr, flush=True)
+    _print(text, sys.stdout if _notebook() else sys.stderr)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """A full disk or a closed pipe under a message must not cost the run."""
+    with suppress(OSError):
+        print(text, file=stream, flush=True)
 
 
 def _notebook() -> Any:

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from rayconvex.cli.main import main
-from rayconvex.config import configs
+from rayconvex.config import composer
 from tests.runner.probe import TARGET, Probe
 from tests.runner.sweeps import plans_of, request_of, run_here
 
@@ -94,8 +94,8 @@ def test_bad_input_gets_one_message_before_any_work(work, capsys, command, messa
 
 def test_a_sweep_is_the_product_and_composes_once_for_each_group(monkeypatch):
     composed = []
-    real = configs.compose
-    monkeypatch.setattr(configs, "compose", lambda *a, **k: composed.append(a) or real(*a, **k))
+    real = composer.compose
+    monkeypatch.setattr(composer, "compose", lambda *a, **k: composed.append(a) or real(*a, **k))
     studies = request_of("problem=convex,linear problem.dim=1,5 seed=range(500)").studies
     found = [(s.problem["kind"], s.problem["dim"], s.seed) for s in studies]
     assert found == [(k, d, s) for k in ("convex", "linear") for d in (1, 5) for s in range(500)]
