@@ -1,9 +1,10 @@
 """How many cores this process may use, which can be far fewer than the machine has."""
 
 import math
-import os
 from contextlib import suppress
 from pathlib import Path
+
+from rayconvex import system
 
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
 # Where a container states its share of time and the period of that share, in either version.
@@ -12,11 +13,10 @@ _QUOTA_FILES = ("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
 
 def allowed_cores(control_group: Path = _CONTROL_GROUP) -> int:
     """The fewer of those that taskset or Slurm allow, and those that a container's quota pays."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    cores = cores or 1
+    cores = system.usable_cores()
     for names in _QUOTA_FILES:
-        with suppress(OSError, ValueError):  # With no limit, the quota is "max" or -1.
-            text = " ".join((control_group / name).read_text() for name in names)
+        with suppress(ValueError):  # With no limit, the quota is "max" or -1.
+            text = " ".join(system.kernel_text(control_group / name) for name in names)
             quota, period = map(int, text.split())
             if quota > 0:
                 return min(cores, max(math.floor(quota / period), 1))

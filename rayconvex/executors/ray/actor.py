@@ -54,19 +54,24 @@ class StudyActor:
         return str(ray.get_runtime_context().get_node_id()), age
 
     def begin(
-        self, assignment: bytes, recipes: dict[str, SharedObject], mode: str, width: int
+        self,
+        assignment: bytes,
+        recipes: dict[str, SharedObject],
+        mode: str,
+        width: int,
+        seconds: float,
     ) -> Report:
         """Start a pickled `Assignment` and take its first step. `mode` is `cluster.fan_out`."""
         self._recipes, self._fan_out.mode = recipes, mode
         self._worker.begin(pickle.loads(assignment))
-        return self.step(width, leave=False)
+        return self.step(width, seconds, leave=False)
 
-    def step(self, width: int, leave: bool) -> Report:
-        """Take one step on up to `width` CPUs. With `leave`, interrupt the running study."""
+    def step(self, width: int, seconds: float, leave: bool) -> Report:
+        """Work for `seconds` on up to `width` CPUs. With `leave`, interrupt the running study."""
         self._fan_out.width = width
         if leave:
             self._worker.interrupt(_Yielding())
-        step = self._worker.step()
+        step = self._worker.step(seconds)
         if step.interrupted == _YIELDING:  # That is no loss.
             step.interrupted = None
         self._tasks.wait()

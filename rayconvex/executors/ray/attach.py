@@ -4,7 +4,6 @@ import ctypes
 import faulthandler
 import logging
 import os
-import resource
 import signal
 import sys
 import threading
@@ -12,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from rayconvex import system
 from rayconvex.errors import RunError
 
 #: For a process that imports Ray after these are set. Under `uv run`, Ray would otherwise upload
@@ -36,8 +36,11 @@ def unsafe_version(version: str) -> RunError:
 
 def import_ray() -> Any:
     """Import Ray, and restore what importing it changes."""
-    with _state_restored():
-        import ray
+    try:
+        with _state_restored():
+            import ray
+    except ImportError as error:
+        raise RunError(f"Ray cannot be imported ({error}).") from None
     return ray
 
 
@@ -55,8 +58,7 @@ def attached(address: str, token: Mapping[str, str], loopback: bool) -> Iterator
             stack.enter_context(_replaced(constants, "ENABLE_RAY_CLUSTER", False))
         # Ray prints its own troubles to standard output. Those that matter reach us as errors.
         stack.enter_context(_replaced(worker, "print_to_stdstream", lambda *_, **__: None))
-        limit = resource.RLIMIT_NOFILE
-        stack.callback(resource.setrlimit, limit, resource.getrlimit(limit))
+        stack.enter_context(system.open_file_limit_restored())
         stack.enter_context(_silenced(logging.getLogger("ray")))
         stack.callback(_detach, ray)
         with _state_restored():
@@ -123,6 +125,9 @@ def _state_restored() -> Iterator[None]:
 @contextmanager
 def _same_signal_handlers() -> Iterator[None]:
     """Ray also sets handlers from C++, which `signal` cannot see, or restore from a thread."""
+    if system.WINDOWS:  # It has no `sigaction`.
+        yield
+        return
     sigaction = ctypes.CDLL(None).sigaction
     # Each is a `struct sigaction`, with room to spare on any system.
     actions = {getattr(signal, name).value: ctypes.create_string_buffer(512) for name in _SIGNALS}

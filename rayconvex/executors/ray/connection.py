@@ -46,7 +46,7 @@ def connected(settings: ClusterSettings) -> Iterator[Connection]:
                 )
             _connection.closing.enter_context(joined_ray(settings.address or "auto"))
         else:
-            own = embedded_ray(settings.cpus, gpus="GPU" in (settings.resources or {}))
+            own = embedded_ray(settings.cpus, settings.resources or ())
             _connection.embedded = _connection.closing.enter_context(own)
         _connection.users += 1
     try:

@@ -7,13 +7,14 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import psutil
 
+from rayconvex import system
 from rayconvex.errors import RunError
 from rayconvex.executors.cores import allowed_cores
 from rayconvex.executors.ray import launcher
@@ -24,7 +25,18 @@ _LONGEST_FOLDER = 35
 _PREFIX = "ray-"
 _LAUNCHER = (sys.executable, "-P", launcher.__file__)
 _ENDING_SECONDS = 5
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# Defaults, as for a simulator anywhere. Ray itself sets OMP_NUM_THREADS to the reserved CPUs.
+_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_DEVICES = {"GPU", "TPU", "NPU", "HPU", "neuron_cores"}
+# Ray 2.44 hides all devices from work that reserves none, by emptying these variables.
+_DEVICES_VISIBLE = {
+    f"RAY_EXPERIMENTAL_NOSET_{variable}": "1"
+    for variable in (
+        *("CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES"),
+        *("ONEAPI_DEVICE_SELECTOR", "TPU_VISIBLE_CHIPS", "NEURON_RT_VISIBLE_CORES"),
+        *("HABANA_VISIBLE_MODULES", "ASCEND_RT_VISIBLE_DEVICES"),
+    )
+}
 # On one machine, silence means load. A process that has died is noticed without these clocks.
 _LONG_TIMEOUTS = {
     "RAY_gcs_server_port_wait_time_s": "300",
@@ -43,12 +55,19 @@ _TRIES = (True, False, True)
 
 
 @contextmanager
-def embedded_ray(cpus: int | None, gpus: bool = False) -> Iterator[Callable[[], bool]]:
-    """Run Ray for the length of the block, and yield a function that says whether it lives."""
+def embedded_ray(cpus: int | None, needs: Collection[str] = ()) -> Iterator[Callable[[], bool]]:
+    """Run Ray for the length of the block, and yield a function that says whether it lives.
+
+    `needs` names the resources that simulations reserve. If that is no device, they see every
+    device that this process does.
+    """
+    if system.WINDOWS:
+        raise RunError("rayconvex cannot start Ray on Windows.")
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    options = {"num_cpus": cpus or allowed_cores(), "num_gpus": None if gpus else 0}
+    options = {"num_cpus": cpus or allowed_cores(), "num_gpus": None if "GPU" in needs else 0}
+    variables = token if _DEVICES & set(needs) else token | _DEVICES_VISIBLE
     for lean in _TRIES:
-        with _launched({**options, "lean": lean}, token) as process:
+        with _launched({**options, "lean": lean}, variables) as process:
             import_ray()  # While the other process is starting it.
             assert process.stdout is not None
             status = json.loads(process.stdout.readline() or '{"error": "its process died"}')
@@ -66,7 +85,7 @@ def embedded_ray(cpus: int | None, gpus: bool = False) -> Iterator[Callable[[], 
 
 @contextmanager
 def _launched(
-    options: dict[str, object], token: dict[str, str]
+    options: dict[str, object], variables: dict[str, str]
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """Run launcher.py with these options, in a temporary folder, for the length of the block."""
     inherited = {name: value for name, value in os.environ.items() if name not in _NOT_PASSED_ON}
@@ -80,7 +99,7 @@ def _launched(
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=_LONG_TIMEOUTS | inherited | _ONE_THREAD | OFF_THE_NETWORK | token,
+                env=_LONG_TIMEOUTS | _ONE_THREAD | inherited | OFF_THE_NETWORK | variables,
                 start_new_session=True,  # Ctrl-C is the driver's to handle.
             )
         except OSError as error:

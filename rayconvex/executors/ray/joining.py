@@ -1,8 +1,7 @@
 """Join an existing cluster, or say quickly why that cannot be done."""
 
 import os
-import shlex
-import signal
+import re
 import socket
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from rayconvex import system
 from rayconvex.errors import InputError
 from rayconvex.executors.cluster_settings import CLIENT_PREFIX, host_and_port
 from rayconvex.executors.ray.attach import OFF_THE_NETWORK, QUIET, attached, import_ray
@@ -22,8 +22,8 @@ _MARK = "cannot join: "
 # ray.init retries for minutes and cannot be interrupted, so another process tries it first. Its
 # clock starts after the import, which is slow on a loaded machine.
 _TRIAL = f"""
-import os, signal, sys, ray
-signal.alarm({_TRIAL_SECONDS})
+import faulthandler, os, sys, ray
+faulthandler.dump_traceback_later({_TRIAL_SECONDS}, exit=True)
 try:
     ray.init(address=sys.argv[1], log_to_driver=False)
 except Exception as error:
@@ -68,7 +68,7 @@ def ray_client_error(reason: str, host: str) -> InputError:
         words = [word for word in sys.argv[1:] if not _holds_only_here(word)]
         if not any(word.startswith("output=") for word in words):
             words.append("output=/absolute/path/on/the/head")
-        command = shlex.join(["rayconvex", *words])
+        command = system.command_line(["rayconvex", *words])
     else:
         command = "python your_script.py"
     return InputError(
@@ -106,7 +106,7 @@ def _try_in_subprocess(address: str, variables: dict[str, str]) -> None:
     )
     if trial.returncode == 0:
         return
-    if trial.returncode == -signal.SIGALRM:
+    if re.search(r"^Timeout \(", trial.stderr, re.MULTILINE):
         raise InputError(
             f"Could not join a Ray cluster {where} within {_TRIAL_SECONDS} seconds. {_REMEDY}"
         )

@@ -77,10 +77,17 @@ def _start(folder: str, lean: bool, options: dict[str, Any]) -> str:
     """Start Ray on loopback and return its address, or raise `_Unsafe`."""
     import ray
 
+    with suppress(ImportError):
+        importlib.import_module("ray._private.accelerators.tpu")
     node = getattr(sys.modules.get("ray._private.node"), "Node", None)
     constants = sys.modules.get("ray._private.ray_constants")
     if not hasattr(node, "start_api_server") or getattr(constants, "ENABLE_RAY_CLUSTER", True):
         raise _Unsafe(ray.__version__)
+    # Ray takes any /dev/accel* for a TPU, and then asks a cloud metadata address which it is.
+    tpu = sys.modules.get("ray._private.accelerators.tpu")
+    if not hasattr(tpu, "_get_tpu_metadata"):
+        raise _Unsafe(ray.__version__)
+    setattr(tpu, "_get_tpu_metadata", lambda *_, **__: None)  # noqa: B010
     # No setting stops this server from asking cloud metadata addresses where it is.
     skipped = []
     setattr(node, "start_api_server", lambda *_, **__: skipped.append(True))  # noqa: B010

@@ -15,9 +15,10 @@ from rayconvex.executors.ray.pool import ActorPool, PooledActor
 from rayconvex.executors.ray.wait_messages import WaitReporter
 from rayconvex.executors.ray.worker_state import SharedObject, pickled
 from rayconvex.runner.dispatch import Sweep
-from rayconvex.runner.worker import Assignment, Step
+from rayconvex.runner.worker import Assignment, Step, step_seconds
 
 _POLL_SECONDS = 0.1
+_MANY_CALLS = 100
 _INSPECTION_SECONDS = 0.5
 # An actor waits this long for studies that are held up by another one on the same log.
 _IDLE_SECONDS = 2.0
@@ -42,9 +43,8 @@ class Scheduler:
                 start = time.thread_time()
                 self._inspect_cluster(now)
                 # On a large cluster an inspection takes long, and must not crowd out the rest.
-                self._next_inspection = now + max(
-                    _INSPECTION_SECONDS, 20 * (time.thread_time() - start)
-                )
+                spent = time.thread_time() - start
+                self._next_inspection = now + max(_INSPECTION_SECONDS, 20 * spent)
             self._assign()
             self._resize()
             self._poll()
@@ -58,11 +58,14 @@ class Scheduler:
         """Give waiting studies to idle actors."""
         pool, sweep = self._pool, self._sweep
         while pool.idle and sweep.startable(1) and (member := pool.take()):
-            assignment = sweep.take(max(min(pool.size, pool.places), 1))
-            assert assignment is not None
+            workers = max(min(pool.size, pool.places), 1)
+            if (assignment := sweep.take(workers)) is None:  # Another command was quicker.
+                pool.release(member)
+                return
             recipes = {key: self._recipe(key) for key in assignment.problems}
             mode, width = pool.settings.fan_out, self._width(member)
-            call = member.actor.begin.remote(pickled(assignment), recipes, mode, width)
+            seconds = step_seconds(workers)
+            call = member.actor.begin.remote(pickled(assignment), recipes, mode, width, seconds)
             self._running[call] = assignment, member
 
     def _resize(self) -> None:
@@ -97,12 +100,16 @@ class Scheduler:
         calls = [*self._running, *pool.asked, *pool.closing]
         if not calls:
             time.sleep(_POLL_SECONDS)
-        elif ray.wait(calls, timeout=_POLL_SECONDS)[0]:
-            for call in ray.wait(calls, num_returns=len(calls), timeout=0)[0]:
-                if call in self._running:
-                    self._receive(call)
-                else:
-                    pool.receive(call)
+            return
+        if len(calls) > _MANY_CALLS:  # Each look costs in proportion, so let answers gather.
+            time.sleep(_POLL_SECONDS * len(calls) / 2000)
+        elif not ray.wait(calls, timeout=_POLL_SECONDS)[0]:
+            return
+        for call in ray.wait(calls, num_returns=len(calls), timeout=0)[0]:
+            if call in self._running:
+                self._receive(call)
+            else:
+                pool.receive(call)
 
     def _receive(self, call: Any) -> None:
         """Commit an actor's step, and have it take the next one or return it to the pool."""
@@ -117,7 +124,8 @@ class Scheduler:
         member.working_since = member.working_since or time.monotonic()
         # The actor gets its next work first, so that it does not wait for the book-keeping.
         if step.ongoing:
-            call = member.actor.step.remote(self._width(member), member.leaving)
+            seconds = step_seconds(len(self._pool.busy))
+            call = member.actor.step.remote(self._width(member), seconds, member.leaving)
             self._running[call] = assignment, member
         else:
             self._allowed.pop(member, None)
