@@ -1,11 +1,12 @@
-"""Show how far a sweep has come, how fast it goes and how long it will take."""
+"""Show how far a sweep or a search has come, how fast it goes and how long it will take."""
 
 import logging
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
 from typing import Self
 
 from rayconvex.diagnostics import redirected
@@ -15,6 +16,7 @@ from rayconvex.store.record import STATUSES, StudyRecord
 
 # Rates are taken over about this many seconds, so that they follow a change of pace.
 _WINDOW = 30
+_LONG_SECONDS = 5.0
 
 
 def status_counts(counts: Mapping[str, int]) -> str:
@@ -26,17 +28,68 @@ def warn(message: str) -> None:
     logging.getLogger(__name__).warning(message)
 
 
-class SweepProgress:
-    """A context in which progress is shown. `update` only counts; a thread does the drawing.
+class ProgressMeter(ABC):
+    """While open, a thread shows `state` regularly, from `delay` seconds on, unless `quiet`."""
+
+    def __init__(self, quiet: bool, delay: float = 0.0) -> None:
+        self._quiet, self._delay = quiet, delay
+        self._display = LineDisplay()
+        self._drawing = threading.Lock()
+        self._closing = threading.Event()
+
+    @abstractmethod
+    def state(self, now: float) -> tuple[float, str]:
+        """The share that is done at the monotonic time `now`, and the progress in words."""
+
+    def __enter__(self) -> Self:
+        self._exit = ExitStack()
+        if not self._quiet:
+            self._display = choose_display()
+            self._exit.callback(self._display.close)
+            (thread := threading.Thread(target=self._keep_showing, daemon=True)).start()
+            self._exit.callback(thread.join)
+            self._exit.callback(self._closing.set)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exit.close()
+
+    def _keep_showing(self) -> None:
+        self._closing.wait(self._delay)
+        # A closed pipe must not cost the run, or bury its output under a traceback.
+        with suppress(OSError, ValueError):
+            while not self._closing.wait(self._display.pause()):
+                with self._drawing:
+                    self._display.show(*self.state(time.monotonic()))
+
+
+class CallProgress(ProgressMeter):
+    """The calls of one search in this process, which `calls()` counts, once it proves long."""
+
+    def __init__(self, budget: int, calls: Callable[[], int], quiet: bool = False) -> None:
+        super().__init__(quiet, delay=_LONG_SECONDS)
+        self._budget, self._calls, self._rates = budget, calls, _RecentRates(1)
+
+    def state(self, now: float) -> tuple[float, str]:
+        calls = min(self._calls(), self._budget)
+        text = f"{calls:,} of at most {self._budget:,} calls"
+        (rate,) = self._rates.at(now, (calls,))
+        if rate and calls > 1:
+            left = duration((self._budget - calls) / rate)
+            text += f", {_rate(rate)} calls a second, up to {left} left"
+        return calls / self._budget, text
+
+
+class SweepProgress(ProgressMeter):
+    """The studies and calls of a sweep. Log records are printed clear of its bar.
 
     `calls_at_most` is how many simulator calls may have to be made, without those stored.
-    Log records are printed clear of the bar. With `quiet`, only warnings are shown.
     """
 
     def __init__(
         self, records: Iterable[StudyRecord], calls_at_most: int = 0, quiet: bool = False
     ) -> None:
-        self._quiet = quiet
+        super().__init__(quiet)
         self._seen = {record.id: record for record in records}
         self._counts = Counter(record.status for record in self._seen.values())
         unfinished = [record for record in self._seen.values() if record.status != "finished"]
@@ -47,28 +100,12 @@ class SweepProgress:
         # A study that ends early takes about its share of the calls with it.
         self._asked = sum(record.iterations for record in unfinished)
         self._forgone = 0
-        self._history = deque([(time.monotonic(), (0, 0))])
-        self._display = LineDisplay()
-        self._drawing = threading.Lock()
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_showing, name="progress", daemon=True)
+        self._rates = _RecentRates(2)
 
     def __enter__(self) -> Self:
-        if not self._quiet:
-            self._display = choose_display()
-            self._thread.start()
-        self._redirection = redirected(self._log)
-        self._redirection.__enter__()
+        super().__enter__()
+        self._exit.enter_context(redirected(self._log))
         return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        try:
-            if self._thread.is_alive():
-                self._thread.join()
-        finally:
-            self._redirection.__exit__(None, None, None)
-            self._display.close()
 
     def update(self, record: StudyRecord, calls_made: int = 0) -> None:
         """Take note of a study's new state, and of the calls made since the last update."""
@@ -83,15 +120,9 @@ class SweepProgress:
         self._steps_done += max(steps, 0)
         self._calls += calls_made
 
-    def _log(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING or not self._quiet:
-            with self._drawing:
-                self._display.log(record)
-
     def state(self, now: float) -> tuple[float, str]:
-        """The share that is done at the monotonic time `now`, and the progress in words."""
         calls, steps = self._calls, self._steps_done
-        call_rate, step_rate = self._rates(now, (calls, steps))
+        call_rate, step_rate = self._rates.at(now, (calls, steps))
         expected = self._calls_at_most * (1 - self._forgone / max(self._asked, 1))
         calls_left = max(expected - calls, 0)
         shares = [steps / max(steps + self._steps_left, 1)]
@@ -112,33 +143,38 @@ class SweepProgress:
             parts.append("starting")
         return sum(shares) / len(shares), "; ".join(filter(None, [", ".join(parts), self._where()]))
 
-    def _rates(self, now: float, done: tuple[int, int]) -> list[float]:
-        """Calls and steps a second, between moments at which they were seen to have grown."""
-        history = self._history
-        if done != history[-1][1]:
-            history.append((now, done))
-        # The time until the first result is mostly spent on starting.
-        while len(history) > 2 and (history[0][1] == (0, 0) or now - history[1][0] > _WINDOW):
-            history.popleft()
-        (first, before), (last, _) = history[0], history[-1]
-        seconds = max(last - first, now - last, 1e-9)  # A stall shows as a falling rate.
-        return [(count - earlier) / seconds for count, earlier in zip(done, before, strict=True)]
-
     def _where(self) -> str:
         if len(self._seen) != 1:
             total = counted(len(self._seen), "study", "studies")
             failed = f", {self._counts['failed']:,} failed" if self._counts["failed"] else ""
             return f"{self._counts['finished']:,} of {total} finished{failed}"
         (record,) = self._seen.values()
-        is_search = record.settings["design"] == "search"
+        is_search = record.kind == "search"
         return "" if is_search else f"iteration {record.iteration:,} of {record.iterations:,}"
 
-    def _keep_showing(self) -> None:
-        # A closed pipe must not cost the run, or bury its output under a traceback.
-        with suppress(OSError, ValueError):
-            while not self._closing.wait(self._display.pause()):
-                with self._drawing:
-                    self._display.show(*self.state(time.monotonic()))
+    def _log(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING or not self._quiet:
+            with self._drawing:
+                self._display.log(record)
+
+
+class _RecentRates:
+    """How fast some counts grow, between moments at which they were seen to have grown."""
+
+    def __init__(self, size: int) -> None:
+        self._history = deque([(time.monotonic(), (0,) * size)])
+
+    def at(self, now: float, done: tuple[int, ...]) -> list[float]:
+        """Take in the counts at the time `now`, and return the growth of each in a second."""
+        history = self._history
+        if done != history[-1][1]:
+            history.append((now, done))
+        # The time until the first result is mostly spent on starting.
+        while len(history) > 2 and (not any(history[0][1]) or now - history[1][0] > _WINDOW):
+            history.popleft()
+        (first, before), (last, _) = history[0], history[-1]
+        seconds = max(last - first, now - last, 1e-9)  # A stall shows as a falling rate.
+        return [(count - earlier) / seconds for count, earlier in zip(done, before, strict=True)]
 
 
 def duration(seconds: float) -> str:
@@ -159,4 +195,4 @@ def _steps_left(record: StudyRecord) -> int:
 
 
 def _may_end_early(record: StudyRecord) -> bool:
-    return record.settings["design"] == "search" or record.settings.get("stop") == "verdict"
+    return record.kind == "search" or record.settings.get("stop") == "verdict"

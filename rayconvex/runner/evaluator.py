@@ -68,6 +68,8 @@ class Evaluator(Generic[Query]):
         )
         self.skips = problem.on_error == "skip"
         self._warnings = dict.fromkeys(problem.warnings)
+        #: How many calls it has made.
+        self.calls = 0
         self._new: list[Cells] = []
         self._printed = ""
         self._claims = 0
@@ -168,6 +170,7 @@ class Evaluator(Generic[Query]):
             cells = Cells(numbers, where, values, simulated.outputs, failures, drew=drew)
             self.log.append(cells)
             self._new.append(cells)
+            self.calls += count
         self.log.release(job)
         self._warnings |= dict.fromkeys(simulated.warnings)
         self._printed = (self._printed + simulated.printed)[-_MOST_PRINTED:]

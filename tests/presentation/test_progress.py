@@ -16,7 +16,7 @@ from rayconvex.presentation.displays import (
     TerminalDisplay,
     choose_display,
 )
-from rayconvex.presentation.progress import SweepProgress, duration
+from rayconvex.presentation.progress import CallProgress, SweepProgress, duration
 from rayconvex.store.record import StudyRecord
 
 
@@ -31,6 +31,13 @@ def test_progress_gives_calls_their_rate_and_the_time_left():
     share, text = progress.state(start + 20)
     assert share == pytest.approx(0.2)
     assert text == "600 of 3,000 calls, 30 calls a second, about 80 s left; iteration 20 of 100"
+
+
+def test_a_search_shows_its_calls_only_once_it_proves_long(capsys):
+    with CallProgress(1000, lambda: 200) as progress:
+        share, text = progress.state(time.monotonic() + 19.9)
+    assert (share, text) == (0.2, "200 of at most 1,000 calls, 10 calls a second, up to 80 s left")
+    assert capsys.readouterr() == ("", "")
 
 
 def test_a_slow_start_is_forgotten():
