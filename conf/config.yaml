@@ -9,6 +9,7 @@ estimator: auto        # or vanilla, change_of_measure, acceptance_rejection, co
 samples: 100           # m, the posterior samples of one estimate
 iterations: 100        # posterior updates after the initial replications
 seed: 0
+sampling_seed: null    # another value repeats the estimates on the same data; by default seed
 output: results
 
 noise: auto            # or known, correlated, pooled, independent

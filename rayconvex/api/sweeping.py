@@ -105,7 +105,7 @@ def register(
     studies = match_stored(studies, writer.stored)
     given = {study.plan.id: study.given for study in studies if study.given}
     records = writer.register([study.record for study in studies], given)
-    # A study from format 1 whose values differ from those of its siblings has a log of its own.
+    # A stored study with `own_log` does not read the log that its settings name.
     plans = [
         study.plan if study.plan.log == record.log else replace(study.plan, log=record.log)
         for study, record in zip(studies, records, strict=True)

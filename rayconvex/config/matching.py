@@ -1,6 +1,6 @@
 """Find the stored study that some settings mean, where their id alone cannot say.
 
-There are two such cases. A study from format 1 keeps its rule unless the user asks for another.
+There are two such cases. A study stored without `assume` keeps its rule unless asked otherwise.
 And `problem.response` picks a number only from a simulator that returns several: for one that
 has turned out to return a plain number it is a label, which may change.
 """
@@ -10,9 +10,10 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from rayconvex.config.naming import name_study
 from rayconvex.config.planning import PlannedStudy
 from rayconvex.runner.plan import FixedMethod
-from rayconvex.store.identity import log_id, study_id
+from rayconvex.store.identity import log_id
 from rayconvex.store.record import StudyRecord
 
 
@@ -23,7 +24,7 @@ def match_stored(
     logs = {study.plan.log for study in studies}
     candidates: dict[str, list[StudyRecord]] = {}
     for record in stored.values():
-        in_doubt = _is_from_format_1(record) or "problem.runs" in record.settings
+        in_doubt = _lacks_assume(record) or "problem.runs" in record.settings
         if in_doubt and log_id(record.settings) in logs:
             candidates.setdefault(_family(record.settings), []).append(record)
     if not candidates:
@@ -34,9 +35,9 @@ def match_stored(
         kin = [r for r in candidates.get(_family(study.record.settings), ()) if _fits(study, r)]
         asked = study.plan.id
         if kin:
-            record = min(kin, key=lambda r: (not _is_from_format_1(r), r.id != asked, r.id))
+            record = min(kin, key=lambda r: (not _lacks_assume(r), r.id != asked, r.id))
             method = study.plan.method
-            if _is_from_format_1(record) and isinstance(method, FixedMethod):
+            if _lacks_assume(record) and isinstance(method, FixedMethod):
                 method = as_released(method)
             study = replace(
                 study,
@@ -47,19 +48,20 @@ def match_stored(
     return list(matched.values())
 
 
-def _is_from_format_1(record: StudyRecord) -> bool:
+def _lacks_assume(record: StudyRecord) -> bool:
     return "assume" not in record.settings
 
 
 def _family(settings: Mapping[str, Any]) -> str:
     """An id that ignores the two settings in which a matching study may differ."""
-    return study_id({k: v for k, v in settings.items() if k not in ("assume", "problem.response")})
+    ignored = "assume", "problem.response"
+    return name_study({key: value for key, value in settings.items() if key not in ignored})
 
 
 def _fits(study: PlannedStudy, record: StudyRecord) -> bool:
     """Whether a stored record of the same family is the study that was asked for."""
     asked = study.record.settings
-    if _is_from_format_1(record):
+    if _lacks_assume(record):
         return study.assume_is_auto or asked["assume"] == "normal"
     same = record.outputs == () or record.id == study.plan.id
     return same and record.settings["assume"] == asked["assume"]

@@ -13,11 +13,9 @@ from rayconvex.store.identity import array_digest, study_id
 
 
 def name_study(described: Mapping[str, Any]) -> str:
-    """The id. Format 1 knew only normal noise, so that assumption is no part of one."""
-    return study_id({key: value for key, value in described.items() if (key, value) != _UNSAID})
-
-
-_UNSAID = ("assume", "normal")
+    """The id. It leaves out the values that a study stored without those keys is taken to have."""
+    implied = {"assume": "normal", "sampling_seed": described["seed"]}
+    return study_id({k: v for k, v in described.items() if k not in implied or v != implied[k]})
 
 
 def describe_problem(problem: Problem) -> dict[str, Any]:

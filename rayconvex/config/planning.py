@@ -62,7 +62,7 @@ class PlannedStudy:
 def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) -> list[PlannedStudy]:
     """Return each distinct study, with its problem entered on `problem_cache`, or raise InputError.
 
-    Each is built on trial, but studies that differ only in their seed are tried once.
+    Each is built on trial, but studies that differ only in their seeds are tried once.
     """
     cones = LastCone()
     problems: dict[str, str] = {}
@@ -77,6 +77,8 @@ def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) ->
             )
         like = tried[key]
         described = {**like.record.settings, "seed": settings.seed}
+        if settings.sampling_seed is not None and like.record.kind != "search":
+            described["sampling_seed"] = settings.sampling_seed
         study = name_study(described)
         iterations = settings.budget if like.record.kind == "search" else settings.iterations
         experiments = settings.experiments
@@ -90,8 +92,13 @@ def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) ->
             iterations=iterations,
             experiments=experiments,
         )
-        plan = StudyPlan(
-            study, record.log, like.plan.problem, settings.seed, like.plan.method, iterations
+        plan = replace(
+            like.plan,
+            id=study,
+            log=record.log,
+            seed=settings.seed,
+            sampling_seed=described.get("sampling_seed", settings.seed),
+            iterations=iterations,
         )
         studies[study] = PlannedStudy(plan, record, like.given, like.assume_is_auto)
     return list(studies.values())
@@ -120,7 +127,7 @@ def _plan_one(settings: StudySettings, key: str, problem: Problem, cones: LastCo
     record = StudyRecord("", described, design.names or (), problem.response, 0, design.tolerance)
     given = {} if design.kind == "search" else settings.arrays()
     return PlannedStudy(
-        StudyPlan("", "", key, 0, method, 0), record, given, settings.assume_is_auto
+        StudyPlan("", "", key, 0, 0, method, 0), record, given, settings.assume_is_auto
     )
 
 
@@ -224,7 +231,7 @@ def _names(problem: Problem, dim: int) -> tuple[str, ...]:
 def _all_but_seed(settings: StudySettings) -> str:
     """A key that is equal for studies which one trial can check."""
     # Whether uniform points test anything depends on their seed.
-    free = {"iterations", "experiments"}
+    free = {"iterations", "experiments", "sampling_seed"}
     if settings.design.kind != "uniform":
         free.add("seed")
     values = {name: value for name, value in vars(settings).items() if name not in free}

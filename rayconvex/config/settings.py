@@ -21,7 +21,7 @@ SEARCH_KEYS = ("budget", "around")
 FIXED_DESIGN_KEYS = (
     *("estimator", "samples", "iterations", "noise", "covariance", "prior_mean"),
     *("prior_covariance", "initial", "batch", "stop", "estimate_every", "fresh_iterations"),
-    *("refresh_every", "solver"),
+    *("refresh_every", "solver", "sampling_seed"),
 )
 #: The settings that are arrays with an entry for each design point.
 ARRAY_KEYS = ("covariance", "prior_mean", "prior_covariance")
@@ -29,6 +29,7 @@ ARRAY_KEYS = ("covariance", "prior_mean", "prior_covariance")
 _LEAST = {
     "iterations": 1,
     "seed": 0,
+    "sampling_seed": 0,
     "initial": 1,
     "batch": 1,
     "estimate_every": 1,
@@ -51,6 +52,7 @@ class StudySettings:
     samples: int = 100
     iterations: int = 100
     seed: int = 0
+    sampling_seed: int | None = None
     noise: str = "auto"
     covariance: Floats | None = None
     prior_mean: Floats | None = None
@@ -81,7 +83,7 @@ class StudySettings:
         one_of(self.solver, "solver", SOLVERS)
         # Equal values get one spelling (1e4 and 10000, 0 and 0.0), so that they name one study.
         for key, least in _LEAST.items():
-            if key != "initial" or self.initial is not None:
+            if key not in ("initial", "sampling_seed") or getattr(self, key) is not None:
                 object.__setattr__(self, key, count_of(getattr(self, key), key, least))
         object.__setattr__(self, "samples", sample_count(count_of(self.samples, "samples", 2)))
         for key in ("alpha", "indifference"):

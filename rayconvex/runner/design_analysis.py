@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rayconvex.arrays import Floats
+from rayconvex.estimators.result import Estimate
+from rayconvex.notices import Notice
 from rayconvex.policies.fixed import Replications, Schedule
 from rayconvex.runner.log import Failure
 from rayconvex.runner.skipping import SkippedCalls
@@ -17,8 +19,8 @@ class DesignAnalysis:
     """The `Analysis` of a fixed design, up to `iterations`.
 
     It resumes from `checkpoint` by reading the log again up to there without estimating.
-    `make_study` is told whether the simulator has left its generator untouched, and `names` are
-    those of the inputs.
+    `make_study` is told whether the simulator has left its generator untouched. `names` are those
+    of the inputs, and `interruption` is that of an `ExecutionContext`.
     """
 
     def __init__(
@@ -28,11 +30,15 @@ class DesignAnalysis:
         iterations: int,
         checkpoint: Checkpoint | None = None,
         names: Sequence[str] | None = None,
+        interruption: Callable[[Exception], str | None] = lambda error: None,
     ) -> None:
         checkpoint = checkpoint or Checkpoint()
         self._make_study, self._schedule, self._checkpoint = make_study, schedule, checkpoint
         self._last = max(iterations, checkpoint.iteration)
         self._skipped = SkippedCalls("replication", names)
+        self._interruption = interruption
+        # The latest estimate that failed.
+        self._failure: tuple[Notice, ...] = ()
         self._study: Study | None = None
         # The last iteration that is done. The initial replications are iteration 0.
         self._iteration = -1
@@ -78,7 +84,8 @@ class DesignAnalysis:
             progress.skipped = tuple(failure.replication for failure in self._skipped.failures)
         if self._study and (new.rows or self.done):
             result = self._study.result()
-            progress.result = replace(result, notices=(*self._skipped.notices(), *result.notices))
+            notices = (*self._skipped.notices(), *result.notices, *self._failure)
+            progress.result = replace(result, notices=notices)
             progress.means = self._study.means()
 
     def _conclude(self, study: Study, iteration: int) -> None:
@@ -91,9 +98,21 @@ class DesignAnalysis:
         label = study.label()
         settled = stops_early and label != "undecided"
         if (scheduled or ends or settled) and iteration > self._checkpoint.estimated:
-            self._new.rows.append(StudyRow(iteration, study.estimate(), label, study.assumes))
+            estimate = self._estimate(study, iteration)
+            self._new.rows.append(StudyRow(iteration, estimate, label, study.assumes))
             self._off_schedule = not scheduled
             # A longer study skips an estimate that is off schedule, so it must leave no trace.
             if scheduled and study.memory is not self._memory:
                 self._new.memory = self._memory = study.memory
         self._settled, self.done = settled, ends or settled
+
+    def _estimate(self, study: Study, iteration: int) -> Estimate | None:
+        """None if the estimator fails. The verdict does not rest on it, so the study goes on."""
+        try:
+            return study.estimate()
+        except Exception as error:
+            if self._interruption(error):
+                raise
+            cause = f"{type(error).__name__}: {error}"
+            self._failure = (Notice("estimate_failed", iteration=iteration, cause=cause),)
+            return None

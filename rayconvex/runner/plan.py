@@ -92,7 +92,9 @@ class StudyPlan:
     #: The id of the log that it reads, and the key of its problem's recipe.
     log: str
     problem: str
+    #: What fixes the design and the simulations, and what fixes the posterior samples.
     seed: int
+    sampling_seed: int
     method: FixedMethod | SearchMethod
     #: How far it is to go: in iterations or, for a search, in simulator calls.
     iterations: int

@@ -66,6 +66,3 @@ class SkippedCalls:
         if rest:
             places.append(f"and {rest:,} at other points")
         return ", ".join(places)
-
-
-Skipped = SkippedCalls

@@ -24,8 +24,14 @@ from rayconvex.runner.skipping import SkippedCalls
 from rayconvex.store.steps import Checkpoint, Progress, StoredLog
 from rayconvex.study import Study
 
-#: How much finished work may wait to be stored.
-STEP_SECONDS = 1.0
+#: The length of a step, and so how much of a study's work a kill can lose: the least and the most.
+STEP_SECONDS, LONGEST_STEP_SECONDS = 1.0, 30.0
+_STEPS_A_SECOND = 50
+
+
+def step_seconds(workers: int) -> float:
+    """The length of a step. The driver stores each, so the more workers, the longer it is."""
+    return min(max(workers / _STEPS_A_SECOND, STEP_SECONDS), LONGEST_STEP_SECONDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,10 +175,17 @@ class Worker:
 
         def make_study(deterministic: bool) -> Study:
             blocks = self._context.block_map(analysis.estimates_left)
-            return method.study(problem, cone, blocks, seed=plan.seed, deterministic=deterministic)
+            seed = plan.sampling_seed
+            return method.study(problem, cone, blocks, seed=seed, deterministic=deterministic)
 
-        names = method.question.names
-        analysis = DesignAnalysis(make_study, method.schedule, plan.iterations, at, names)
+        analysis = DesignAnalysis(
+            make_study,
+            method.schedule,
+            plan.iterations,
+            at,
+            method.question.names,
+            self._context.interruption,
+        )
         return analysis
 
 

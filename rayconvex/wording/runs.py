@@ -19,3 +19,12 @@ def stored_verdict_lags(label: str) -> str:
         f'`check` said "{label}" for one look at the data. The stored verdicts hold '
         "however often you look, which takes more evidence."
     )
+
+
+@words
+def estimate_failed(iteration: int, cause: str) -> str:
+    return (
+        f"The probability could not be estimated, last in iteration {iteration:,} "
+        f"({cause.rstrip('.')}). The verdict does not depend on it. Another `estimator` may work, "
+        "and needs no new calls."
+    )

@@ -15,6 +15,7 @@ def test_every_scientific_setting_makes_a_new_study():
     changes = [
         "seed=0",
         "seed=1",
+        "sampling_seed=1",
         "samples=99",
         "estimator=vanilla",
         "problem.dim=2",
@@ -47,7 +48,7 @@ def test_spelling_defaults_and_placement_make_no_new_study():
     same = (
         "iterations=7 output=elsewhere cluster.fan_out=always cluster.cpus=1 samples=1e2 "
         "noise=correlated initial=7 shape=convex design.segments=2 indifference=0 problem.radius=1 "
-        "assume=normal cluster.executor=ray"
+        "sampling_seed=0 assume=normal cluster.executor=ray"
     )
     assert id_of(same) == id_of("")
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rayconvex as rc
+from rayconvex.cli.main import main
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.geometry.designs import midpoints
 from rayconvex.problems.catalog import make_problem
@@ -129,3 +130,42 @@ def test_no_stored_value_is_simulated_twice_even_within_a_replication(tmp_path, 
         pass
     assert probe.values() == values
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")
+
+
+def test_a_sampling_seed_repeats_the_estimates_on_the_same_data(tmp_path, probe):
+    command = f"{TARGET} seed=4 iterations=3 estimator=conditional"
+    (plain,) = run_here(command, tmp_path)
+    probe.forget()
+    same, *others = run_here(f"{command} sampling_seed=4,0,1", tmp_path)
+    assert probe.values() == []
+    assert same.id == plain.id
+    assert {record.log for record in others} == {plain.log}
+    assert len({record.estimate.probability for record in (plain, *others)}) == 3
+    assert [record.result for record in others] == [plain.result] * 2
+
+    study = rc.Study(Results(tmp_path).points(plain), estimator="conditional", seed=1)
+    for values in np.split(Results(tmp_path).observations(plain), [7, 8, 9]):
+        study.observe(values)
+    assert others[1].estimate.probability == pytest.approx(study.estimate().probability)
+
+
+def test_a_failed_estimate_costs_neither_the_verdict_nor_the_other_rows(
+    tmp_path, monkeypatch, capsys
+):
+    def fragile(request):
+        if request.iteration % 2 == 0:
+            raise ValueError("scale < 0")
+        return ESTIMATORS["vanilla"](request)
+
+    monkeypatch.setitem(ESTIMATORS, "fragile", fragile)
+    command = "problem=concave problem.variance=0.001 design=grid iterations=4 batch=2"
+    run_here(f"{command} estimator=vanilla", tmp_path / "sound")
+    more = ["estimator=fragile", "cluster.executor=local", f"output={tmp_path / 'fragile'}"]
+    assert main(["run", *command.split(), *more]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "Not convex on the design points" in printed
+    assert "could not be estimated, last in iteration 4 (ValueError: scale < 0)" in printed
+    found, expected = rows(tmp_path / "fragile"), rows(tmp_path / "sound")
+    assert found.probability.isna().tolist() == [False, True, False, True]
+    assert found.verdict.equals(expected.verdict)
+    assert rc.report(tmp_path / "fragile").exists()
