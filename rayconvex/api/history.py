@@ -19,7 +19,7 @@ from rayconvex.presentation.answer import Answer
 from rayconvex.runner.design_analysis import DesignAnalysis
 from rayconvex.store.identity import array_digest, study_id
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.steps import Cells, Progress
+from rayconvex.store.steps import Cells, Progress, StudyRow
 from rayconvex.store.writer import ResultsWriter
 from rayconvex.study import Study
 from rayconvex.wording.sentences import sentence
@@ -46,7 +46,7 @@ class History:
 
     def store(
         self,
-        empty_study: Callable[[int], Study],
+        empty_study: Callable[[int], Study] | None,
         data: Observations,
         answer: Answer,
         settings: Mapping[str, Any],
@@ -54,12 +54,23 @@ class History:
         names: Sequence[str],
         response: str,
         tolerance: Floats,
+        means: tuple[Floats, Floats] | None = None,
     ) -> None:
-        """Store one study, whose last row is the `answer` that the user is shown."""
+        """Store one study, whose last row is the `answer` that the user is shown.
+
+        `empty_study` makes a study that takes so many samples. A table without replications has
+        no history: give None, and its `means` with their standard errors.
+        """
         _check_storable(data)
-        study = empty_study(_samples_for_a_row(answer.samples, data.replications))
-        record = _record(data, {**settings, "assume": study.assumes}, names, response, tolerance)
-        progress = _analyse(study, data, answer)
+        if empty_study is None:
+            row = StudyRow(0, _estimate_of(answer), answer.result.label, answer.result.assumes)
+            progress = Progress("", replications=data.replications, rows=[row], finished=True)
+            progress.result, progress.means = answer.result, means
+        else:
+            study = empty_study(_samples_for_a_row(answer.samples, data.replications))
+            progress = _analyse(study, data, answer)
+        settings = {**settings, "assume": progress.rows[-1].assumes}
+        record = _record(data, settings, names, response, tolerance)
         # The same id means the same content, so a stored copy that is whole is left as it is.
         (record,) = self.writer.register([replace(record, iterations=progress.iteration)], {})
         if record.status != "finished":
@@ -95,13 +106,16 @@ def _analyse(study: Study, data: Observations, answer: Answer) -> Progress:
     first = stops[progress.rows[0].iteration]
     rows = [replace(row, iteration=stops[row.iteration] - first) for row in progress.rows]
     # The posterior is the same, so the history ends on the very number that the user is shown.
-    shown = Estimate(**{key.name: getattr(answer, key.name) for key in fields(Estimate)})
-    progress.rows = [*rows[:-1], replace(rows[-1], estimate=shown)]
+    progress.rows = [*rows[:-1], replace(rows[-1], estimate=_estimate_of(answer))]
     progress.iteration, progress.memory = rows[-1].iteration, None
     if rows[-1].verdict != answer.verdict.label:
         notice = Notice("stored_verdict_lags", label=answer.verdict.label)
         progress.problem_warnings = (sentence(notice),)
     return progress
+
+
+def _estimate_of(answer: Answer) -> Estimate:
+    return Estimate(**{key.name: getattr(answer, key.name) for key in fields(Estimate)})
 
 
 def _samples_for_a_row(samples: int, replications: int) -> int:

@@ -14,6 +14,7 @@ from rayconvex.problems.calls import Job, Simulated
 from rayconvex.runner.context import JobExecutor
 from rayconvex.runner.log import Log, Query, Reading, cells_of
 from rayconvex.store.steps import Cells, Progress
+from rayconvex.wording.sentences import sentences
 
 _JOB_SECONDS, _QUEUE_SECONDS = 0.25, 2.0
 _FIRST_CALL_SECONDS = 1.0
@@ -67,7 +68,7 @@ class Evaluator(Generic[Query]):
             cost or CallCost(),
         )
         self.skips = problem.on_error == "skip"
-        self._warnings = dict.fromkeys(problem.warnings)
+        self._notices = dict.fromkeys(problem.notices)
         #: How many calls it has made.
         self.calls = 0
         self._new: list[Cells] = []
@@ -107,7 +108,7 @@ class Evaluator(Generic[Query]):
         """Put all that is new since the last time into `progress`."""
         progress.simulated, self._new = self._new, []
         progress.printed, self._printed = self._printed, ""
-        progress.outputs, progress.problem_warnings = self.log.outputs, tuple(self._warnings)
+        progress.outputs, progress.problem_warnings = self.log.outputs, sentences(self._notices)
 
     def _has_earlier_jobs(self, order: int) -> bool:
         return any(other < order for other, _ in self._running.values())
@@ -172,5 +173,5 @@ class Evaluator(Generic[Query]):
             self._new.append(cells)
             self.calls += count
         self.log.release(job)
-        self._warnings |= dict.fromkeys(simulated.warnings)
+        self._notices |= dict.fromkeys(simulated.notices)
         self._printed = (self._printed + simulated.printed)[-_MOST_PRINTED:]

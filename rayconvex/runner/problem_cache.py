@@ -3,9 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-from rayconvex.problems.base import Problem
+from rayconvex.problems.base import Problem, Recipe
 from rayconvex.problems.catalog import make_problem
-from rayconvex.problems.recipe import Recipe
 
 _MOST_OPEN = 2
 
