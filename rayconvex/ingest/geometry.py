@@ -7,6 +7,7 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.cone import ConvexCone
+from rayconvex.ingest.limits import check_point_count
 from rayconvex.ingest.rounding import (
     coarse_tolerance,
     coordinate_tolerance,
@@ -34,6 +35,7 @@ def build_cone(points: Floats) -> Geometry:
     can then be tested (a design of lines has a third), and taking them as rounded makes at least a
     sixth testable.
     """
+    check_point_count(len(points), int((np.ptp(points, axis=0) > 0).sum()))
     tolerance = coordinate_tolerance(points)
     cone = _try_cone(points, tolerance)
     coarse = np.maximum(tolerance, coarse_tolerance(points))

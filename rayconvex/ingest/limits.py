@@ -2,6 +2,8 @@
 
 from rayconvex.errors import InputError
 
+#: The square of a larger value could overflow.
+LARGEST = 1e140
 MAX_BYTES = 500_000_000
 #: Workbooks are compressed, and are unpacked whole.
 MAX_WORKBOOK_BYTES = 100_000_000

@@ -15,6 +15,7 @@ _SUBJECT = r"subject|participant|patient|mouse|animal|replica|reali[sz]ation"
 _MAYBE_ID = r"iteration|iter|repeat|blocks?|batch|fold|sample|sim|simulation|experiment|id"
 _NUMBER = r"[-.]?(id|no\.?|nr|num|number|index|idx|#)?"
 _RESPONSE = r"y|f|response|output|result|value|objective|obj|cost|profit|loss|yield|outcome"
+_SETTING = r"params?|parameters?|h(?:yper)?params?|hp|config"
 _COUNTER = r"row|rowname|rownames|index|idx|id|no|#|point|designpoint|segment|scenario"
 _STEP = r"(time|global|sim)?-?step|ticks?|epoch|generation"
 _CLOCK = r"(sim)?time|t|clock|iteration|iter|round|period|cycle|frame|hour|day|week|month|year"
@@ -78,6 +79,12 @@ def names_step(name: str) -> bool:
 def names_clock(name: str) -> bool:
     """Whether it is a name such as `time`, which may be a step, an input or a result."""
     return _matches(_CLOCK, name)
+
+
+def without_setting_prefix(name: str) -> str | None:
+    """For a name that marks a setting, such as `param_depth` or `config/depth`: "depth"."""
+    match = re.fullmatch(rf"(?:{_SETTING})(?:[_./]|: ?)(.+)", name[:_LONGEST], re.IGNORECASE)
+    return match[1] if match else None
 
 
 def names_response(column: Column) -> bool:

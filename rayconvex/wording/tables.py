@@ -320,6 +320,19 @@ def not_coordinates(columns: list[str]) -> str:
 
 
 @words
+def rows_outside_bounds(rows: RowPlaces) -> str:
+    return f"Of the earlier runs, skipped {_rows(rows)} outside the bounds."
+
+
+@words
+def unknown_columns(columns: list[str], inputs: list[str]) -> str:
+    return (
+        f"Columns of the earlier runs that are not used: {listed(columns, 20)}. "
+        f"The inputs are {listed(inputs)}."
+    )
+
+
+@words
 def coordinates_rounded(tolerance: float) -> str:
     return (
         "The coordinates look rounded: some points lie between others only within a "

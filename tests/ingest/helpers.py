@@ -50,9 +50,9 @@ def roles_of(data, inputs=None, response=None, replicate=None, by=None):
     return assign_roles(read_results(data, choices.named_columns()), choices)
 
 
-def observed(data, inputs=None, response=None, replicate=None, **reading):
+def observed(data, inputs=None, response=None, replicate=None, noise_sd=None, **reading):
     """The table's observations, and every warning on the way to them."""
-    choices = ColumnChoices(inputs, response, replicate)
+    choices = ColumnChoices(inputs, response, replicate, noise_sd=noise_sd)
     roles = assign_roles(read_results(data, choices.named_columns(), **reading), choices)
     found = Measurements.read(roles).observations(np.arange(len(roles.table)))
     return found, " ".join(sentences([*roles.table.notices, *found.notices]))

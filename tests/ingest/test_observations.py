@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from rayconvex.errors import InputError
+from rayconvex.ingest.geometry import build_cone
 from rayconvex.ingest.log import observations
 from tests.ingest.helpers import assert_holds, observed, runs, saved, wide
 
@@ -78,4 +79,31 @@ def test_a_response_with_no_values_is_refused():
 def test_too_many_points_are_refused(inputs, count):
     frame = pd.DataFrame(np.random.default_rng(0).random((count, 3)), columns=list("aby"))
     with pytest.raises(InputError, match=f"{count:,} distinct points; the limit"):
-        observed(frame, inputs, "y")
+        build_cone(observed(frame, inputs, "y")[0].points)
+
+
+@pytest.mark.parametrize("noise_sd", ["sd", "SD", 0.5, "0.5"])
+def test_each_value_keeps_its_known_deviation_in_any_order_of_rows(noise_sd):
+    frame = FRAME.assign(sd=FRAME.cost / 100)
+    first, second = (observed(f, **NAMED, noise_sd=noise_sd)[0] for f in (frame, frame[::-1]))
+    expected = 0.5 if noise_sd in (0.5, "0.5") else first.values / 100
+    np.testing.assert_allclose(first.noise_sd, expected)
+    np.testing.assert_array_equal(first.values, second.values)
+    assert (first.paired, len(first.values)) == (False, len(frame))
+
+
+@pytest.mark.parametrize(
+    ("noise_sd", "cell", "message"),
+    [
+        (-1, 1, "at least 0, or a column"),
+        (np.nan, 1, "at least 0, or a column"),
+        (True, 1, "at least 0, or a column"),
+        ("spread", 1, "no column 'spread'"),
+        ("cost", 1, "named twice"),
+        ("sd", -1, r"row 1, column 5 \(sd\): '-1' is no deviation"),
+        ("sd", np.nan, "is no deviation"),
+    ],
+)
+def test_a_bad_known_deviation_is_refused(noise_sd, cell, message):
+    with pytest.raises(InputError, match=message):
+        observed(FRAME.assign(sd=cell), **NAMED, noise_sd=noise_sd)

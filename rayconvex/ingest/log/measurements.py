@@ -8,9 +8,9 @@ import numpy as np
 from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import is_missing
-from rayconvex.ingest.column import combine
+from rayconvex.ingest.column import Column, combine
 from rayconvex.ingest.keys import determines, distinct, joint_ranks
-from rayconvex.ingest.limits import MAX_GROUPS
+from rayconvex.ingest.limits import LARGEST, MAX_GROUPS
 from rayconvex.ingest.log.averages import unmarked_averages
 from rayconvex.ingest.log.confounders import Confounder, confounders, mixed_labels
 from rayconvex.ingest.log.copies import copies_notice, surplus_copies
@@ -21,13 +21,11 @@ from rayconvex.ingest.log.observations import (
     number_at_random,
 )
 from rayconvex.ingest.log.serial import serial_notice
-from rayconvex.ingest.log.summaries import Summaries, read_spreads, summarise
+from rayconvex.ingest.log.summaries import Summaries, read_spreads, require_cells, summarise
 from rayconvex.ingest.roles.column_roles import ColumnRoles
 from rayconvex.ingest.rounding import response_resolution
 from rayconvex.notices import Notice
 from rayconvex.phrases import listed
-
-_LARGEST = 1e140
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,8 @@ class Measurements:
     ids: Ints | None
     #: For summaries: each row's standard deviation and count.
     spreads: tuple[Floats, Floats] | None
+    #: Each row's known standard deviation.
+    noise_sd: Floats | None
 
     @classmethod
     def read(cls, roles: ColumnRoles) -> "Measurements":
@@ -53,7 +53,7 @@ class Measurements:
             ids = np.where(column.where(is_missing), -1, column.ranks)
         summed = roles.statistics
         spreads = read_spreads(table, summed, responses[:, 0]) if summed else None
-        return cls(roles, inputs, responses, ids, spreads)
+        return cls(roles, inputs, responses, ids, spreads, _known_deviations(roles, responses))
 
     def groups(self) -> list[Ints]:
         """The rows of each group, in the order of their labels."""
@@ -85,9 +85,9 @@ class Measurements:
 
     def observations(self, rows: Ints) -> Observations | Summaries:
         """The log of one group's rows, without missing values, averages and copies."""
-        rows, notices = self._usable(rows)
+        rows, notices = self.usable(rows)
         points, point = distinct_points([column[rows] for column in self.inputs])
-        huge = np.abs(self.responses[rows]) > _LARGEST
+        huge = np.abs(self.responses[rows]) > LARGEST
         if huge.any():
             row, place = np.argwhere(huge)[0]
             raise InputError(
@@ -98,33 +98,43 @@ class Measurements:
             deviations, counts = (column[rows] for column in self.spreads)
             return summarise(points, point, self.responses[rows, 0], deviations, counts, notices)
         row, column = np.nonzero(~np.isnan(self.responses[rows]))
-        point, values = point[row], self.responses[rows[row], column]
-        ids = column if self.roles.wide else None if self.ids is None else self.ids[rows]
-        if self.roles.wide and (empty := len(rows) * len(np.unique(column)) - len(values)):
+        if self.roles.wide and (empty := len(rows) * len(np.unique(column)) - len(row)):
             notices.append(Notice("empty_cells", count=empty))
-        averages, remark = unmarked_averages(point, values)
-        point, values, row = point[~averages], values[~averages], row[~averages]
-        ids = None if ids is None else ids[~averages]
+        averages, notice = unmarked_averages(point[row], self.responses[rows[row], column])
+        row, column = row[~averages], column[~averages]
+        log = self._log(points, point[row], rows[row], column)
+        replication = log.replication if log.paired else None
+        found = [*notices, notice, *log.notices, copies_notice(log.point, replication, log.values)]
+        return replace(log, notices=tuple(filter(None, found)))
+
+    def _log(self, points: Floats, point: Ints, rows: Ints, columns: Ints) -> Observations:
+        """Number the cells `responses[rows, columns]`: by their ids, if those link the points."""
+        roles, values = self.roles, self.responses[rows, columns]
+        noise_sd = None if self.noise_sd is None else self.noise_sd[rows]
+        ids = columns if roles.wide else None if self.ids is None else self.ids[rows]
         resolution = response_resolution(values)
-        remarks = [remark]
-        explained = self.roles.had_steps or any(s.kind != "slope" for s in self.confounders)
+        notices = []
+        explained = roles.had_steps or any(c.kind != "slope" for c in self.confounders)
         if not explained and (ids is None or distinct(point, ids) == len(values)):
-            remarks.append(serial_notice(point, values))
-        paired = False
-        if ids is not None:
-            remarks.append(self._repeats_notice(rows[row], joint_ranks([point, ids])))
+            notices.append(serial_notice(point, values))
+        if ids is not None and noise_sd is None:
+            notices.append(self._repeats_notice(rows, joint_ranks([point, ids])))
             point, replication, values = average_repeats(point, ids, values)
-            paired = bool((np.bincount(replication)[replication] > 1).mean() > 0.5)
-            if not paired and (self.roles.replicate or self.roles.wide):
-                remarks.append(Notice("ids_link_nothing"))
-        if not paired:
-            surplus, remark = surplus_copies(point, values)
-            remarks.append(remark)
-            point, values = point[~surplus], values[~surplus]
-            point, replication, values = number_at_random(point, values)
-        remarks.append(copies_notice(point, replication if paired else None, values))
-        notices += filter(None, remarks)
-        return Observations(points, point, replication, values, paired, resolution, tuple(notices))
+            if (np.bincount(replication)[replication] > 1).mean() > 0.5:
+                said = tuple(filter(None, notices))
+                return Observations(points, point, replication, values, True, resolution, said)
+            if roles.replicate or roles.wide:
+                notices.append(Notice("ids_link_nothing"))
+        surplus, notice = surplus_copies(point, values)
+        kept = np.flatnonzero(~surplus)
+        keys = [values[kept]] if noise_sd is None else [noise_sd[kept], values[kept]]
+        order, replication = number_at_random(point[kept], *keys)
+        kept = kept[order]
+        said = tuple(filter(None, [*notices, notice]))
+        noise_sd = None if noise_sd is None else noise_sd[kept]
+        return Observations(
+            points, point[kept], replication, values[kept], False, resolution, said, noise_sd
+        )
 
     def _repeats_notice(self, rows: Ints, cell: Ints) -> Notice | None:
         """A notice if several values share a `cell`: the key of their point and id."""
@@ -164,11 +174,11 @@ class Measurements:
         """A notice if the `compared` points differ in an unused column of labels."""
         if not any(column.kind == "text" for column in self.roles.unused):
             return []
-        rows = self._usable(rows)[0]
+        rows = self.usable(rows)[0]
         point = distinct_points([column[rows] for column in self.inputs])[1]
         return mixed_labels(self.roles, rows, point, compared)
 
-    def _usable(self, rows: Ints) -> tuple[Ints, list[Notice]]:
+    def usable(self, rows: Ints) -> tuple[Ints, list[Notice]]:
         """The rows that have a result, every input and any id, and a notice for the others."""
         roles, table = self.roles, self.roles.table
         response = "result" if roles.wide else roles.responses[0]
@@ -189,3 +199,13 @@ class Measurements:
                 "Fill in the results, or name other columns."
             )
         return rows[usable], notices
+
+
+def _known_deviations(roles: ColumnRoles, responses: Floats) -> Floats | None:
+    """Each row's `noise_sd`. A row with a result must have one."""
+    if not isinstance(roles.noise_sd, Column):
+        return None if roles.noise_sd is None else np.full(len(responses), roles.noise_sd)
+    deviations = roles.table.numbers(roles.noise_sd)
+    fine = ((deviations >= 0) & (deviations < LARGEST)) | np.isnan(responses).all(axis=1)
+    require_cells(roles.table, roles.noise_sd, fine, "deviation. Write a number of at least 0")
+    return deviations

@@ -8,7 +8,6 @@ import numpy as np
 
 from rayconvex.arrays import EPSILON, Bools, Floats, Ints
 from rayconvex.ingest.keys import joint_ranks, ranks_of
-from rayconvex.ingest.limits import check_point_count
 from rayconvex.notices import Notice
 from rayconvex.streams import Purpose, stream
 
@@ -31,6 +30,8 @@ class Observations:
     #: How far the values may be off through rounding.
     resolution: float
     notices: tuple[Notice, ...] = ()
+    #: Each value's standard deviation, if it is known. The values are then never `paired`.
+    noise_sd: Floats | None = None
 
     @property
     def counts(self) -> Ints:
@@ -96,17 +97,17 @@ def average_repeats(point: Ints, ids: Ints, values: Floats) -> tuple[Ints, Ints,
     return cells % size, cells // size, np.bincount(index[order], values[order]) / counts
 
 
-def number_at_random(point: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
-    """Number each point's values in a fixed random order. Returns points, numbers and values.
+def number_at_random(point: Ints, *columns: Floats) -> tuple[Ints, Ints]:
+    """Number each point's values in a fixed random order, whatever order they came in.
 
-    Sorting first removes the order of the rows. Shuffling then makes the first few a fair sample.
+    Returns the order that sorts them by number, and their numbers in that order. Sorting by
+    `columns` removes the order of the rows, and shuffling makes the first few a fair sample.
     """
-    order = np.lexsort((values, point))[stream(0, Purpose.DESIGN).permutation(len(values))]
+    order = np.lexsort((*columns, point))[stream(0, Purpose.DESIGN).permutation(len(point))]
     order = order[np.argsort(point[order], kind="stable")]
-    point, values = point[order], values[order]
-    replication = np.arange(len(point)) - np.searchsorted(point, point)
-    order = np.argsort(replication, kind="stable")
-    return point[order], replication[order], values[order]
+    replication = np.arange(len(point)) - np.searchsorted(point[order], point[order])
+    by_number = np.argsort(replication, kind="stable")
+    return order[by_number], replication[by_number]
 
 
 def distinct_points(coordinates: Sequence[Floats]) -> tuple[Floats, Ints]:
@@ -114,7 +115,6 @@ def distinct_points(coordinates: Sequence[Floats]) -> tuple[Floats, Ints]:
     levels = [_levels(column) for column in coordinates]
     pairs = list(zip(levels, coordinates, strict=True))
     index = joint_ranks(np.searchsorted(known, column, "right") for known, column in pairs)
-    check_point_count(int(index.max()) + 1, sum(len(known) > 1 for known in levels))
     rows = np.zeros(index.max() + 1, np.int64)
     rows[index] = np.arange(len(index))  # Any row of each point.
     points = [known[np.searchsorted(known, column[rows], "right") - 1] for known, column in pairs]

@@ -8,6 +8,7 @@ import numpy as np
 from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import InputError
 from rayconvex.ingest.column import Column
+from rayconvex.ingest.limits import LARGEST
 from rayconvex.ingest.roles.summary_columns import SummaryColumns
 from rayconvex.ingest.rounding import last_digit
 from rayconvex.ingest.table import DataTable
@@ -29,6 +30,7 @@ class Summaries:
 
     paired: ClassVar[bool] = False
     resolution: ClassVar[float] = 0.0
+    noise_sd: ClassVar[None] = None
 
     @property
     def replications(self) -> int:
@@ -48,15 +50,18 @@ def read_spreads(
     spreads = np.where((counts == 1) & np.isnan(spreads), 0.0, spreads)
     if isinstance(count, Column):
         whole = (counts >= 1) & (counts < 1e15) & (counts % 1 == 0)
-        _require(table, count, whole | np.isnan(means), "count. Write a whole number of at least 1")
-    fair = (spreads >= 0) & (spreads < 1e140)
-    _require(table, spread, fair | np.isnan(means), "spread. Write a number of at least 0")
+        require_cells(
+            table, count, whole | np.isnan(means), "count. Write a whole number of at least 1"
+        )
+    fair = (spreads >= 0) & (spreads < LARGEST)
+    require_cells(table, spread, fair | np.isnan(means), "spread. Write a number of at least 0")
     with np.errstate(invalid="ignore"):
         deviations = {"sd": spreads, "se": spreads * np.sqrt(counts), "variance": np.sqrt(spreads)}
     return deviations[statistics.kind], counts
 
 
-def _require(table: DataTable, column: Column, fine: np.ndarray, what: str) -> None:
+def require_cells(table: DataTable, column: Column, fine: np.ndarray, what: str) -> None:
+    """Raise for the first row that is not `fine`. `what` says what it should hold."""
     if not fine.all():
         row = int(fine.argmin())
         raise InputError(f"{table.quote(row, column)} is no {what} there, or remove the row.")

@@ -12,7 +12,13 @@ from rayconvex.ingest.layouts.unit_cells import read_units
 from rayconvex.ingest.limits import check_input_count
 from rayconvex.ingest.names import names_possible_id
 from rayconvex.ingest.roles.asking import UnclearColumns
-from rayconvex.ingest.roles.choices import ColumnChoices, pick_rows, select, select_one
+from rayconvex.ingest.roles.choices import (
+    ColumnChoices,
+    known_deviation,
+    pick_rows,
+    select,
+    select_one,
+)
 from rayconvex.ingest.roles.column_roles import ColumnRoles, in_name_order
 from rayconvex.ingest.roles.guessing import Guess, guess_inputs_and_responses
 from rayconvex.ingest.roles.ids import Ids, find_ids, id_candidates
@@ -73,7 +79,8 @@ def _named(table: DataTable, choices: ColumnChoices) -> ColumnRoles:
         select(table, names) for names in (choices.inputs, choices.response, choices.by)
     )
     replicate = select_one(table, choices.replicate, "replicate")
-    roles = ColumnRoles(table, inputs, responses, replicate, by)
+    noise_sd = known_deviation(table, choices.noise_sd)
+    roles = ColumnRoles(table, inputs, responses, replicate, by, noise_sd=noise_sd)
     seen = {select_one(table, choices.run, "run")} - {replicate}
     for column in roles.used:
         if column in seen:

@@ -4,15 +4,17 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from fnmatch import fnmatchcase
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from rayconvex.arrays import Bools
 from rayconvex.errors import InputError
-from rayconvex.ingest.cells import as_text, number
+from rayconvex.ingest.cells import as_text, is_number, number
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.layouts.registry import NamedColumns
+from rayconvex.ingest.limits import LARGEST
 from rayconvex.ingest.spelling import clean, folded, natural_order
 from rayconvex.ingest.table import DataTable
 from rayconvex.phrases import clipped, listed
@@ -44,6 +46,8 @@ class ColumnChoices:
     count: str | int | None = None
     points_in_header: bool = False
     kilo: int | None = None
+    #: The known standard deviation of each value: a number, or a column.
+    noise_sd: str | float | None = None
 
     def __post_init__(self) -> None:
         if self.reduce is not None:
@@ -52,8 +56,17 @@ class ColumnChoices:
             raise InputError(f"kilo is {self.kilo!r}. Give 1000 or 1024.")
         if self.sd and self.se:
             raise InputError("--sd and --se are both given. Give one of them.")
+        if self.noise_sd is not None and self.asks_for_summaries:
+            raise InputError(
+                "--noise-sd is for single values, and summaries have their own deviations. Leave "
+                "it out, or leave out --mean, --sd, --se and --count."
+            )
         if self.mean and self.response and self.mean != self.response:
             raise InputError("--mean and --response both name the result. Give one of them.")
+
+    @property
+    def asks_for_summaries(self) -> bool:
+        return any(value is not None for value in (self.mean, self.sd, self.se, self.count))
 
     def given(self) -> dict[str, Any]:
         """The arguments that were set, by name."""
@@ -80,6 +93,8 @@ class ColumnChoices:
         results = [name for given in (self.response, self.mean) for name in _spellings(given)]
         others = (self.inputs, self.replicate, self.by, self.run, self.step, self.sd, self.se)
         names = [name for given in others for name in _spellings(given)]
+        if isinstance(self.noise_sd, str):
+            names.append(self.noise_sd)
         names += [text.partition("=")[0].rstrip("!") for text in self.conditions()]
         return NamedColumns([*names, *results], results, self.points_in_header)
 
@@ -128,6 +143,20 @@ def select_one(table: DataTable, name: str | None, flag: str) -> Column | None:
     if len(columns) > 1:
         raise InputError(f"--{flag} names {listed(columns)}. Give one column.")
     return next(iter(columns), None)
+
+
+def known_deviation(table: DataTable, noise_sd: str | float | None) -> Column | float | None:
+    """The column that `noise_sd` names, or else the number that it is."""
+    if noise_sd is None:
+        return None
+    if isinstance(noise_sd, str) and (table.column(noise_sd) or not is_number(noise_sd)):
+        return table.find(noise_sd)
+    value = number(noise_sd) if isinstance(noise_sd, str) else noise_sd
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= value < LARGEST):
+        raise InputError(
+            f"--noise-sd is {clipped(repr(noise_sd))}. Give a number of at least 0, or a column."
+        )
+    return float(value)
 
 
 def pick_rows(table: DataTable, choices: ColumnChoices) -> DataTable:

@@ -27,6 +27,8 @@ class ColumnRoles:
     statistics: SummaryColumns | None = None
     #: Whether the steps of each run were reduced to one value.
     had_steps: bool = False
+    #: The standard deviation of each value, if the user knows it.
+    noise_sd: Column | float | None = None
 
     @property
     def wide(self) -> bool:
@@ -36,7 +38,8 @@ class ColumnRoles:
     def used(self) -> list[Column]:
         ids = filter(None, [self.replicate, self.run])
         summaries = self.statistics.columns if self.statistics else []
-        return [*self.inputs, *self.responses, *ids, *self.by, *summaries]
+        known = [self.noise_sd] if isinstance(self.noise_sd, Column) else []
+        return [*self.inputs, *self.responses, *ids, *self.by, *summaries, *known]
 
     @property
     def unused(self) -> list[Column]:

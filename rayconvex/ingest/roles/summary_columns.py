@@ -50,7 +50,9 @@ def find_statistics(
     table: DataTable, choices: ColumnChoices, inputs: Columns, responses: Columns, by: Columns
 ) -> SummaryColumns | None:
     """None if the rows are single values. Raises `UnclearColumns` if part of it is in doubt."""
-    asked = any(v is not None for v in (choices.mean, choices.sd, choices.se, choices.count))
+    asked = choices.asks_for_summaries
+    if choices.noise_sd is not None:
+        return None
     if choices.replicate or len(responses) > 1:
         if asked:
             raise InputError(
