@@ -20,11 +20,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rayconvex.isolation.command_template import parse_command
-
 import rayconvex as rc
 from rayconvex.geometry.linear_constraints import parse_constraints
 from rayconvex.ingest.roles.asking import UnclearColumns
+from rayconvex.isolation.command_template import parse_command
 
 SAMPLES = Path(__file__).resolve().parents[1] / "tests" / "ingest"
 #: A case that uses this much processor time hangs, and a message this long swamps its reader.
