@@ -80,6 +80,8 @@ class Result:
     p_value: float | None = None
     #: Whether the guarantee also rests on one variance for all points.
     equal_variances: bool = False
+    #: Whether most points have one value, as in observed data.
+    single_values: bool = False
 
     #: The box that was searched. It is empty for fixed points.
     bounds: Box = ()
