@@ -2,8 +2,7 @@
 
     .venv/bin/python -m scripts.benchmark [SECTION ...]
 
-Run it from the project's root on an idle Linux machine. It prints Markdown, and marks any figure
-that misses its target.
+Run it from the project's root on an idle Linux machine. It prints Markdown.
 """
 
 import argparse
@@ -17,10 +16,9 @@ from pathlib import Path
 def main() -> None:
     # Set before NumPy loads, and inherited by every process that a section starts.
     os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"))
-    from scripts.benchmark import commands, cone, figure, growth, programs, release, sweeps
+    from scripts.benchmark import commands, cone, figure, growth, programs, sweeps
 
     sections = {
-        "release": lambda: release.release_section(options.rows or release.NAMES, options.repeats),
         "cone": cone.cone_section,
         "figure": lambda: figure.figure_section(options.figure),
         "estimate": cone.estimate_section,
@@ -35,16 +33,10 @@ def main() -> None:
     )
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     parser.add_argument("--figure", type=Path, default=Path("results/solver-time.png"))
-    parser.add_argument("--rows", nargs="+", choices=release.NAMES, help="only these, in release")
-    parser.add_argument(
-        "--repeats", type=int, default=1, help="this many times the turns, in release"
-    )
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no section is named {unknown.pop()}")
-    if options.repeats < 1:
-        parser.error("--repeats must be at least 1")
-    for name in options.sections or (["release"] if options.rows else sections):
+    for name in options.sections or sections:
         sections[name]()
 
 

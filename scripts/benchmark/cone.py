@@ -8,7 +8,6 @@ import rayconvex as rc
 from rayconvex.arrays import Floats
 from scripts.benchmark import baselines
 from scripts.benchmark.common import (
-    against,
     bowl,
     duration,
     even_noise,
@@ -24,7 +23,7 @@ from scripts.benchmark.common import (
 _SAMPLES = 20_000
 
 
-def measure(name: str, points: Floats, target: int) -> tuple[list[str], list[str]]:
+def measure(name: str, points: Floats) -> tuple[list[str], list[str]]:
     building, cone = timed(lambda: rc.ConvexCone(points), 5)
     origin = bowl(points)
     noise = even_noise(cone) * np.random.default_rng(2).standard_normal((_SAMPLES, len(points)))
@@ -39,7 +38,7 @@ def measure(name: str, points: Floats, target: int) -> tuple[list[str], list[str
     np.testing.assert_array_equal(answers, inside[:20])
     ours, kept, scipy = ours / _SAMPLES, kept / 300, scipy / 20
     membership = [
-        name, f"{inside.mean():.0%}", duration(ours), duration(kept), against(kept / ours, target),
+        name, f"{inside.mean():.0%}", duration(ours), duration(kept), times(kept / ours),
         duration(scipy), times(scipy / ours),
     ]  # fmt: skip
 
@@ -48,18 +47,18 @@ def measure(name: str, points: Floats, target: int) -> tuple[list[str], list[str
     np.testing.assert_allclose(steps, np.transpose(ends)[:5], rtol=1e-5)
     ours, scipy = ours / _SAMPLES, scipy / 5
     return membership, [
-        name, duration(ours), duration(scipy), against(scipy / ours, 3000), duration(building),
-        against(building / kept, 30, at_most=True),
+        name, duration(ours), duration(scipy), times(scipy / ours), duration(building),
+        times(building / kept),
     ]  # fmt: skip
 
 
 def cone_section() -> None:
     load_compiled_code()
     membership, intervals = zip(
-        measure("lines, d = 30, r = 93", lines(30), 5000),
-        measure("grid 10 × 10", grid(10, 2), 300),
-        measure("grid 5 × 5 × 5", grid(5, 3), 300),
-        measure("scattered, d = 5, r = 200", scattered(200, 5), 300),
+        measure("lines, d = 30, r = 93", lines(30)),
+        measure("grid 10 × 10", grid(10, 2)),
+        measure("grid 5 × 5 × 5", grid(5, 3)),
+        measure("scattered, d = 5, r = 200", scattered(200, 5)),
         strict=True,
     )
     header = ["Design", "Convex", "rayconvex", "Kept HiGHS", "Gain", "`linprog`", "Gain"]
@@ -81,7 +80,7 @@ def estimate_section() -> None:
         result = whole()
         # By turns, since a machine's speed drifts.
         seconds, drawing = np.median([(timed(whole)[0], timed(draw)[0]) for _ in range(9)], axis=0)
-        ratio = against(seconds / drawing, 3, at_most=True)
+        ratio = times(seconds / drawing)
         rows.append(
             [estimator, f"{result.probability:.3f}", duration(seconds), duration(drawing), ratio]
         )

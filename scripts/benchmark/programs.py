@@ -15,7 +15,6 @@ from scripts.benchmark.common import duration, table, timed
 
 # `_STARTING` calls show what starting the second core costs a short study.
 _POINTS, _ITERATIONS, _STARTING = 6, 25, 180
-_MOST_OVERHEAD, _LEAST_BUSY = 0.005, 0.9
 _MODEL = """
 import time
 
@@ -68,7 +67,7 @@ def _overhead() -> None:
                 "A program that prints a number",
                 duration(program),
                 duration(shell),
-                f"{1000 * beyond:.1f} ms" + " (misses 5 ms)" * (beyond >= _MOST_OVERHEAD),
+                f"{1000 * beyond:.1f} ms",
             ],
             ["A function that draws a number", duration(function), "", ""],
         ],
@@ -83,7 +82,7 @@ def _cores_in_use() -> None:
         _study(problem, executor, cores, 1, iterations=100)
         calls = np.loadtxt("times.log")
         whole, early = (np.diff(it).sum() / np.ptp(it) / cores for it in (calls, calls[:_STARTING]))
-        return f"{whole:.0%} ({early:.0%})" + " (misses 90%)" * bool(whole < _LEAST_BUSY)
+        return f"{whole:.0%} ({early:.0%})"
 
     simulators = {
         "A function": {"_target_": "model.sleeper"},

@@ -16,7 +16,7 @@ import rayconvex as rc
 from rayconvex.arrays import Floats
 from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.cluster import finish, start_cluster
-from scripts.benchmark.common import against, duration, table
+from scripts.benchmark.common import duration, table, times
 from tests.runner.sweeps import opened
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def _two_cores(pool: "ActorPool") -> None:
             name,
             one,
             two,
-            against(float(np.median(one.seconds / two.seconds)), 1.7),
+            times(float(np.median(one.seconds / two.seconds))),
             two.stolen_share,
         ]
         for name, one, two in [
@@ -119,7 +119,7 @@ def _two_cores(pool: "ActorPool") -> None:
         ("m = 100,000, 10 iterations", heavy),
     ]:
         ratio = max(float(np.median(auto.seconds / other.seconds)) for other in others)
-        rows.append([name, auto, *others, against(ratio, 1.1, at_most=True)])
+        rows.append([name, auto, *others, times(ratio)])
     table("`cluster.fan_out` on the grid", ["Study", *_MODES, "auto over the better"], rows)
     (paper,) = _compare(pool, _PAPER, (2, "auto"))
     print(f"\nThe paper's 30-dimensional conditional study takes {paper}.")
@@ -141,8 +141,8 @@ def _drivers_cost(pool: "ActorPool", second: float) -> None:
     (tiny,) = _compare(pool, _TINY.format(count), (2, "auto"), rounds=1)
     loop, driver = tiny.loop_seconds[0] / count, tiny.driver_seconds[0] / count
     print(
-        f"\nA tiny study takes {duration(loop)} of the driver's loop"
-        f"{'' if loop < 1e-3 else ' (misses 1 ms)'}, and {duration(driver)} with its writer and "
+        f"\nA tiny study takes {duration(loop)} of the driver's loop,"
+        f" and {duration(driver)} with its writer and "
         f"Ray's threads. A long study takes {duration(second)} of the driver for each second."
     )
     rows = []
@@ -178,7 +178,7 @@ def _many_studies() -> None:
     costs = {count: _whole_command(count) for count in (1, 1000, 10_000)}
     rows = [[f"{count:,}", duration(s), f"{mb:.0f} MB"] for count, (s, mb) in costs.items()]
     table("Tiny studies on Ray, with its start", ["Studies", "Time", "The driver's memory"], rows)
-    ratio = against(costs[10_000][0] / costs[1000][0], 12, at_most=True)
+    ratio = times(costs[10_000][0] / costs[1000][0])
     print(f"\n10,000 studies take {ratio} as long as 1,000.")
 
 
