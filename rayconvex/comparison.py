@@ -13,19 +13,20 @@ from rayconvex.text_blocks import Block, TextTable, as_lines
 
 @dataclass(frozen=True)
 class Comparison:
-    """The mean at one point, held against the straight line between the means around it.
+    """The means at a few points, held against each other as a shape demands.
 
     A convex function never rises above the *chord* that joins two of its points. In several
-    dimensions the same holds for a *simplex*: a triangle, or its like with more corners. A
-    *witness* is a comparison that fails beyond doubt. You get one from `Verdict.witness`,
-    `Verdict.doubts` or a search's `witness`, and never need to make one. `str` gives it in words.
+    dimensions the same holds for a *simplex*: a triangle, or its like with more corners. For any
+    shape, `points` and `contrasts` say what is compared. A *witness* is a comparison that fails
+    beyond doubt. You get one from `Verdict.witness`, `Verdict.doubts` or a search's `witness`, and
+    never need to make one. `str` gives it in words.
 
     Attributes:
         point: The row of the point that is judged: in the design, or in a search's `points`.
-        others: The rows of the chord's two ends, or of the simplex's corners.
-        weights: How much of each of `others` gives the point's position. They add up to 1.
-        excess: How far the mean lies on the wrong side, in the response's units: above the chord
-            for convexity, and below it for concavity. It is negative on the right side.
+        others: The rows of the other points: a chord's two ends, or a simplex's corners.
+        weights: How much of each of `others` it is held against. They add up to 1.
+        excess: By how much the shape is violated, in the response's units: for convexity, how far
+            the mean lies above the chord. It is negative where the shape holds.
         low: A lower bound on the true excess, which holds with probability at least 1 − alpha
             if the noise is as the verdict assumes.
         high: The upper bound that goes with it.

@@ -1,16 +1,25 @@
 """What is asked of a function. Every door makes one `Question`, and passes it on whole."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from itertools import compress
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rayconvex.arrays import as_floats
+from rayconvex.arrays import Bools, Floats, as_floats
 from rayconvex.errors import InputError
+from rayconvex.geometry.domain import input_names, named_inputs
+from rayconvex.geometry.scale import LogScale
+from rayconvex.phrases import listed
 from rayconvex.shapes import shape_named
 from rayconvex.shapes.base import Shape
 from rayconvex.validation import one_of, real_number
+
+if TYPE_CHECKING:
+    from rayconvex.geometry.cone import Cone
 
 ASSUMPTIONS = ("auto", "normal", "skewed")
 
@@ -31,6 +40,10 @@ class Question:
     #: What the answer calls the inputs and the function. `for_inputs` fills in missing names.
     names: tuple[str, ...]
     response: str
+    #: The only inputs that may differ within a comparison. Empty for all of them.
+    along: tuple[str, ...] = ()
+    #: The inputs that are compared on a log scale.
+    log_scale: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -42,6 +55,8 @@ class Question:
         response_range: Any = None,
         names: Sequence[str] | None = None,
         response: str = "the mean",
+        along: Sequence[str] | None = None,
+        log_scale: Sequence[str] | None = None,
     ) -> "Question":
         """The question that a user's arguments ask, or an InputError that names the wrong one."""
         if not 0 < real_number(alpha, "alpha") < 0.5:
@@ -56,6 +71,8 @@ class Question:
             response_range=checked_range(response_range),
             names=() if names is None else tuple(map(str, names)),
             response=response,
+            along=input_names(along, "along"),
+            log_scale=input_names(log_scale, "log_scale"),
         )
 
     def arguments(self) -> dict[str, Any]:
@@ -69,7 +86,96 @@ class Question:
             raise InputError(
                 f"names is {list(names)!r}. Give a list of {dim}, one for each coordinate."
             )
-        return replace(self, names=names)
+        along, log_scale = (
+            tuple(compress(names, named_inputs(getattr(self, key), names, key)))
+            for key in ("along", "log_scale")
+        )
+        return replace(self, names=names, along=along, log_scale=log_scale)
+
+    @property
+    def varying(self) -> Bools:
+        """Which inputs may differ within a comparison. It needs the names of `for_inputs`."""
+        return np.array([not self.along or name in self.along for name in self.names])
+
+    @property
+    def scale(self) -> LogScale | None:
+        """The transform of `log_scale`, if it names any input. It needs those names too."""
+        if not self.log_scale:
+            return None
+        return LogScale(np.array([name in self.log_scale for name in self.names]))
+
+    def check_inputs(self, integer: Bools) -> None:
+        """Refuse a shape that is not defined on inputs of which the (d,) `integer` are whole."""
+        question, shape = self.for_inputs(len(integer)), self.shape
+        if question.varying.sum() < shape.fewest_inputs:
+            raise InputError(
+                f"shape={shape.name} says how inputs act together, so it needs at least "
+                f"{shape.fewest_inputs} that may differ. Give more inputs, or more in `along`."
+            )
+        if not shape.whole_inputs:
+            return
+        if others := list(compress(question.names, question.varying & ~integer)):
+            raise InputError(
+                f"shape={shape.name} is defined on whole numbers, and these inputs are not: "
+                f"{listed(others)}. Make them integer, or leave them out with `along`."
+            )
+        if question.scale and (question.scale.flags & question.varying).any():
+            raise InputError(
+                f"shape={shape.name} compares steps of 1, so its inputs cannot be in log_scale. "
+                "Leave log_scale out."
+            )
+
+    def cone_key(self, dim: int) -> Hashable:
+        """Equal for questions that have the same cone on any design. None for plain convexity."""
+        question = self.for_inputs(dim)
+        held = tuple(np.flatnonzero(~question.varying).tolist())
+        logged = tuple(map(question.names.index, question.log_scale))
+        key = self.shape.base.name, held, logged
+        return None if key == ("convex", (), ()) else key
+
+    def cone(self, points: ArrayLike, solver: str = "auto", tolerance: ArrayLike = 0.0) -> "Cone":
+        """The values on a design that have the shape, once multiplied by its `sign`.
+
+        The arguments are those of `ConvexCone`. An InputError says why a design cannot serve.
+        """
+        # Imported late, as reading stored results needs no solvers.
+        from rayconvex.geometry.coordinates import as_points, stated_tolerance
+        from rayconvex.geometry.slices import sliced_cone
+
+        design, shape = as_points(points, fewest=2), self.shape
+        question, key = self.for_inputs(design.shape[1]), self.cone_key(design.shape[1])
+        if key is None:
+            return shape.on_design(cast(Floats, points), solver=solver, tolerance=tolerance)
+        question.check_inputs(np.asarray((design % 1 == 0).all(axis=0)))
+        coordinates, errors = design, stated_tolerance(points, tolerance)
+        if scale := question.scale:
+            question._refuse_not_positive(design)
+            coordinates, errors = scale.forward(design), scale.tolerance(design, errors)
+        on_slice = partial(shape.on_design, solver=solver, tolerance=errors[question.varying])
+        cone = sliced_cone(design, coordinates, question.varying, on_slice)
+        if cone is None:
+            raise InputError(question._tests_nothing(len(design)))
+        cone.key = key
+        return cone
+
+    def _refuse_not_positive(self, points: Floats) -> None:
+        for name, least in zip(self.names, points.min(axis=0), strict=True):
+            if name in self.log_scale and least <= 0:
+                raise InputError(
+                    f"{name} is in log_scale, but is {least:g} at one of the points. Leave out the "
+                    "points where it is not above 0, or take it out of log_scale."
+                )
+
+    def _tests_nothing(self, count: int) -> str:
+        needs = self.shape.needs
+        if self.log_scale:
+            needs += f", on the log scale of {listed(self.log_scale)}"
+        if self.along:
+            needs += f", among points that differ only in {listed(self.along)}"
+        return (
+            f"This design tests nothing: any values on its {count:,} points are "
+            f"{self.shape.title}. It needs {needs}. Use design=grid, or `search`."
+        )
 
     def assumes(self, known_noise: bool = False) -> str:
         """What a sequential answer rests on: "normal" or "skewed" noise, or the "range"."""

@@ -16,7 +16,8 @@ from rayconvex.estimators.blocks import BlockMap, in_process
 from rayconvex.estimators.request import Memory, Outcome, Request
 from rayconvex.estimators.result import Estimate
 from rayconvex.estimators.tally import Tally
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
+from rayconvex.geometry.stencils import ALL_PAIRS_UP_TO
 from rayconvex.notices import Notice
 from rayconvex.posterior import initial_replications, make_model
 from rayconvex.posterior.input_checks import checked_cells, checked_rows, checked_summaries
@@ -24,11 +25,12 @@ from rayconvex.question import Question
 from rayconvex.results import UNDECIDED, Result
 from rayconvex.validation import one_of, real_number, whole_number
 from rayconvex.verdict.assumptions import first_outside, outside_range
-from rayconvex.verdict.cautions import PLAINLY
+from rayconvex.verdict.caveats import NORMALITY_LEVEL
 from rayconvex.verdict.decision import Decision
-from rayconvex.verdict.judge import Judge
+from rayconvex.verdict.design_rule import DesignRule
 from rayconvex.verdict.result import Verdict
-from rayconvex.verdict.sample import Sample
+from rayconvex.verdict.rounding import offset_hides_shape
+from rayconvex.verdict.stored_values import StoredValues
 from rayconvex.wording.answers import view
 from rayconvex.wording.comparisons import ComparisonWriter
 from rayconvex.wording.sentences import sentences
@@ -49,7 +51,7 @@ def sample_count(samples: object) -> int:
 
 
 class Study:
-    """Gathers noisy values of a function at some points, and says whether it is convex there.
+    """Gathers noisy values of a function at some points, and says if it has a shape there.
 
     Give it replications with `observe`: a replication is one noisy value at every point. At any
     time, `verdict` gives a decision with a bound on being wrong, and `estimate` the probability of
@@ -67,10 +69,12 @@ class Study:
         noise: "known" (the default with a covariance); "correlated" (the default without: any
             covariance, from r + 1 replications or more); "pooled" (one variance for all points);
             or "independent" (a variance for each).
-        shape: "convex" or "concave": the question to ask.
+        shape: The question to ask: "convex", "quasiconvex", "increasing", "submodular",
+            "lnatural_convex", or an opposite: "concave", "quasiconcave", "decreasing",
+            "supermodular", "lnatural_concave". docs/shapes.md says which designs each needs.
         alpha: The largest chance of a wrong verdict, if what it assumes is true.
-        indifference: Makes the verdict ask whether the function is within this distance of a
-            convex one at every point. The probability does not use it.
+        indifference: Makes the verdict ask whether the function is within this distance of one
+            with the shape, at every point. The probability does not use it.
         prior_mean, prior_covariance: A normal prior on the true values, for known noise. Flat by
             default. The verdict does not use it.
         paired: Whether pooled noise removes each replication's own level. Use False if the values
@@ -86,9 +90,12 @@ class Study:
             then proven for any noise, whatever `assume` says, and takes more replications.
         deterministic: Whether the simulator is known to have drawn no random numbers. Values that
             repeat themselves are then taken as exact, without the usual wait for a rare event.
+        along: The names of the only inputs that may differ within a comparison. The others are
+            held, at each of the values that the design has.
+        log_scale: The names of the inputs to compare on a log scale, where midpoints are geometric.
 
     Raises:
-        InputError: If a setting is not valid, or no point lies between others.
+        InputError: If a setting is not valid, or the design cannot test the shape.
 
     >>> study = Study([0, 1, 2], covariance=0.01)
     >>> study.observe([[1.1, 0.0, 0.9], [0.9, 0.1, 1.0]])
@@ -98,7 +105,7 @@ class Study:
 
     def __init__(
         self,
-        points: ArrayLike | ConvexCone,
+        points: ArrayLike | Cone,
         covariance: ArrayLike | None = None,
         estimator: str = "auto",
         samples: int = 100,
@@ -120,21 +127,24 @@ class Study:
         assume: str = "auto",
         response_range: ArrayLike | None = None,
         deterministic: bool = False,
+        along: Sequence[str] | None = None,
+        log_scale: Sequence[str] | None = None,
     ) -> None:
         one_of(estimator, "estimator", ESTIMATORS)
         question = Question.checked(
-            shape, alpha, indifference, assume, response_range, names, response
+            shape, alpha, indifference, assume, response_range, names, response, along, log_scale
         )
         resolution = real_number(resolution, "resolution")
         self._range = question.response_range
-        self._estimator, self._block_map = estimator, block_map
+        self._block_map = block_map
         self._samples = sample_count(samples)
         self._seed = whole_number(seed, "seed", 0)
         self._fresh_iterations = whole_number(fresh_iterations, "fresh_iterations", 0)
         self._refresh_every = whole_number(refresh_every, "refresh_every", 1)
 
         #: The design's geometry: its `points`, and which of them are `tested`.
-        self.cone = points if isinstance(points, ConvexCone) else ConvexCone(points)
+        self.cone = _cone_for(question, points)
+        self._estimator = _estimator_for(self.cone, estimator, question)
         size = len(self.cone.points)
         #: Internal: what is asked.
         self.question = question = question.for_inputs(self.cone.points.shape[1])
@@ -146,13 +156,8 @@ class Study:
         self._model = make_model(
             noise, size, covariance=covariance, prior=prior, paired=paired, resolution=resolution
         )
-        self._sample = Sample(self.cone, not self._model.allows_cells, resolution)
-        assumes, limits = question.assumes(self.noise == "known"), self._range
-        self._judge = Judge(
-            self.cone, self._model, self._sample, question, assumes,
-            lenient=(assume, assumes) == ("auto", "skewed"),
-            limits=(-limits[1], -limits[0]) if limits and self._sign < 0 else limits,
-        )  # fmt: skip
+        self._values = StoredValues(self.cone, not self._model.allows_cells, resolution)
+        self._rule = DesignRule(self.cone, self._model, self._values, question)
         #: As the argument. A runner may change it as its calls come in.
         self.deterministic = deterministic
         self._updates = 0
@@ -169,7 +174,7 @@ class Study:
     @property
     def assumes(self) -> str:
         """What the sequential verdict rests on: "normal" or "skewed" noise, or a "range"."""
-        return self._judge.assumes
+        return self._rule.assumes
 
     @property
     def replications(self) -> int:
@@ -213,7 +218,7 @@ class Study:
                 raise outside_range(what, rows[row, point], self._range)
         rows = self._sign * rows
         self._model.observe(rows, present)
-        self._sample.add_rows(rows, None if whole else present)
+        self._values.add_rows(rows, None if whole else present)
         self._count_update()
 
     def observe_cells(self, points: ArrayLike, values: ArrayLike) -> None:
@@ -236,7 +241,7 @@ class Study:
         if self._range and (at := first_outside(numbers, self._range)) is not None:
             raise outside_range(f"A value at design point {places[at]}", numbers[at], self._range)
         self._model.observe_cells(places, self._sign * numbers)
-        self._sample.add_cells(places, self._sign * numbers)
+        self._values.add_cells(places, self._sign * numbers)
         self._count_update()
 
     def observe_summaries(self, means: ArrayLike, deviations: ArrayLike, counts: ArrayLike) -> None:
@@ -259,7 +264,7 @@ class Study:
         if self._range and (at := first_outside(centres, self._range)) is not None:
             raise outside_range(f"The mean at design point {at}", centres[at], self._range)
         self._model.observe_summaries(self._sign * centres, spreads, sizes)
-        self._sample.summarised = True
+        self._values.summarised = True
         self._count_update()
 
     def _count_update(self) -> None:
@@ -309,8 +314,11 @@ class Study:
         """
         return view(Verdict, self.result(sequential))
 
-    def result(self, sequential: bool = True) -> Result:
-        """Internal: the record of which `verdict` gives a view."""
+    def result(self, sequential: bool = True, refuting_share: float = 1.0) -> Result:
+        """Internal: the record of which `verdict` gives a view.
+
+        In one look, a witness may spend only `refuting_share` of alpha.
+        """
         if not self.ready:
             needed = initial_replications(self.noise, len(self.cone.points))
             return Result(
@@ -321,13 +329,17 @@ class Study:
                 more_replications=max(needed - self.replications, 1),
             )
         if sequential:
-            result = self._judge.sequential(self._decision())
+            result = self._rule.sequential(self._decision())
         else:
-            result = self._judge.one_look(self.deterministic)
+            result = self._rule.one_look(self.deterministic, refuting_share)
         witness = result.witness and self._writer.worded(result.witness)
         return replace(
             result, witness=witness, doubts=tuple(map(self._writer.worded, result.doubts))
         )
+
+    def p_value(self) -> float:
+        """Internal: the least alpha at which one look refutes the shape, or else 1."""
+        return self._rule.p_value(self.deterministic) if self.ready else 1.0
 
     def label(self) -> str:
         """The sequential verdict's label alone, which is quick enough to ask after every row.
@@ -338,14 +350,14 @@ class Study:
         >>> Study([0, 1, 2]).label()
         'undecided'
         """
-        if not self.ready or self._judge.too_early(self.deterministic):
+        if not self.ready or self._rule.too_early(self.deterministic):
             return UNDECIDED
         return self._decision().label
 
     def _decision(self) -> Decision:
         exact = bool(self.deterministic)
         if exact not in self._decisions:
-            self._decisions[exact] = self._judge.decision(exact)
+            self._decisions[exact] = self._rule.decision(exact)
         return self._decisions[exact]
 
     def means(self) -> tuple[Floats, Floats]:
@@ -374,7 +386,10 @@ class Study:
     def _run_estimator(self) -> Outcome:
         belief = self._model.belief()
         if belief.tie_blur is not None and self.cone.ignores(belief.factor, belief.blur):
-            inside = float(self.cone.contains_within(belief.location[None], belief.blur)[0])
+            means = belief.location
+            if offset_hides_shape(means):  # The tolerance grows with it, and no shape sees it.
+                means = means - means[0]
+            inside = float(self.cone.contains_within(means[None], belief.blur)[0])
             tally = Tally(self._samples, 0.0, inside * self._samples)
             method = "conditional" if self._estimator == "auto" else self._estimator
             notices = (Notice("no_noise_in_shape"),)
@@ -388,8 +403,10 @@ class Study:
     def _describe(self, outcome: Outcome, seconds: float) -> Estimate:
         tally = outcome.tally
         notices = [Notice.of(given) for given in (*self._model.warnings(), *outcome.warnings)]
-        if self._sample.noise(sequential=True).plainly_not_normal(PLAINLY):
+        if self._values.noise(sequential=True).rejects_normality(NORMALITY_LEVEL):
             notices.append(Notice("probability_needs_normality"))
+        if offset_hides_shape(self._model.moments.means):
+            notices.append(Notice("offset_hides_shape"))
         if self.cone.near_misses:
             notices.append(Notice("points_almost_between", count=self.cone.near_misses))
         cost = seconds * tally.std_error**2
@@ -414,8 +431,37 @@ class Study:
         )
 
 
+def _cone_for(question: Question, points: ArrayLike | Cone) -> Cone:
+    """The question's cone on a design. One that is given serves if it was made for the like."""
+    if not isinstance(points, Cone):
+        cone = question.cone(points)
+    elif points.key != question.cone_key(points.points.shape[1]):
+        cone = question.cone(points.points)
+    else:
+        cone = points
+    if question.indifference and not cone.complete:
+        raise InputError(
+            f"indifference needs every comparison of shape={question.shape.name}, and "
+            f"{len(cone.points):,} points have too many to list. Leave it out, or use at most "
+            f"{ALL_PAIRS_UP_TO:,} points."
+        )
+    return cone
+
+
+def _estimator_for(cone: Cone, name: str, question: Question) -> str:
+    """The estimator to run. Conditioning and tilting need a convex set of values."""
+    if cone.polyhedral:
+        return name
+    if name in ("conditional", "tilted"):
+        raise InputError(
+            f"estimator={name} does not apply to shape={question.shape.name}, whose values form "
+            "no convex cone. Use auto, vanilla, change_of_measure or acceptance_rejection."
+        )
+    return "vanilla" if name == "auto" else name
+
+
 def estimate(
-    points: ArrayLike | ConvexCone,
+    points: ArrayLike | Cone,
     observations: ArrayLike,
     covariance: ArrayLike | None = None,
     estimator: str = "auto",
@@ -423,7 +469,7 @@ def estimate(
     seed: int = 0,
     **options: Any,
 ) -> Estimate:
-    """The posterior probability of convexity from one table of values, without a `Study`.
+    """The posterior probability of a shape from one table of values, without a `Study`.
 
     Args:
         points: The design, as (r, d) or (r,).

@@ -5,13 +5,15 @@ which it holds. A *blur* is how far rounding may have moved a number from its tr
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rayconvex.arrays import EPSILON, Bools, Floats, Ints
+from rayconvex.geometry.coordinates import NothingTested
 from rayconvex.geometry.extremes import row_ranges
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.program import FaceProgram
@@ -34,6 +36,10 @@ class Cone:
         implied: Longer comparisons, which follow from those. A slow drift shows in them sooner.
         faces: For convexity, the linear programs that find such comparisons without a list.
         unlisted: Those of `faces` that have too many inequalities to be in `listed`.
+        complete: Whether `implied` and `faces` hold all the longer comparisons.
+
+    Raises:
+        NothingTested: If there is no inequality.
     """
 
     #: Whether every inequality must hold. If not, the set is a union of such cones.
@@ -44,6 +50,8 @@ class Cone:
     needed_tolerance = False
     #: How far the inequalities' points may be from their true places, in widths of the design.
     coordinate_error = 0.0
+    #: The `Question.cone_key` that it was made for, if a question made it.
+    key: Hashable = None
 
     def __init__(
         self,
@@ -53,11 +61,13 @@ class Cone:
         implied: Inequalities | None = None,
         faces: Sequence[FaceProgram] = (),
         unlisted: Sequence[FaceProgram] = (),
+        complete: bool = True,
     ) -> None:
+        if not (len(listed) or unlisted):
+            raise NothingTested("This design tests nothing: no points of it can be compared.")
         self.points, self.listed, self.absolute_weight = points, listed, absolute_weight
         self.implied = implied or Inequalities.join([])
-        self.faces, self.unlisted = faces, unlisted
-        self.programs = faces  # Until decision.py has moved to `large_faces`.
+        self.faces, self.unlisted, self.complete = faces, unlisted, complete
         #: Inequalities that depend on the design alone: all of them, if nothing is unlisted.
         self.fixed = Inequalities.join([listed, *(face.local() for face in unlisted)])
         #: The faces with longer chords than those. Three points on a line have only one.
@@ -76,6 +86,35 @@ class Cone:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Ray hands over read-only arrays, for which numba would compile every kernel again.
         self.__dict__.update(deepcopy(state))
+
+    def joined(self, points: Floats, parts: Sequence[tuple[Ints, "Cone"]]) -> "Cone":
+        """The cone of this kind on `points` that meets each of some cones on some of its rows."""
+        faces, unlisted = [], []
+        for rows, part in parts:
+            moved = {id(face): replace(face, members=rows[face.members]) for face in part.faces}
+            faces += moved.values()
+            unlisted += [moved[id(face)] for face in part.unlisted]
+        cones = [part for _, part in parts]
+        cone = Cone(
+            points,
+            Inequalities.join([part.listed.renumbered(rows) for rows, part in parts]),
+            self.absolute_weight,
+            Inequalities.join([part.implied.renumbered(rows) for rows, part in parts]),
+            faces,
+            unlisted,
+            complete=all(part.complete for part in cones),
+        )
+        cone.near_misses = sum(part.near_misses for part in cones)
+        cone.needed_tolerance = any(part.needed_tolerance for part in cones)
+        cone.coordinate_error = max(part.coordinate_error for part in cones)
+        return cone
+
+    def comparisons(self, scores: Floats) -> Ints:
+        """(n, m): the sets of inequalities that make a violation if all m fail. Here, each alone.
+
+        Where there is a choice, it takes those with the least `scores`.
+        """
+        return np.arange(len(scores))[:, None]
 
     def tolerance(self, values: Floats, blur: float | None) -> float:
         """The largest violation of any inequality, listed or found, that rounding could explain."""

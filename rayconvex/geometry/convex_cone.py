@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rayconvex.arrays import Bools, Floats, as_finite
 from rayconvex.errors import InputError
 from rayconvex.geometry.cone import SOLVERS, Cone
-from rayconvex.geometry.coordinates import NothingTested, as_points, normalise
+from rayconvex.geometry.coordinates import NothingTested, as_points, normalise, stated_tolerance
 from rayconvex.geometry.faces import find_faces
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.geometry.listing import SIMPLEX_LIMIT, list_inequalities, simplex_count
@@ -61,10 +61,7 @@ class ConvexCone(Cone):
             raise InputError(f"solver is {solver!r}. Use one of: {', '.join(SOLVERS)}.")
         design = as_points(points)
         check_cost(design)
-        if getattr(points, "dtype", None) == np.float32:
-            single = np.finfo(np.float32).eps * np.abs(design).max(axis=0)
-            tolerance = np.maximum(as_finite(tolerance, "tolerance"), single)
-        coordinates = normalise(design, tolerance)
+        coordinates = normalise(design, stated_tolerance(points, tolerance))
         found, self.near_misses = find_faces(design, coordinates)
         if not found:
             raise NothingTested(_tests_nothing(design, self.near_misses))

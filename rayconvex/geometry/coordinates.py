@@ -35,7 +35,8 @@ def as_points(points: ArrayLike, fewest: int = 3) -> Floats:
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or len(array) < fewest or not array.size:
-        raise InputError(
+        error = NothingTested if array.ndim == 2 else InputError
+        raise error(
             f"points has shape {array.shape}. Give an (r, d) array with a row for each of "
             f"at least {fewest} design points."
         )
@@ -43,14 +44,22 @@ def as_points(points: ArrayLike, fewest: int = 3) -> Floats:
     return array
 
 
-def normalise(points: Floats, tolerance: ArrayLike) -> Coordinates:
-    """Centre and scale (r, d) points, whose coordinates may each be off by `tolerance`."""
-    stated = as_finite(tolerance, "tolerance")
-    if stated.shape not in ((), points.shape[1:]) or (stated < 0).any():
+def stated_tolerance(points: ArrayLike, tolerance: ArrayLike) -> Floats:
+    """(d,): how far each coordinate may be off, as stated or because it is in single precision."""
+    stated, design = as_finite(tolerance, "tolerance"), as_points(points, fewest=2)
+    if stated.shape not in ((), design.shape[1:]) or (stated < 0).any():
         raise InputError(
             f"tolerance must be one number of at least 0, or one for each of the "
-            f"{points.shape[1]} coordinates."
+            f"{design.shape[1]} coordinates."
         )
+    single = getattr(points, "dtype", None) == np.float32
+    precision = float(np.finfo(np.float32).eps) if single else 0.0
+    errors: Floats = np.maximum(stated, precision * np.maximum(design.max(0), -design.min(0)))
+    return errors
+
+
+def normalise(points: Floats, stated: Floats) -> Coordinates:
+    """Centre and scale (r, d) points, whose coordinates may be off by the (d,) `stated`."""
     low, high = points.min(axis=0), points.max(axis=0)
     rounding = 2 * EPSILON * np.maximum(np.abs(low), np.abs(high))
     varies = high - low > 2 * rounding

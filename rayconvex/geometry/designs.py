@@ -42,7 +42,7 @@ def default_count(kind: str, dim: int, segments: int | None = None) -> int:
 
 def midpoints(domain: Domain, rng: np.random.Generator, segments: int) -> Floats:
     """Pairs of uniform points with their midpoints, which on integers are lattice points."""
-    propose = partial(domain.region.segments, rng)
+    propose = partial(domain.design_region.segments, rng)
     return _collect(propose, whole_number(segments, "segments", 1), 3, domain)
 
 
@@ -50,14 +50,7 @@ def lines(domain: Domain, rng: np.random.Generator, segments: int) -> Floats:
     """The paper's design: three uniform points on each of some random chords of the region."""
     if domain.integer.any():
         raise InputError("Random lines miss integer points. Use the midpoints or grid design.")
-
-    def on_chord(anchor: Floats, direction: Floats) -> Floats:
-        first, last = domain.region.step_range(anchor, direction)
-        return anchor + np.outer(np.sort(rng.uniform(first, max(first, last), 3)), direction)
-
-    def propose(lacking: int) -> Floats:
-        return np.array([on_chord(*line) for line in domain.region.lines(rng, lacking)])
-
+    propose = partial(domain.design_region.chords, rng)
     return _collect(propose, whole_number(segments, "segments", 1), 3, domain)
 
 
@@ -65,7 +58,7 @@ def uniform(domain: Domain, rng: np.random.Generator, size: int) -> Floats:
     """Independent uniform points. In high dimension few of them lie inside the others' hull."""
 
     def propose(lacking: int) -> Floats:
-        return domain.region.draw(rng, max(lacking, 32))[:, None]
+        return domain.design_region.draw(rng, max(lacking, 32))[:, None]
 
     return _collect(propose, whole_number(size, "size", 3), 1, domain)
 
@@ -73,7 +66,9 @@ def uniform(domain: Domain, rng: np.random.Generator, size: int) -> Floats:
 def grid(domain: Domain, levels: int) -> Floats:
     """The feasible points of a grid with `levels` equally spaced values on each axis."""
     levels = whole_number(levels, "levels", 3)
-    points = domain.region.grid(partial(_lattice, levels=levels, cut=bool(domain.constraints)))
+    points = domain.design_region.grid(
+        partial(_lattice, levels=levels, cut=bool(domain.constraints))
+    )
     feasible: Floats = points[domain.holds_all(points)]
     _refuse_too_many(len(feasible), domain.dim)
     if len(feasible) < 3:

@@ -65,6 +65,18 @@ class Inequalities:
     def __getitem__(self, rows: Ints | Bools | slice) -> "Inequalities":
         return Inequalities(self.points[rows], self.others[rows], self.weights[rows])
 
+    def renumbered(self, rows: Ints) -> "Inequalities":
+        """The same inequalities in a larger design, in which their point i is `rows[i]`."""
+        return Inequalities(rows[self.points], rows[self.others], self.weights)
+
+    def as_contrasts(self) -> tuple[list[int], Floats]:
+        """The k points that they involve, and the (K, k) coefficients of their negated slacks."""
+        points, slacks = self.terms()
+        involved = list(dict.fromkeys(points[slacks != 0].tolist()))
+        contrasts = -(slacks[:, :, None] * (points[:, :, None] == involved)).sum(axis=1)
+        # A chord's weights add up to 1 only to within rounding.
+        return involved, np.where(np.abs(contrasts - 1) < 1e-12, 1.0, contrasts)
+
     def terms(self) -> tuple[Ints, Floats]:
         """Each one's points, its own first, and their coefficients in its slack: both (K, t)."""
         own = -self.weights.sum(axis=1, keepdims=True)

@@ -44,6 +44,15 @@ class FeasibleRegion:
             end = np.where(odd, moved, end)
         return np.stack([start, (start + end) / 2, end], axis=1)
 
+    def chords(self, rng: np.random.Generator, count: int) -> Floats:
+        """(count, 3, d): three uniform points, in order, on each of some random chords."""
+        chords = []
+        for anchor, direction in self.lines(rng, count):
+            first, last = self.step_range(anchor, direction)
+            steps = np.sort(rng.uniform(first, max(first, last), 3))
+            chords.append(anchor + np.outer(steps, direction))
+        return np.array(chords)
+
     def lines(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Floats, Floats]]:
         """Random lines, each as a point of the region and a direction within its plane."""
         for _ in range(count):

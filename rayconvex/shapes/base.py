@@ -20,11 +20,22 @@ class Shape(ABC):
         contrasts: (m, k), the weights of the values at a stencil's k points. The shape is violated
             where all m weighted sums are above 0.
         sign: 1, or -1 for a shape that is tested as its `base` on the negated values.
+        needs: What a design must hold for anything to be compared, to complete "It needs ...".
+        tied: What a function is where its contrasts are 0.
+        fewest_inputs: How many inputs must be free to differ.
+        whole_inputs: Whether those must be whole numbers.
+        allowance_is_distance: Whether it is known that a function which no contrast shows to be
+            further than ε from the shape is within ε of it.
     """
 
     name: str
     contrasts: Floats
     sign = 1.0
+    needs = "all the points of one of its comparisons"
+    tied = "flat"
+    fewest_inputs = 1
+    whole_inputs = False
+    allowance_is_distance = False
 
     @property
     def base(self) -> "Shape":
@@ -55,9 +66,16 @@ class Shape(ABC):
     def stencil(self, a: Floats, b: Floats) -> Floats:
         """The (..., k, d) points that are compared, for pairs of (..., d) points."""
 
-    @abstractmethod
     def on_design(self, points: Floats, **options: Any) -> "Cone":
-        """Its inequalities on (r, d) fixed points."""
+        """Its inequalities on (r, d) fixed points: by default, every stencil that lies on them.
+
+        The `options` are `solver` and `tolerance`, as for `ConvexCone`.
+        """
+        # Imported late, as reading stored results needs the shape but not its solvers.
+        from rayconvex.geometry.stencils import stencil_cone
+
+        (contrast,) = self.contrasts
+        return stencil_cone(points, self.stencil, contrast)
 
     @abstractmethod
     def describe(self, places: Sequence[str], response: str, amount: str, side: str) -> str:
@@ -75,6 +93,9 @@ class Opposite(Shape):
     def __init__(self, name: str, base: Shape, title: str = "") -> None:
         self.name, self.contrasts = name, -base.contrasts
         self._base, self._title = base, title or name
+        self.needs, self.tied = base.needs, base.tied
+        self.fewest_inputs, self.whole_inputs = base.fewest_inputs, base.whole_inputs
+        self.allowance_is_distance = base.allowance_is_distance
 
     @property
     def base(self) -> Shape:

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 class Convex(Shape):
     name = "convex"
     contrasts = np.array([[-0.5, 1.0, -0.5]])
+    needs = "a point that lies between others"
+    tied = "linear"
+    allowance_is_distance = True
 
     def stencil(self, a: Floats, b: Floats) -> Floats:
         return np.stack([a, (a + b) / 2, b], axis=-2)
 
     def on_design(self, points: Floats, **options: Any) -> "ConvexCone":
-        # Imported late, as reading stored results needs the shape but not its solvers.
         from rayconvex.geometry.convex_cone import ConvexCone
 
         return ConvexCone(points, **options)

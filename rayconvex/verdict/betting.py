@@ -19,7 +19,7 @@ _STAKES = np.append([0.9, 0.7], 0.5 / 1.8 ** np.arange(18))
 _PENALTIES = -np.log1p(-_STAKES) - _STAKES
 _SHARES = 1 / np.arange(3.0, len(_STAKES) + 3) ** 2
 _EXTRA_NATS = np.log(_SHARES.sum() / _SHARES)
-# Deviations, as shares of the room, at which `line_above` compares its line with the margin.
+# Deviations, as shares of the room, at which `linear_upper_bound` is held against the margin.
 _RATIOS = np.append(0.0, np.geomspace(1e-5, 100.0, 240))
 
 
@@ -39,7 +39,9 @@ def betting_margin(room: ArrayLike, deviation: ArrayLike, count: ArrayLike, nats
     return margin
 
 
-def line_above(threshold: float, widest: float, count: float, nats: float) -> tuple[float, float]:
+def linear_upper_bound(
+    threshold: float, widest: float, count: float, nats: float
+) -> tuple[float, float]:
     """(a, b) such that a mean of `threshold` + a + b × deviation has a lower bound past it.
 
     Values count from their lower limit, and no deviation exceeds `widest`. Both are infinite

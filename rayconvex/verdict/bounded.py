@@ -9,26 +9,34 @@ from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief, SampleMeans
 from rayconvex.posterior.moments import Moments
-from rayconvex.verdict.betting import betting_margin, line_above
-from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms
+from rayconvex.verdict.betting import betting_margin, linear_upper_bound
+from rayconvex.verdict.margins import (
+    CONFIRMING,
+    Bound,
+    MarginForecast,
+    Margins,
+    cached,
+    summed_margins,
+    terms,
+)
 
 
-class PairedBets(Margins):
+class PairedBetting(Margins):
     """Bets on each replication's slack, which the values' range and the weights bound."""
 
     assumes = "range"
 
     def __init__(
-        self, cone: Cone, evidence: SampleMeans, alpha: float, sequential: bool, width: float
+        self, cone: Cone, observed: SampleMeans, alpha: float, sequential: bool, width: float
     ) -> None:
-        super().__init__(cone, evidence, alpha, sequential)
+        super().__init__(cone, observed, alpha, sequential)
         #: No slack lies further than this from 0, as its positive and negative weights balance.
         self._width = width * cone.absolute_weight / 2
-        self._count = evidence.most
+        self._count = observed.most
         self._line: tuple[float, float] | None = None
 
-    @once
-    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
+    @cached
+    def quick_floor(self, inequalities: Inequalities, bound: Bound) -> Floats:
         return betting_margin(*self._state(inequalities, bound), self._count, self.nats(bound))
 
     def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
@@ -36,26 +44,26 @@ class PairedBets(Margins):
             return np.zeros(len(contrasts))
         if self._line is None:
             nats = self.nats(CONFIRMING)
-            self._line = line_above(self._width - allowance, self._width, self._count, nats)
+            self._line = linear_upper_bound(self._width - allowance, self._width, self._count, nats)
         floor, slope = self._line
         if math.isinf(floor):
             return np.full(len(contrasts), np.inf)
         return floor + slope * self._deviations(contrasts)
 
-    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+    def forecast(self, inequalities: Inequalities, row: int, bound: Bound) -> MarginForecast:
         state, nats = self._state(inequalities[row : row + 1], bound), self.nats(bound)
         return lambda growth: float(betting_margin(*state, self._count * growth, nats)[0])
 
     def _state(self, inequalities: Inequalities, bound: Bound) -> tuple[Floats, Floats]:
-        room = self._width + bound.side * inequalities.slack(self.evidence.means.location)
+        room = self._width + bound.side * inequalities.slack(self.observed.means.location)
         return room, self._deviations(inequalities)
 
-    @once
+    @cached
     def _deviations(self, inequalities: Inequalities) -> Floats:
-        return inequalities.spreads(self.evidence.means.factor) * math.sqrt(self._count - 1)
+        return inequalities.spreads(self.observed.means.factor) * math.sqrt(self._count - 1)
 
 
-class PointBets(Margins):
+class PointBetting(Margins):
     """Bets on each point's values. Their margins add, however the points depend on each other."""
 
     assumes = "range"
@@ -76,14 +84,14 @@ class PointBets(Margins):
         self._rooms = np.stack([means - limits[0], limits[1] - means])
         self._by_nats: dict[float, Floats] = {}
 
-    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
+    def quick_floor(self, inequalities: Inequalities, bound: Bound) -> Floats:
         nats = self.point_nats(bound)
         if nats not in self._by_nats:
             self._by_nats[nats] = betting_margin(self._rooms, self._deviations, self._counts, nats)
         below, above = self._by_nats[nats][:: bound.side]
-        return added(inequalities, below, above, 1)
+        return summed_margins(inequalities, below, above, 1)
 
-    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+    def forecast(self, inequalities: Inequalities, row: int, bound: Bound) -> MarginForecast:
         (points, weights), nats = terms(inequalities, row), self.point_nats(bound)
         rooms = self._rooms[(bound.side * weights < 0).astype(int), points]
         deviations, counts = self._deviations[points], self._counts[points]

@@ -5,59 +5,66 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from rayconvex.verdict.margins import Outlook
+from rayconvex.verdict.margins import MarginForecast
 
 # A forecast of more than this many times the data so far means no more than "never".
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1e6
 # The standard errors by which the true slack may be kinder than the observed one, and the chance
 # that it is less kind than the upper end allows for.
-_LUCK, _BAD_LUCK = 2.3, 0.04
+_KINDER_ERRORS, _UNKINDER_CHANCE = 2.3, 0.04
 
 
 @dataclass(frozen=True)
-class Route:
+class PathToVerdict:
     """One way to a verdict: a gap must exceed a margin, after a wait."""
 
-    #: In favour of that verdict, so it may be negative.
+    #: How far the slack is on that verdict's side of its threshold. It may be negative.
     gap: float
-    margin: Outlook
+    margin: MarginForecast
     wait: float
 
 
 def forecast(
-    likely: Route, other: Route, error: float, rivals: int, count: float, normal: bool
+    likely: PathToVerdict,
+    other: PathToVerdict,
+    error: float,
+    rivals: int,
+    count: float,
+    normal: bool,
 ) -> tuple[int | None, tuple[int, int | None] | None]:
     """The further replications if the closest call's slack stays put, and a range for them.
 
-    `likely` is the route that the slack now points to, `error` its standard error, and `count`
+    `likely` is the path that the slack now points to, `error` its standard error, and `count`
     the replications so far. It was picked from among `rivals`, which flatters its gap.
     """
 
-    def needs(route: Route, shift: float, solve: Callable[[Outlook, float], float]) -> int | None:
-        gap = route.gap + shift * error
-        may_suffice = route.wait or (shift > 0 and gap > 0)
-        if may_suffice and route.margin(1 + route.wait / count) <= gap:
-            return max(math.ceil(route.wait), 1)
+    def needs(
+        path: PathToVerdict, shift: float, solve: Callable[[MarginForecast, float], float]
+    ) -> int | None:
+        gap = path.gap + shift * error
+        may_suffice = path.wait or (shift > 0 and gap > 0)
+        if may_suffice and path.margin(1 + path.wait / count) <= gap:
+            return max(math.ceil(path.wait), 1)
         if gap <= 0:
             return None
-        growth = solve(route.margin, gap)
+        growth = solve(path.margin, gap)
         if growth >= _MOST_GROWTH:
             return None
-        return max(math.ceil(float(f"{(growth - 1) * count:.2g}")), math.ceil(route.wait))
+        return max(math.ceil(float(f"{(growth - 1) * count:.2g}")), math.ceil(path.wait))
 
     more = needs(likely, 0.0, _normal_growth if normal else _growth)
-    ends = [more, needs(likely, _LUCK, _growth)]
-    # The other route can be the sooner one only if the slack is near 0, or the likely one waits.
+    ends = [more, needs(likely, _KINDER_ERRORS, _growth)]
+    # The other path can be the sooner one only if the slack is near 0, or the likely one waits.
     if likely.wait > other.wait or likely.gap < error / 2:
-        ends.append(needs(other, _LUCK, _growth))
+        ends.append(needs(other, _KINDER_ERRORS, _growth))
     low = min((end for end in ends if end is not None), default=None)
     if low is None:
         return None, None
-    high = needs(likely, NormalDist().inv_cdf(_BAD_LUCK / rivals), _growth)
+    high = needs(likely, NormalDist().inv_cdf(_UNKINDER_CHANCE / rivals), _growth)
     return more, (low, None if more is None or high is None else max(high, more))
 
 
-def _growth(margin: Outlook, gap: float) -> float:
+def _growth(margin: MarginForecast, gap: float) -> float:
     """How many times the data it takes to bring the margin down to the gap, by secants in logs."""
     at, slope, before = math.log(2), -0.5, None
     least, most = math.log(_LEAST_GROWTH), math.log(2 * _MOST_GROWTH)
@@ -72,7 +79,7 @@ def _growth(margin: Outlook, gap: float) -> float:
     return math.exp(at)
 
 
-def _normal_growth(margin: Outlook, gap: float) -> float:
+def _normal_growth(margin: MarginForecast, gap: float) -> float:
     """The same for normal margins, whose stored forecasts come from exactly these steps."""
     growth = 2.0
     for _ in range(4):  # A margin falls about as 1 / √growth, so this converges quickly.

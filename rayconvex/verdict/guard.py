@@ -3,13 +3,13 @@
 A short run of waits, shortages or counts has seldom met its rare large values, so its mean and
 its spread are both too small. The guard has the form of Bernstein's second term, which fades as
 1 / n. The constants are fitted, not proven: scripts/verdict_rates.py measures them, and
-docs/answer.md says on what. Throughout, `nats` is ln(1 / level).
+docs/validation.md says on what. Throughout, `nats` is ln(1 / level).
 """
 
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.verdict.noise_profile import Profile
+from rayconvex.verdict.noise_profile import NoiseProfile
 
 #: No guarded verdict comes before this many replications.
 SHORT_WAIT = 15
@@ -17,7 +17,7 @@ SHORT_WAIT = 15
 _WAIT, _TIED_WAIT, _ENOUGH_UNTIED = 3, 60, 5
 # Deviations of guard for each nat: in any case, and for each unit of skewness.
 _FLOOR, _PER_SKEWNESS = 2.0, 9.0
-_PER_REACH = 9.5
+_PER_DOWNSIDE = 9.5
 
 
 def skew_guard(
@@ -31,16 +31,16 @@ def skew_guard(
     return guard * nats / count
 
 
-def reach_guard(reach: Floats, count: float, nats: float) -> Floats:
+def downside_guard(downside: Floats, count: float, nats: float) -> Floats:
     """A guard on a lower bound, from how far the least value lies below the mean.
 
     It costs more than `skew_guard`. But that of a sum is at most the sum of theirs, which the
     certificate for unlisted inequalities needs, and which skewness does not give.
     """
-    return reach * float(_PER_REACH * nats / count**1.25)
+    return downside * float(_PER_DOWNSIDE * nats / count**1.25)
 
 
-def value_wait(values: Profile, nats: float) -> Floats:
+def value_wait(values: NoiseProfile, nats: float) -> Floats:
     """The replications that each column needs before its spread is believed."""
     mostly_tied = values.untied < values.count / 2
     until_enough = _ENOUGH_UNTIED * nats * values.count / np.maximum(values.untied, 1e-9)
@@ -48,7 +48,7 @@ def value_wait(values: Profile, nats: float) -> Floats:
     return np.where(mostly_tied, tied_wait, short_wait(nats))
 
 
-def slack_wait(slacks: Profile, of_values: Floats, nats: float) -> Floats:
+def slack_wait(slacks: NoiseProfile, of_values: Floats, nats: float) -> Floats:
     """The same for slacks, given the longest `value_wait` among each one's points.
 
     A slack that stays at one number while the values vary means that their noise cancels. At 0 it
@@ -59,8 +59,10 @@ def slack_wait(slacks: Profile, of_values: Floats, nats: float) -> Floats:
 
 
 def short_wait(nats: float) -> float:
+    """The replications that any guarded verdict needs."""
     return max(SHORT_WAIT, _WAIT * nats)
 
 
 def long_wait(nats: float) -> float:
+    """The replications after which values that still tie are believed to have no rare event."""
     return max(SHORT_WAIT, _TIED_WAIT * nats)

@@ -11,15 +11,23 @@ from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.notices import Notice
 from rayconvex.posterior.belief import SampleMeans
 from rayconvex.verdict import guard
-from rayconvex.verdict.margins import CONFIRMING, Bound, Margins, Outlook, added, once, terms
-from rayconvex.verdict.sample import Noise, largest_among
+from rayconvex.verdict.margins import (
+    CONFIRMING,
+    Bound,
+    MarginForecast,
+    Margins,
+    cached,
+    summed_margins,
+    terms,
+)
+from rayconvex.verdict.stored_values import ObservedNoise, largest_among
 
 # Summaries hide the skewness, so it is taken to be this large, and the wrong way.
 _UNSEEN_SKEWNESS = 3.0
 
 
 class GuardedMargins(Margins):
-    """What the guard's two forms share. `counts` has each point's number of values."""
+    """The waits that both forms of the guard share. `counts` has each point's number of values."""
 
     assumes = "skewed"
     refines = True
@@ -28,13 +36,13 @@ class GuardedMargins(Margins):
     def __init__(
         self,
         cone: Cone,
-        evidence: SampleMeans,
+        observed: SampleMeans,
         alpha: float,
         sequential: bool,
-        noise: Noise,
+        noise: ObservedNoise,
         counts: Floats,
     ) -> None:
-        super().__init__(cone, evidence, alpha, sequential)
+        super().__init__(cone, observed, alpha, sequential)
         self._noise, self._counts = noise, counts.copy()
         self.too_early = bool(counts.max() < guard.SHORT_WAIT)
 
@@ -55,29 +63,35 @@ class PairedGuard(GuardedMargins):
     #: Whether the noise model's own errors are already those of each inequality's slacks.
     own_errors = False
 
-    @once
+    @cached
     def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
         own, extra = self._parts(inequalities, bound)
-        normal = self.least(inequalities, bound)
+        normal = self.quick_floor(inequalities, bound)
         if not self.own_errors:
-            normal = np.maximum(normal, _times(self.reach(self.nats(bound), self._count), own))
+            normal = np.maximum(
+                normal, _times(self.critical_value(self.nats(bound), self._count), own)
+            )
         return normal + extra
 
     def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
         return np.maximum(self._noise.slack_waits(inequalities, self.nats(bound)) - self._count, 0)
 
     def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
-        normal = self.least(contrasts, CONFIRMING)
-        reaches = np.where(normal > 0, self._noise.reaches(contrasts), 0.0)
-        return normal + guard.reach_guard(reaches, self._count, self.nats(CONFIRMING))
+        normal = self.quick_floor(contrasts, CONFIRMING)
+        downsides = np.where(normal > 0, self._noise.downsides(contrasts), 0.0)
+        return normal + guard.downside_guard(downsides, self._count, self.nats(CONFIRMING))
 
-    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
-        normal, nats = super().outlook(inequalities, row, bound), self.nats(bound)
+    def forecast(self, inequalities: Inequalities, row: int, bound: Bound) -> MarginForecast:
+        normal, nats = super().forecast(inequalities, row, bound), self.nats(bound)
         own, extra = (float(part[row]) for part in self._parts(inequalities, bound))
         count = self._count
 
         def margin(growth: float) -> float:
-            wider = 0.0 if self.own_errors or not own else own * self.reach(nats, count * growth)
+            wider = (
+                0.0
+                if self.own_errors or not own
+                else own * self.critical_value(nats, count * growth)
+            )
             return max(normal(growth), wider / math.sqrt(growth)) + extra / growth
 
         return margin
@@ -86,7 +100,7 @@ class PairedGuard(GuardedMargins):
     def _count(self) -> float:
         return float(self._counts[0])
 
-    @once
+    @cached
     def _parts(self, inequalities: Inequalities, bound: Bound) -> tuple[Floats, Floats]:
         """The standard errors that the slacks themselves show, and the guards."""
         profile, root = self._noise.slacks(inequalities), math.sqrt(self._count)
@@ -98,21 +112,23 @@ class PairedGuard(GuardedMargins):
 
 
 class CorrelatedGuard(PairedGuard):
+    """Under correlated noise, the model's standard errors are the slacks' own."""
+
     own_errors = True
 
 
 class PointGuard(GuardedMargins):
     """Each point has a margin of its own, and an inequality adds its points' in squares."""
 
-    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
-        means = self.evidence.means
+    def quick_floor(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        means = self.observed.means
         if means.elliptical:
-            return super().least(inequalities, bound)
-        return _times(self._least_reach(bound), self.errors(inequalities))
+            return super().quick_floor(inequalities, bound)
+        return _times(self._least_critical_value(bound), self.errors(inequalities))
 
-    @once
+    @cached
     def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
-        return self._normal(inequalities, bound.log_count) + self._extra(inequalities, bound)
+        return self._normal(inequalities, bound._replace(side=1)) + self._extra(inequalities, bound)
 
     def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
         short = np.maximum(self._needed(self.nats(bound)) - self._counts, 0)
@@ -121,46 +137,45 @@ class PointGuard(GuardedMargins):
     def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
         return self.of(contrasts, CONFIRMING)
 
-    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+    def forecast(self, inequalities: Inequalities, row: int, bound: Bound) -> MarginForecast:
         (points, weights), nats = terms(inequalities, row), self.nats(bound)
         counts = self._counts[points]
         own = float(np.linalg.norm(weights * self._deviations[points] / np.sqrt(counts)))
         extra, fewest = float(self._extra(inequalities, bound)[row]), float(counts.min())
-        pooled = self.evidence.means.elliptical and super().outlook(inequalities, row, bound)
+        pooled = self.observed.means.elliptical and super().forecast(inequalities, row, bound)
 
         def margin(growth: float) -> float:
-            reach = self.reach(nats, max(fewest * growth, 2.0)) if own else 0.0
-            normal = reach * own / math.sqrt(growth)
+            critical = self.critical_value(nats, max(fewest * growth, 2.0)) if own else 0.0
+            normal = critical * own / math.sqrt(growth)
             return max(normal, pooled(growth) if pooled else 0.0) + extra / growth
 
         return margin
 
-    def _least_reach(self, bound: Bound) -> float:
+    def _least_critical_value(self, bound: Bound) -> float:
         # No count of values gives a boundary inside that of one look at a known variance, and
         # for many looks, inside that of Ville's inequality with nothing lost to the mixture.
         nats = self.nats(bound)
         return (
             math.sqrt(abs(2 * nats - math.log(4)))
             if self.sequential
-            else self.reach(nats, math.inf)
+            else self.critical_value(nats, math.inf)
         )
 
     def _needed(self, nats: float) -> Floats:
         return self._noise.value_waits(nats)
 
-    @once
-    def _normal(self, inequalities: Inequalities, log_count: float | None) -> Floats:
-        bound = Bound(1, log_count)
-        nats, least = self.nats(bound), self.least(inequalities, bound)
+    @cached
+    def _normal(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        nats, least = self.nats(bound), self.quick_floor(inequalities, bound)
         counts = self._counts.tolist()
-        by_count = {n: self.reach(nats, n) if n > 1 else math.inf for n in set(counts)}
+        by_count = {n: self.critical_value(nats, n) if n > 1 else math.inf for n in set(counts)}
         own = _times(np.array([by_count[n] for n in counts]), self._deviations / self._counts**0.5)
-        return np.maximum(least, added(inequalities, own, own, 2))
+        return np.maximum(least, summed_margins(inequalities, own, own, 2))
 
     @cached_property
     def _deviations(self) -> Floats:
         """Each point's own, also where the noise model pools them."""
-        means = self.evidence.means
+        means = self.observed.means
         modelled: Floats = means.scales * np.sqrt(self._counts)
         return (
             np.maximum(modelled, self._noise.residuals.deviation) if means.elliptical else modelled
@@ -169,14 +184,14 @@ class PointGuard(GuardedMargins):
     def _skewness(self, side: int) -> Floats:
         return self._noise.residuals.skewness
 
-    @once
+    @cached
     def _extra(self, inequalities: Inequalities, bound: Bound) -> Floats:
         deviations, nats = self._deviations, self.nats(bound)
         raising, lowering = (
             guard.skew_guard(deviations, self._skewness(side), self._counts, nats, side)
             for side in (bound.side, -bound.side)
         )
-        return added(inequalities, raising, lowering, 2)
+        return summed_margins(inequalities, raising, lowering, 2)
 
 
 class SummaryGuard(PointGuard):
@@ -191,9 +206,9 @@ class SummaryGuard(PointGuard):
         return np.full(len(self._counts), -side * _UNSEEN_SKEWNESS)
 
 
-def _times(reach: float | Floats, errors: Floats) -> Floats:
-    """The product, where an endless reach stays endless even if there is no error."""
-    endless = np.isinf(reach)
+def _times(critical: float | Floats, errors: Floats) -> Floats:
+    """The product, where an infinite critical value stays infinite even if there is no error."""
+    endless = np.isinf(critical)
     if not endless.any():
-        return reach * errors
-    return np.where(endless, np.inf, np.where(endless, 0.0, reach) * errors)
+        return critical * errors
+    return np.where(endless, np.inf, np.where(endless, 0.0, critical) * errors)

@@ -1,7 +1,7 @@
 """How far an observed slack may be from the true one, if the noise is normal.
 
-An inequality's slack is how far its point lies below the chord or simplex of the others, so it
-is negative where convexity fails. Its margin is the error that the verdict allows for.
+An inequality's slack is the amount by which it holds, so it is negative where the shape fails.
+Its margin is the error that the verdict allows for.
 """
 
 import math
@@ -19,7 +19,7 @@ from rayconvex.posterior.belief import SampleMeans
 from rayconvex.verdict.boundary import any_look, one_look
 
 #: One inequality's margin as it would be with so many times the data, and the same noise.
-Outlook = Callable[[float], float]
+MarginForecast = Callable[[float], float]
 
 
 class Bound(NamedTuple):
@@ -29,48 +29,54 @@ class Bound(NamedTuple):
     side: int
     #: None if it must hold for one given inequality; or else at once for exp(this many).
     log_count: float | None = None
-
-    def flipped(self) -> "Bound":
-        return Bound(-self.side, self.log_count)
+    #: The share of alpha that it may spend.
+    share: float = 1.0
 
 
 CONFIRMING = Bound(1)
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def once(method: Method) -> Method:
+def cached(method: Method) -> Method:
     """Remember a method's answer for some inequalities, as one look asks for it several times."""
 
     @wraps(method)
-    def remembering(self: "Margins", inequalities: Inequalities, *rest: object) -> Any:
+    def wrapper(self: "Margins", inequalities: Inequalities, *rest: object) -> Any:
         # Not the certificate's contrasts on a large face, which would fill the memory.
         if len(inequalities) > 32 and inequalities is not self.cone.fixed:
             return method(self, inequalities, *rest)
         key = method.__qualname__, id(inequalities), rest
-        known = self.answers.get(key)
+        known = self.cache.get(key)
         if known is None or known[0] is not inequalities:  # In a copy, ids mean nothing.
-            known = self.answers[key] = inequalities, method(self, inequalities, *rest)
+            known = self.cache[key] = inequalities, method(self, inequalities, *rest)
         return known[1]
 
-    return cast(Method, remembering)
+    return cast(Method, wrapper)
 
 
 class Margins:
-    """The margins for normal noise. Those for other noise refine them."""
+    """The margins of a cone's inequalities at one look, for normal noise. Subclasses widen them.
+
+    Args:
+        cone: The inequalities.
+        observed: The means, with their sampling error.
+        alpha: The chance that a margin fails.
+        sequential: Whether that holds over any number of looks, or for this one.
+    """
 
     assumes = "normal"
-    #: Whether `of` costs more than `least`, and may exceed it.
+    #: Whether `of` costs more than `quick_floor`, and may exceed it.
     refines = False
     #: Whether every inequality must still wait.
     too_early = False
 
-    def __init__(self, cone: Cone, evidence: SampleMeans, alpha: float, sequential: bool):
-        self.cone, self.evidence, self.alpha, self.sequential = cone, evidence, alpha, sequential
-        self.answers: dict[object, tuple[Inequalities, Any]] = {}
+    def __init__(self, cone: Cone, observed: SampleMeans, alpha: float, sequential: bool):
+        self.cone, self.observed, self.alpha, self.sequential = cone, observed, alpha, sequential
+        self.cache: dict[object, tuple[Inequalities, Any]] = {}
 
     def of(self, inequalities: Inequalities, bound: Bound) -> Floats:
         """Margins that fail with probability at most alpha, once their `waits` are over."""
-        return self.least(inequalities, bound)
+        return self.quick_floor(inequalities, bound)
 
     def waits(self, inequalities: Inequalities, bound: Bound) -> Floats:
         """How many more replications each inequality needs, whatever its slack."""
@@ -95,41 +101,41 @@ class Margins:
 
     def of_contrasts(self, contrasts: Inequalities, allowance: float) -> Floats:
         """Confirming margins, such that a mean of contrasts has at most the mean of theirs."""
-        return self.least(contrasts, CONFIRMING)
+        return self.quick_floor(contrasts, CONFIRMING)
 
-    @once
-    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
-        """A quick figure that `of` is never below."""
-        means = self.evidence.means
+    @cached
+    def quick_floor(self, inequalities: Inequalities, bound: Bound) -> Floats:
+        """A lower bound on `of` that is cheap to compute, and spares most inequalities the rest."""
+        means = self.observed.means
         if means.elliptical:
-            reach = self._shared_reach(bound)
-            if math.isinf(reach):
+            critical = self._shared_critical_value(bound)
+            if math.isinf(critical):
                 return np.full(len(inequalities), np.inf)
-            return reach * self.errors(inequalities)
+            return critical * self.errors(inequalities)
         dofs, which = np.unique(means.dof, return_inverse=True)
-        reaches = np.array([self._point_reach(bound, dof) for dof in dofs])[which]
-        endless, order = np.isinf(reaches), 1 if self.sequential else 2
-        margins = inequalities.spreads(np.where(endless, 0.0, reaches) * means.factor, order)
+        critical = np.array([self._point_critical_value(bound, dof) for dof in dofs])[which]
+        endless, order = np.isinf(critical), 1 if self.sequential else 2
+        margins = inequalities.spreads(np.where(endless, 0.0, critical) * means.factor, order)
         return np.where(inequalities.spreads(endless.astype(float)) > 0, np.inf, margins)
 
-    @once
+    @cached
     def errors(self, inequalities: Inequalities) -> Floats:
         """The slacks' standard errors: 0 where rounding could explain them."""
-        means = self.evidence.means
+        means = self.observed.means
         errors = inequalities.spreads(means.factor)
         if means.elliptical and means.tie_blur is not None:
             errors[errors <= self.cone.tolerance(np.append(means.scales, 0), means.blur)] = 0
         return errors
 
-    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+    def forecast(self, inequalities: Inequalities, row: int, bound: Bound) -> MarginForecast:
         """How the margin of one of the inequalities would fall."""
-        means = self.evidence.means
+        means = self.observed.means
         if means.elliptical:
             error = float(self.errors(inequalities)[row])
 
             def shared(growth: float) -> float:
-                reach = self._shared_reach(bound, growth)
-                return reach * error / math.sqrt(growth) if reach < math.inf else reach
+                critical = self._shared_critical_value(bound, growth)
+                return critical * error / math.sqrt(growth) if critical < math.inf else critical
 
             return shared
         points, weights = terms(inequalities, row)
@@ -137,43 +143,45 @@ class Margins:
         errors = (np.abs(weights) * means.factor[points]).tolist()
 
         def by_point(growth: float) -> float:
-            reaches = [self._point_reach(bound, (dof + 1) * growth - 1) for dof in dofs]
-            if math.inf in reaches:
+            critical = [self._point_critical_value(bound, (dof + 1) * growth - 1) for dof in dofs]
+            if math.inf in critical:
                 return math.inf
-            total = sum((a * b) ** order for a, b in zip(reaches, errors, strict=True))
+            total = sum((a * b) ** order for a, b in zip(critical, errors, strict=True))
             return float(total ** (1 / order) / math.sqrt(growth))
 
         return by_point
 
     def nats(self, bound: Bound) -> float:
         """ln(1 / level), for the level at which one inequality's margin may fail."""
-        return (bound.log_count or 0.0) - math.log(self.alpha)
+        return (bound.log_count or 0.0) - math.log(self.alpha * bound.share)
 
     def point_nats(self, bound: Bound) -> float:
         """The same for one-sided bounds on single points that must all hold at once."""
         alone = bound.log_count is None
         bounds = self.cone.fixed.others.shape[1] + 1 if alone else 2 * len(self.cone.points)
-        return -math.log(self.alpha / bounds)
+        return -math.log(self.alpha * bound.share / bounds)
 
-    def reach(self, nats: float, count: float) -> float:
+    def critical_value(self, nats: float, count: float) -> float:
         """The standard errors in the margin of a mean of `count` values."""
         if self.sequential:
             return any_look(-nats, count - 1, count, count)
         return one_look(-nats, count - 1)
 
-    def _shared_reach(self, bound: Bound, growth: float = 1.0) -> float:
-        evidence = self.evidence
-        dof = (float(evidence.means.dof) + 1) * growth - 1
+    def _shared_critical_value(self, bound: Bound, growth: float = 1.0) -> float:
+        observed = self.observed
+        dof = (float(observed.means.dof) + 1) * growth - 1
         if self.sequential:
-            fewest, most = float(evidence.fewest) * growth, float(evidence.most) * growth
+            fewest, most = float(observed.fewest) * growth, float(observed.most) * growth
             return any_look(-self.nats(bound), dof, fewest, most)
         return one_look(-self.nats(bound), dof)
 
-    def _point_reach(self, bound: Bound, dof: float) -> float:
+    def _point_critical_value(self, bound: Bound, dof: float) -> float:
         # With a variance for each point, no contrast is a t variable. One look can add each
         # point's own t margin in squares (Banerjee's bound). A proof for many looks needs bounds
         # on single points to hold at once, and adds them as they are.
-        return self.reach((self.point_nats if self.sequential else self.nats)(bound), dof + 1)
+        return self.critical_value(
+            (self.point_nats if self.sequential else self.nats)(bound), dof + 1
+        )
 
 
 class ExactMargins(Margins):
@@ -181,10 +189,10 @@ class ExactMargins(Margins):
 
     assumes = "skewed"
 
-    def least(self, inequalities: Inequalities, bound: Bound) -> Floats:
+    def quick_floor(self, inequalities: Inequalities, bound: Bound) -> Floats:
         return np.zeros(len(inequalities))
 
-    def outlook(self, inequalities: Inequalities, row: int, bound: Bound) -> Outlook:
+    def forecast(self, inequalities: Inequalities, row: int, bound: Bound) -> MarginForecast:
         return lambda growth: 0.0
 
 
@@ -196,7 +204,7 @@ def terms(inequalities: Inequalities, row: int) -> tuple[list[int], Floats]:
     return points, np.append(-weights.sum(), weights)
 
 
-def added(inequalities: Inequalities, below: Floats, above: Floats, order: int) -> Floats:
+def summed_margins(inequalities: Inequalities, below: Floats, above: Floats, order: int) -> Floats:
     """Lower margins of slacks, as the `order`-norm of their points' lower and upper margins."""
     points, weights = inequalities.terms()
     margins = np.where(weights > 0, below[points], np.where(weights < 0, above[points], 0.0))

@@ -1,4 +1,4 @@
-"""The shape of the noise in some columns of numbers: their skewness, their tails and their ties."""
+"""The skewness, the tails and the ties of the noise in some columns of numbers."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -7,34 +7,34 @@ import numpy as np
 
 from rayconvex.arrays import EPSILON, Floats
 
-# The shape is measured again whenever the data have grown by a fifth. So its cost for each
+# The profile is measured again whenever the data have grown by a fifth. So its cost for each
 # replication stays level, and it does not depend on how the replications were handed over.
 CHECKPOINTS = (0, 3, 5, 8, 12, *(round(15 * 1.2**step) for step in range(39)))
 
 
 def checkpoint(count: int) -> int:
-    """How many of `count` replications, from the first, the shape is measured on."""
+    """How many of `count` replications, from the first, the profile is measured on."""
     return CHECKPOINTS[bisect_right(CHECKPOINTS, count) - 1]
 
 
 @dataclass(frozen=True)
-class Profile:
-    """Each field has an entry for each column."""
+class NoiseProfile:
+    """Statistics of a table's columns. Each field has an entry for each column."""
 
     count: Floats
     deviation: Floats
     skewness: Floats
     kurtosis: Floats
     #: The largest squared residual, as a share of their sum.
-    dominance: Floats
+    largest_share: Floats
     #: The largest distance from the median, in widths of the middle 80% of the values.
-    stretch: Floats
+    outlier_ratio: Floats
     #: The median, or 0 where it ties with 0; and how many values do not tie with it.
     centre: Floats
     untied: Floats
 
     @classmethod
-    def of(cls, table: Floats, tolerance: Floats) -> "Profile":
+    def of(cls, table: Floats, tolerance: Floats) -> "NoiseProfile":
         """Measure (n, k) values, with NaN where there is none. Those within `tolerance` tie."""
         if not len(table):
             return cls(*np.zeros((8, table.shape[1])))

@@ -7,13 +7,13 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Floats
-from rayconvex.verdict.noise_profile import Profile
+from rayconvex.verdict.noise_profile import NoiseProfile
 
 # The columns on which their mean correlation is measured.
 _MOST_COLUMNS = 100
 
 
-def normal_p_value(profile: Profile, table: Callable[[], Floats] | None) -> float:
+def normal_p_value(profile: NoiseProfile, table: Callable[[], Floats] | None) -> float:
     """A cautious p-value, from each column alone and from the skewness that they share.
 
     `table` gives the values, if their rows line up so that the columns may be correlated.
@@ -32,7 +32,7 @@ def normal_p_value(profile: Profile, table: Callable[[], Floats] | None) -> floa
     short = (profile.count >= 5) & (profile.count < 20) & (profile.untied > 1)
     if short.any():
         chances.append(
-            short.sum() * _outlier_chance(profile.dominance[short], profile.count[short])
+            short.sum() * _outlier_chance(profile.largest_share[short], profile.count[short])
         )
     if len(count) > 1:
         variances = 6 * (count - 2) / ((count + 1) * (count + 3))
@@ -73,9 +73,9 @@ def _kurtosis_scores(kurtosis: Floats, n: Floats) -> Floats:
     return np.where(scores < 0, 0.6 * scores, scores)
 
 
-def _outlier_chance(dominance: Floats, n: Floats) -> float:
+def _outlier_chance(largest_share: Floats, n: Floats) -> float:
     """Grubbs's test of the furthest value, in the column where it is least likely."""
-    rest = np.maximum(1 - dominance * n / (n - 1), 0)
+    rest = np.maximum(1 - largest_share * n / (n - 1), 0)
     return float((n * scipy.special.betainc(n / 2 - 1, 0.5, rest)).min())
 
 

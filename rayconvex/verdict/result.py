@@ -12,16 +12,17 @@ from rayconvex.wording.design_answers import guarantee
 
 @dataclass(frozen=True)
 class Verdict:
-    """A decision on whether the function is convex on the design points, with its guarantee.
+    """A decision on whether the function has a shape on the design points, with its guarantee.
 
-    `Study.verdict` makes one, and `print` gives it in words. A *comparison* holds the mean at one
-    design point against the chord or simplex of others; the function is convex if all of them hold.
+    `Study.verdict` makes one, and `print` gives it in words. A *comparison* holds the means at a
+    few design points against each other: for convexity, one against the chord or simplex of others.
+    The function has the shape if all of them hold.
 
     Attributes:
-        label: "convex", "not convex" or "undecided"; for concavity "concave" and "not concave".
-        shape: The question that was asked: "convex" or "concave".
+        label: "convex", "not convex" or "undecided", and likewise for the other shapes.
+        shape, along, log_scale: The question that was asked, as given to `Study`.
         alpha: The bound on the chance of a wrong label, given `assumes`.
-        indifference: The distance from a convex function that still counted as convex.
+        indifference: The distance from a function with the shape that still counted as having it.
         sequential: Whether `alpha` holds over any number of looks at the data, or for one.
         witness: For "not convex", the comparison that shows it.
         doubts, doubt_count: For "undecided", the closest calls, and how many are open in all.
@@ -36,6 +37,7 @@ class Verdict:
         survives_skew: For one look that assumes normal noise, whether the rule for skewed noise
             gives the same label. None if that could not be checked.
         replications_for_skew: If it does not, about how many replications in all it would need.
+        equal_variances: Whether `alpha` also rests on the noise having one variance at all points.
 
     >>> from rayconvex import Study
     >>> study = Study([0, 1, 2], covariance=0.01)
@@ -60,6 +62,9 @@ class Verdict:
     waiting: str | None = None
     survives_skew: bool | None = None
     replications_for_skew: int | None = None
+    equal_variances: bool = False
+    along: tuple[str, ...] = ()
+    log_scale: tuple[str, ...] = ()
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Verdict":
@@ -75,7 +80,7 @@ class Verdict:
         nested = {
             "witness": data["witness"] and Comparison.from_dict(data["witness"]),
             "doubts": tuple(Comparison.from_dict(doubt) for doubt in data["doubts"]),
-            "warnings": tuple(data.get("warnings", ())),
+            **{key: tuple(data.get(key, ())) for key in ("warnings", "along", "log_scale")},
             "more_replications_range": span and tuple(span),
         }
         return cls(**{**data, **nested})

@@ -8,11 +8,10 @@ from rayconvex.arrays import Floats
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.posterior.belief import Belief, SampleMeans
-from rayconvex.verdict.assumptions import resting_on
-from rayconvex.verdict.bounded import PairedBets
+from rayconvex.verdict.bounded import PairedBetting
 from rayconvex.verdict.guarded import CorrelatedGuard
 from rayconvex.verdict.margins import Bound, Margins
-from rayconvex.verdict.sample import Sample
+from rayconvex.verdict.stored_values import StoredValues
 
 
 def contrast_bounds(
@@ -47,11 +46,11 @@ def contrast_bounds(
     common = cone, SampleMeans(Belief(means, factor, count - 1.0), count, count), level, True
 
     if response_range is not None:
-        margins: Margins = PairedBets(*common, response_range[1] - response_range[0])
-    elif resting_on(assume, None) == "normal":
+        margins: Margins = PairedBetting(*common, response_range[1] - response_range[0])
+    elif assume == "normal":
         margins = Margins(*common)
     else:
-        sample = Sample(cone, by_row=True, resolution=0.0)
+        sample = StoredValues(cone, by_row=True, resolution=0.0)
         sample.add_rows(table, None)
         margins = CorrelatedGuard(*common, sample.noise(True), np.full(columns.size, count))
     # A contrast is the negative of its inequality's slack.

@@ -9,7 +9,7 @@ from rayconvex.verdict import guard
 from rayconvex.verdict.assumptions import resting_on
 from rayconvex.verdict.betting import betting_margin
 from rayconvex.verdict.boundary import any_look
-from rayconvex.verdict.noise_profile import Profile, checkpoint, tie_tolerance
+from rayconvex.verdict.noise_profile import NoiseProfile, checkpoint, tie_tolerance
 
 
 def sequential_margins(
@@ -58,8 +58,8 @@ def sequential_margins(
         first = checkpoint(count)
         raw = values[:first].reshape(first, -1)
         tolerance = tie_tolerance(raw)
-        of_values = guard.value_wait(Profile.of(raw, tolerance), nats).reshape(columns, -1)
-        shape = Profile.of(slacks[:first], 2 * tolerance.reshape(columns, -1).max(axis=1))
+        of_values = guard.value_wait(NoiseProfile.of(raw, tolerance), nats).reshape(columns, -1)
+        shape = NoiseProfile.of(slacks[:first], 2 * tolerance.reshape(columns, -1).max(axis=1))
         waiting = count < guard.slack_wait(shape, of_values.max(axis=1), nats)
         below, above = (
             np.where(

@@ -52,7 +52,7 @@ class ComparisonWriter:
         moving = np.flatnonzero(spans)
         shown = np.sort(moving[np.argsort(-spans[moving], kind="stable")[:_MOST_INPUTS]])
         table = [("", *headings), *((self._name(i), *self._values(rows, i)) for i in shown)]
-        if len(others) > 2:
+        if len(others) > 2 and weights.min() >= 0:  # The corners of a simplex.
             table.append(("weight", "", *(f"{weight:.3g}" for weight in weights[kept])))
         if hidden := len(others) - len(kept):
             letters.append(counted(hidden, "lighter corner"))

@@ -4,6 +4,7 @@ from rayconvex.phrases import counted
 from rayconvex.results import Result
 from rayconvex.text_blocks import Block
 from rayconvex.wording.assumptions import ASSUMED
+from rayconvex.wording.questions import on_log_scale, subject
 from rayconvex.wording.sentences import sentence
 
 
@@ -11,12 +12,14 @@ def explain_design(result: Result) -> list[Block]:
     """The decision, its evidence and its guarantee."""
     question = result.question
     near = f" to within {question.indifference:g}" if question.indifference else ""
+    scale = on_log_scale(question)
     if not result.decided:
-        undecided = f"Undecided whether it is {question.shape.title}{near}."
+        undecided = f"Undecided whether it is {subject(question)}{near}{scale}."
         return [undecided, *_open_comparisons(result), _what_is_missing(result)]
-    label = result.label[0].upper() + result.label[1:]
+    label = subject(question) if result.outcome == "holds" else f"not {subject(question)}"
     return [
-        f"{label}{near} on the design points; other points were not tested.",
+        f"{label[0].upper()}{label[1:]}{near} on the design points{scale}; other points were not "
+        "tested.",
         *(result.witness.blocks() if result.witness else []),
         guarantee(result),
     ]
@@ -25,8 +28,11 @@ def explain_design(result: Result) -> list[Block]:
 def guarantee(result: Result) -> str:
     """The bound on the chance of a wrong label, with the condition under which it holds."""
     looks = "however often you look" if result.sequential else "for this one look at the data"
+    condition = ASSUMED[result.assumes].opening
+    if result.equal_variances:
+        condition += " and has the same variance at every point"
     promise = (
-        f"{ASSUMED[result.assumes].opening}, the chance of a wrong verdict is at most "
+        f"{condition}, the chance of a wrong verdict is at most "
         f"{100 * result.question.alpha:g}%, {looks}"
     )
     if result.assumes != "normal" or result.sequential:
@@ -47,7 +53,8 @@ def _open_comparisons(result: Result) -> list[Block]:
     shown = result.doubts[:1] if result.doubts[0].table else result.doubts
     closest = "the closest call" if len(shown) == 1 else f"the {len(shown)} closest calls"
     which = f"; {closest}" if result.doubt_count > len(shown) else ""
-    basis = f"These bounds {ASSUMED[result.assumes].of_bounds}."
+    basis = f"These bounds {ASSUMED[result.assumes].of_bounds}"
+    basis += " with the same variance at every point." if result.equal_variances else "."
     return [
         f"In doubt: {counted(result.doubt_count, 'comparison')}{which}.",
         *(block for doubt in shown for block in doubt.blocks()),
@@ -56,11 +63,11 @@ def _open_comparisons(result: Result) -> list[Block]:
 
 
 def _what_is_missing(result: Result) -> str:
-    indifference = result.question.indifference
+    indifference, tied = result.question.indifference, result.question.shape.tied
     if result.more_replications is None:
         if indifference:
             return "No feasible run would settle it: the gap is near the indifference amount."
-        return "It may be linear in places, which only an indifference amount can settle."
+        return f"It may be {tied} in places, which only an indifference amount can settle."
     more = counted(result.more_replications, "more replication")
     if not result.doubts:
         return f"The noise model needs {more} before any comparison can be made."
@@ -75,5 +82,5 @@ def _what_is_missing(result: Result) -> str:
     elif indifference:
         span = f"as few as {low:,}, and endless if the gap is the indifference amount"
     else:
-        span = f"as few as {low:,}, and endless if the function is linear there"
+        span = f"as few as {low:,}, and endless if the function is {tied} there"
     return f"{forecast} As they will move, it could be {span}."

@@ -83,14 +83,40 @@ def noise_cancelled(count: int, total: int) -> str:
 
 
 @words
-def rests_on_ties(shape: str, count: int, total: int) -> str:
+def rests_on_ties(shape: str, count: int, total: int, tied: str = "linear") -> str:
+    form = tied if tied == "flat" else f"flat or {tied}"
+    both = "convex and concave" if shape in ("convex", "concave") else f"{shape} and its opposite"
     consequence = (
-        "The response is flat or linear on these points, which is both convex and concave, so "
-        "they say nothing of where it bends. Try other bounds."
+        f"The response is {form} on these points, which is both {both}, so they say nothing of "
+        "where it bends. Try other bounds."
         if count == total
-        else f"The response is flat or linear there, so it is not strictly {shape}."
+        else f"The response is {form} there, so it is not strictly {shape}."
     )
     return f'"{shape.capitalize()}" rests on exact ties in {_share(count, total)}. {consequence}'
+
+
+@words
+def near_by_comparisons(indifference: float, most: float) -> str:
+    return (
+        f'For this shape, "to within {indifference:g}" means that no comparison fails by more than '
+        f"{most:g}. The nearest function that has the shape exactly may be further away."
+    )
+
+
+@words
+def within_single_precision() -> str:
+    return (
+        "A comparison fails, but by so little that rounding in single precision could explain it, "
+        "so it is no witness. Set indifference to ignore it, or narrow the bounds to look closer."
+    )
+
+
+@words
+def offset_hides_shape() -> str:
+    return (
+        "The values share an offset so large that only their last few digits differ, which may be "
+        "too coarse to show the shape. Subtract the offset inside the simulator, before it rounds."
+    )
 
 
 @words

@@ -12,7 +12,7 @@ from rayconvex.arrays import Bools, Floats
 from rayconvex.verdict import guard
 from rayconvex.verdict.betting import betting_margin
 from rayconvex.verdict.boundary import any_look
-from rayconvex.verdict.noise_profile import CHECKPOINTS, Profile, tie_tolerance
+from rayconvex.verdict.noise_profile import CHECKPOINTS, NoiseProfile, tie_tolerance
 
 
 def verdicts(slacks: Floats, assume: str, alpha: float = 0.05, width: float = 0.0) -> Bools:
@@ -33,7 +33,7 @@ def verdicts(slacks: Floats, assume: str, alpha: float = 0.05, width: float = 0.
     for first, stop in pairwise(CHECKPOINTS):
         if guard.SHORT_WAIT <= first <= len(slacks):
             looks = slice(first - 1, stop - 1)
-            shape = Profile.of(slacks[:first], tie_tolerance(slacks[:first]))
+            shape = NoiseProfile.of(slacks[:first], tie_tolerance(slacks[:first]))
             extra = guard.skew_guard(deviations[looks], shape.skewness, counts[looks], nats, 1)
             found[looks] = (room[looks] > extra) & (counts[looks] >= guard.value_wait(shape, nats))
     return found

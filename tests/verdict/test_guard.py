@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rayconvex as rc
-from rayconvex.verdict import guard, sample
+from rayconvex.verdict import guard, stored_values
 from rayconvex.verdict.boundary import any_look
 from scripts.rates import forecasts
 from tests.literal import bowl, lattice
@@ -148,7 +148,7 @@ def test_convex_on_an_unlisted_design_means_that_every_simplex_clears_its_guard(
         rows += list((weights - np.eye(28)).T[held])
     errors, nats = noise @ np.transpose(rows), np.log(20)
     normal = any_look(-nats, 44, 45, 45) * errors.std(axis=0, ddof=1) / np.sqrt(45)
-    guarded = normal + guard.reach_guard(-errors.min(axis=0), 45, nats)
+    guarded = normal + guard.downside_guard(-errors.min(axis=0), 45, nats)
     # At this scale of the noise, the closest inequality is exactly at its boundary.
     critical = (rows @ bowl(points) / guarded).min()
     for scale, label in (1.001, "undecided"), (0.5, "convex"):
@@ -165,9 +165,11 @@ def test_independent_noise_costs_little_more_than_paired():
 
 @pytest.mark.parametrize("gaps", [False, True])
 def test_the_values_read_for_each_row_do_not_grow_with_the_rows(monkeypatch, gaps):
-    read, profile = [], sample.Profile.of
+    read, profile = [], stored_values.NoiseProfile.of
     monkeypatch.setattr(
-        sample.Profile, "of", lambda table, ties: read.append(table.size) or profile(table, ties)
+        stored_values.NoiseProfile,
+        "of",
+        lambda table, ties: read.append(table.size) or profile(table, ties),
     )
     rng = np.random.default_rng(0)
     table = bowl(LINE) + rng.normal(size=(3000, 5))

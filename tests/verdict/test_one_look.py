@@ -4,7 +4,7 @@ from scipy import stats
 
 import rayconvex as rc
 from rayconvex.verdict import normality
-from rayconvex.verdict.noise_profile import Profile, tie_tolerance
+from rayconvex.verdict.noise_profile import NoiseProfile, tie_tolerance
 from scripts.rates import skewed
 from scripts.verdict_rates import too_many
 from tests.literal import bowl, lattice
@@ -66,7 +66,7 @@ def test_one_look_that_claims_to_hold_under_skew_does():
 def test_the_shape_and_its_scores_are_scipys():
     table = np.random.default_rng(0).lognormal(size=(40, 3)) * [1e-100, 1, 1e100]
     table[30:, 1] = np.nan
-    profile = Profile.of(table, tie_tolerance(table))
+    profile = NoiseProfile.of(table, tie_tolerance(table))
     unit, omit = table / np.nanmax(table, axis=0), {"nan_policy": "omit"}
     np.testing.assert_allclose(profile.deviation, np.nanstd(table, axis=0, ddof=1))
     skewness = normality._skewness_scores(profile.skewness, profile.count)

@@ -3,7 +3,7 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.verdict import betting
-from rayconvex.verdict.betting import betting_margin, line_above
+from rayconvex.verdict.betting import betting_margin, linear_upper_bound
 from tests.literal import bowl, lattice
 from tests.verdict.helpers import studied, with_gaps
 
@@ -27,7 +27,7 @@ def test_at_the_bound_a_bettor_has_really_multiplied_their_wealth(count, shape):
 @pytest.mark.parametrize("count", [40, 1000])
 @pytest.mark.parametrize("threshold", [1.0, 0.4])
 def test_the_certificates_line_lies_above_the_margin(count, threshold):
-    floor, slope = line_above(threshold, 1.0, count, 3.0)
+    floor, slope = linear_upper_bound(threshold, 1.0, count, 3.0)
     deviations = np.append(0, np.geomspace(1e-7, 1, 5000))
     means = threshold + floor + slope * deviations
     bounds = means - betting_margin(means, deviations, count, 3.0)

@@ -1,4 +1,4 @@
-"""The first values of a study, kept to measure the shape of their noise."""
+"""The first values of a study, kept to measure the skewness, tails and ties of their noise."""
 
 from functools import cached_property
 
@@ -8,7 +8,7 @@ from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.verdict import guard
-from rayconvex.verdict.noise_profile import CHECKPOINTS, Profile, checkpoint, tie_tolerance
+from rayconvex.verdict.noise_profile import CHECKPOINTS, NoiseProfile, checkpoint, tie_tolerance
 from rayconvex.verdict.normality import normal_p_value
 
 # The values kept, unless that is fewer than `_LEAST_DEPTH` for each point.
@@ -18,7 +18,7 @@ _FOUND_DEPTH = 2048
 _MOST_REMEMBERED = 2**22
 
 
-class Sample:
+class StoredValues:
     """A table with a column for each point, and NaN where there is no value.
 
     With `by_row`, a row is a replication. Otherwise each point's values are stacked from the top.
@@ -34,7 +34,7 @@ class Sample:
         # The rows in use: one number while all the columns have the same.
         self._filled: int | Ints = 0
         self._gaps = False
-        self._latest: Noise | None = None
+        self._latest: ObservedNoise | None = None
 
     def add_rows(self, rows: Floats, present: Bools | None) -> None:
         """Keep (s, r) values. `present` is None if they are all there."""
@@ -60,17 +60,21 @@ class Sample:
         kept = places < self._depth
         self._table[places[kept], points[order[kept]]] = values[order[kept]]
 
+    def first(self) -> Floats:
+        """The table's first few hundred cells."""
+        return self._table[: 1 + 300 // self._table.shape[1]].copy()
+
     def _reserve(self, depth: int) -> None:
         if depth > len(self._table):
             table = np.full((min(2 * depth + 16, self._depth), self._table.shape[1]), np.nan)
             table[: len(self._table)] = self._table
             self._table = table
 
-    def noise(self, sequential: bool) -> "Noise":
+    def noise(self, sequential: bool) -> "ObservedNoise":
         """The noise in all the values for one look, or else in those up to the last checkpoint."""
         cut, latest = self._filled, self._latest
         if not sequential:
-            return Noise(self, self._table, cut, self._gaps)
+            return ObservedNoise(self, self._table, cut, self._gaps)
         if isinstance(cut, int):
             cut = cut if cut == self._depth else checkpoint(cut)
             same = latest is not None and isinstance(latest.cut, int) and latest.cut == cut
@@ -79,29 +83,29 @@ class Sample:
             cut = np.where(cut == self._depth, cut, passed)
             same = latest is not None and bool(np.all(latest.cut == cut))
         if latest is None or not same or latest.gaps != self._gaps:
-            latest = self._latest = Noise(self, self._table, cut, self._gaps, latest)
+            latest = self._latest = ObservedNoise(self, self._table, cut, self._gaps, latest)
         return latest
 
 
-class Noise:
+class ObservedNoise:
     """What the first `cut` values at each point show. Each part is measured when first needed."""
 
     def __init__(
         self,
-        sample: Sample,
+        sample: StoredValues,
         table: Floats,
         cut: int | Ints,
         gaps: bool,
-        earlier: "Noise | None" = None,
+        earlier: "ObservedNoise | None" = None,
     ) -> None:
         self.cut, self.gaps = cut, gaps
         self._rows = table[: cut if isinstance(cut, int) else int(cut.max())]
         self._cone, self._resolution = sample.cone, sample.resolution
         #: Whether each replication gives each inequality a slack of its own.
         self.paired = sample.by_row and not gaps
-        self._measured: tuple[Ints, Profile] | None = earlier._measured if earlier else None
-        self._slacks: dict[int, Profile] = {}
-        self._reaches: dict[int, Floats] = {}
+        self._measured: tuple[Ints, NoiseProfile] | None = earlier._measured if earlier else None
+        self._slacks: dict[int, NoiseProfile] = {}
+        self._downsides: dict[int, Floats] = {}
         self._value_waits: dict[float, Floats] = {}
         self._slack_waits: dict[tuple[int, float], Floats] = {}
 
@@ -110,22 +114,22 @@ class Noise:
         return len(self._rows)
 
     @cached_property
-    def values(self) -> Profile:
+    def values(self) -> NoiseProfile:
         """The profile of each point's values."""
         if isinstance(self.cut, int):
-            return Profile.of(self._rows, self._tolerance)
+            return NoiseProfile.of(self._rows, self._tolerance)
         # Points reach their checkpoints one by one, and only those are measured again.
-        before, known = self._measured or (-1, Profile.of(self._rows[:0], np.empty(0)))
+        before, known = self._measured or (-1, NoiseProfile.of(self._rows[:0], np.empty(0)))
         changed, fields = np.flatnonzero(self.cut != before), np.array([*vars(known).values()])
         table = self._rows[:, changed]
         table[np.arange(self.depth)[:, None] >= self.cut[changed]] = np.nan
-        fresh = Profile.of(table, tie_tolerance(table, self._resolution))
+        fresh = NoiseProfile.of(table, tie_tolerance(table, self._resolution))
         fields[:, changed] = [*vars(fresh).values()]
-        self._measured = self.cut, Profile(*fields)
+        self._measured = self.cut, NoiseProfile(*fields)
         return self._measured[1]
 
     @cached_property
-    def residuals(self) -> Profile:
+    def residuals(self) -> NoiseProfile:
         """The same, but without each replication's own level where replications have gaps."""
         if not self.gaps:
             return self.values
@@ -137,14 +141,16 @@ class Noise:
             rest -= present * (rest.sum(axis=0) / counts)
             rest -= present * (rest.sum(axis=1, keepdims=True) / lengths)
         rest *= np.sqrt(lengths / np.maximum(lengths - 1, 1))
-        return Profile.of(np.where(present, rest, np.nan), self._tolerance + self._tolerance.max())
+        return NoiseProfile.of(
+            np.where(present, rest, np.nan), self._tolerance + self._tolerance.max()
+        )
 
     @cached_property
-    def fixed(self) -> Profile:
+    def fixed(self) -> NoiseProfile:
         """The profile of the slacks of the inequalities that the design fixes, if `paired`."""
         return self._profile(self._cone.fixed, self._rows)
 
-    def slacks(self, inequalities: Inequalities) -> Profile:
+    def slacks(self, inequalities: Inequalities) -> NoiseProfile:
         """The same for any inequalities: those, or a few others."""
         if inequalities is self._cone.fixed:
             return self.fixed
@@ -170,17 +176,17 @@ class Noise:
             self._slack_waits[key] = guard.slack_wait(self.slacks(inequalities), of_values, nats)
         return self._slack_waits[key]
 
-    def reaches(self, contrasts: Inequalities) -> Floats:
+    def downsides(self, contrasts: Inequalities) -> Floats:
         """How far each contrast's least value lies below its mean, if `paired`."""
         key = _key(contrasts)
-        if key not in self._reaches:
-            if len(self._reaches) * len(contrasts) > _MOST_REMEMBERED:
-                self._reaches.clear()
+        if key not in self._downsides:
+            if len(self._downsides) * len(contrasts) > _MOST_REMEMBERED:
+                self._downsides.clear()
             slacks = contrasts.slack(self._columns)
-            self._reaches[key] = np.maximum(slacks.mean(axis=1) - slacks.min(axis=1), 0)
-        return self._reaches[key]
+            self._downsides[key] = np.maximum(slacks.mean(axis=1) - slacks.min(axis=1), 0)
+        return self._downsides[key]
 
-    def plainly_not_normal(self, level: float) -> bool:
+    def rejects_normality(self, level: float) -> bool:
         """Whether `normal_p` is below a small level. A handful of values is not tested."""
         return (self.depth >= 15 or self._rows.size >= 120) and self.normal_p < level
 
@@ -202,9 +208,9 @@ class Noise:
     def _tolerance(self) -> Floats:
         return tie_tolerance(self._rows, self._resolution)
 
-    def _profile(self, inequalities: Inequalities, rows: Floats) -> Profile:
+    def _profile(self, inequalities: Inequalities, rows: Floats) -> NoiseProfile:
         tolerance = self._cone.absolute_weight * largest_among(inequalities, self._tolerance)
-        return Profile.of(inequalities.slack(rows.T).T, tolerance)
+        return NoiseProfile.of(inequalities.slack(rows.T).T, tolerance)
 
 
 def largest_among(inequalities: Inequalities, amounts: Floats) -> Floats:

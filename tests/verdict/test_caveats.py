@@ -45,7 +45,7 @@ def test_few_tested_points_narrow_only_a_positive_verdict():
 
 
 @pytest.mark.parametrize("options", [{}, {"covariance": 2.0}, {"noise": "independent"}])
-def test_the_probability_warns_of_residuals_that_are_plainly_not_normal(options):
+def test_the_probability_warns_of_residuals_that_are_rejects_normality(options):
     def warned(table):
         return "not normal" in " ".join(studied(LINE, table, **options).estimate().warnings)
 
