@@ -10,6 +10,8 @@ from rayconvex.arrays import Floats
 from rayconvex.shapes.base import Shape
 from rayconvex.text_blocks import Block, TextTable, as_lines
 
+_CORNERS = "ABCDEF"
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -31,6 +33,11 @@ class Comparison:
             if the noise is as the verdict assumes.
         high: The upper bound that goes with it.
         text: All this as one sentence, in your names and units.
+        region: For evidence that is pooled over many points, the (low, high) of each input where
+            the shape fails; else empty. `point`, `others` and `weights` then name the simplex that
+            carries most of it, and `points` and `contrasts` the whole.
+        direction: With `region`, the direction in which it fails, in your units, with a largest
+            entry of 1.
 
     Example:
         >>> import rayconvex as rc
@@ -57,6 +64,8 @@ class Comparison:
     rows: tuple[int, ...] = field(default=(), repr=False, compare=False)
     coordinates: tuple[tuple[float, ...], ...] = field(default=(), repr=False, compare=False)
     coefficients: tuple[tuple[float, ...], ...] = field(default=(), repr=False, compare=False)
+    region: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    direction: tuple[float, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(
@@ -110,6 +119,18 @@ class Comparison:
         There is one row, or two for a hump. `excess` is the least of their estimates.
         """
         return np.array(self.coefficients, float)
+
+    @property
+    def letters(self) -> tuple[str, ...]:
+        """Internal: what a table or a figure calls each of `points`. Light corners get ""."""
+        named = self.lettered_rows()
+        return tuple(named.get(row, "") for row in self.rows)
+
+    def lettered_rows(self) -> dict[int, str]:
+        """Internal: P for `point`, and A, B and so on for the heaviest of `others`, in order."""
+        heaviest = np.sort(np.argsort(-np.array(self.weights), kind="stable")[: len(_CORNERS)])
+        corners = (self.others[place] for place in heaviest)
+        return {**dict(zip(corners, _CORNERS, strict=False)), self.point: "P"}
 
     def __str__(self) -> str:
         return "\n".join(self.lines())

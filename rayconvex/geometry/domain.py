@@ -162,14 +162,6 @@ class Domain:
         return self.region.plane
 
     @property
-    def polytope(self) -> Any:  # Until its users have moved to `plane`.
-        return self.region if self.plane else None
-
-    @property
-    def feasible(self) -> Any:  # Until its users have moved to `holds`.
-        return self.holds if isinstance(self.region, RestrictedRegion) else None
-
-    @property
     def is_box(self) -> bool:
         return type(self.region) is FeasibleRegion
 

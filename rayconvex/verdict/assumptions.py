@@ -1,19 +1,7 @@
-"""What a verdict may rest on, and the checks on those settings."""
+"""Check that values keep to the range on which a verdict was declared to rest."""
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
-from rayconvex.question import ASSUMPTIONS
-from rayconvex.validation import one_of
-
-
-def resting_on(assume: str, response_range: object, known_noise: bool = False) -> str:
-    """What a sequential verdict assumes: "normal", "skewed" or "range". A range comes first."""
-    one_of(assume, "assume", ASSUMPTIONS)
-    if response_range is not None:
-        return "range"
-    if assume == "auto":
-        return "normal" if known_noise else "skewed"
-    return assume
 
 
 def first_outside(values: Floats, response_range: tuple[float, float] | None) -> int | None:

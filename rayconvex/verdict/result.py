@@ -38,6 +38,7 @@ class Verdict:
             gives the same label. None if that could not be checked.
         replications_for_skew: If it does not, about how many replications in all it would need.
         equal_variances: Whether `alpha` also rests on the noise having one variance at all points.
+        p_value: From `check`: the p-value of the one-look test that the function has the shape.
 
     >>> from rayconvex import Study
     >>> study = Study([0, 1, 2], covariance=0.01)
@@ -63,6 +64,7 @@ class Verdict:
     survives_skew: bool | None = None
     replications_for_skew: int | None = None
     equal_variances: bool = False
+    p_value: float | None = None
     along: tuple[str, ...] = ()
     log_scale: tuple[str, ...] = ()
 

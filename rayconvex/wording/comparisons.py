@@ -16,7 +16,6 @@ from rayconvex.question import Question
 _MOST_COORDINATES = 6
 # What a table can hold and still be read at a glance.
 _MOST_INPUTS = 10
-_CORNERS = "ABCDEF"
 
 
 class ComparisonWriter:
@@ -38,15 +37,15 @@ class ComparisonWriter:
 
     def tabulated(self, comparison: Comparison) -> Comparison:
         """The comparison with a table of its points, if a sentence would run on."""
-        if len(self._axes) < 3:
+        if len(self._axes) < 3 or comparison.region:
             return comparison
         others, weights = comparison.others, np.array(comparison.weights)
-        kept = np.sort(np.argsort(-weights, kind="stable")[: len(_CORNERS)])
-        letters = list(_CORNERS[: len(kept)])
-        place = int(len(others) == 2)  # A chord's point stands between its ends.
-        rows, headings = [others[corner] for corner in kept], letters.copy()
-        rows.insert(place, comparison.point)
-        headings.insert(place, "P")
+        named = comparison.lettered_rows()
+        kept = [place for place, row in enumerate(others) if row in named]
+        letters = [named[others[place]] for place in kept]
+        rows = [others[place] for place in kept if others[place] != comparison.point]
+        rows.insert(int(len(rows) == 2), comparison.point)  # A chord's point is between its ends.
+        headings = [named[row] for row in rows]
 
         spans = np.ptp(self._points[[comparison.point, *others]], axis=0)[self._axes] / self._widths
         moving = np.flatnonzero(spans)
@@ -74,8 +73,8 @@ class ComparisonWriter:
         sign = 1 if comparison.excess >= 0 else -1
         side = "above" if sign == shape.sign else "below"
         ends = sorted([sign * comparison.low, sign * comparison.high])
-        amount = _amount(abs(comparison.excess), *ends)
-        return shape.describe(places, self._question.response, amount, side)
+        size = amount(abs(comparison.excess), *ends)
+        return shape.describe(places, self._question.response, size, side)
 
     def _places(self, rows: list[int]) -> list[str]:
         whole = len(self._axes) <= _MOST_COORDINATES
@@ -95,7 +94,7 @@ class ComparisonWriter:
         return told_apart(self._points[rows, self._axes[index]].tolist(), self._digits[index])
 
 
-def _amount(size: float, low: float, high: float) -> str:
+def amount(size: float, low: float, high: float) -> str:
     """A size with its bounds. Bounds that only rounding keeps apart are left out."""
     if not (math.isfinite(low) or math.isfinite(high)):
         return f"{numeral(size)} (no bounds yet)"

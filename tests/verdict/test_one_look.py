@@ -21,7 +21,8 @@ def test_three_replicates_keep_their_label_and_say_what_it_rests_on():
     verdict = studied(LINE, noisy(3), noise="pooled").verdict(sequential=False)
     assert (verdict.label, verdict.assumes, verdict.survives_skew) == ("convex", "normal", False)
     assert verdict.guarantee() == (
-        "If the noise is normal, the chance of a wrong verdict is at most 5%, for this one look at "
+        "If the noise is normal and has the same variance at every point, "
+        "the chance of a wrong verdict is at most 5%, for this one look at "
         "the data; it would not yet survive skewed noise, which takes about 15 replications in all."
     )
     insisting = studied(LINE, noisy(3), noise="pooled", assume="skewed").verdict(sequential=False)
