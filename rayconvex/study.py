@@ -29,7 +29,7 @@ from rayconvex.verdict.caveats import NORMALITY_LEVEL
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.design_rule import DesignRule
 from rayconvex.verdict.result import Verdict
-from rayconvex.verdict.rounding import offset_hides_shape
+from rayconvex.verdict.rounding import offset_hides_shape, widest_tie
 from rayconvex.verdict.stored_values import StoredValues
 from rayconvex.wording.answers import view
 from rayconvex.wording.comparisons import ComparisonWriter
@@ -386,10 +386,10 @@ class Study:
     def _run_estimator(self) -> Outcome:
         belief = self._model.belief()
         if belief.tie_blur is not None and self.cone.ignores(belief.factor, belief.blur):
-            means = belief.location
-            if offset_hides_shape(means):  # The tolerance grows with it, and no shape sees it.
-                means = means - means[0]
-            inside = float(self.cone.contains_within(means[None], belief.blur)[0])
+            means, blur = belief.location, belief.blur
+            if offset_hides_shape(means):
+                means, blur = means - means[0], min(blur, widest_tie(means) / 2)
+            inside = float(self.cone.contains_within(means[None], blur)[0])
             tally = Tally(self._samples, 0.0, inside * self._samples)
             method = "conditional" if self._estimator == "auto" else self._estimator
             notices = (Notice("no_noise_in_shape"),)

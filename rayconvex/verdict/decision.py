@@ -17,7 +17,7 @@ from rayconvex.results import UNDECIDED, Result
 from rayconvex.verdict.certificate import long_comparisons_clear
 from rayconvex.verdict.forecast import PathToVerdict, forecast
 from rayconvex.verdict.margins import Bound, Margins
-from rayconvex.verdict.rounding import offset_hides_shape, possible_rounding
+from rayconvex.verdict.rounding import possible_rounding, widest_tie
 from rayconvex.verdict.stored_values import largest_among
 
 _DOUBTS_SHOWN = 3
@@ -65,7 +65,9 @@ class Decision:
         allowance = question.shape.allowance(question.indifference)
         # Rounding always counts against a witness. It helps the shape only where noise is absent.
         self._limit = -allowance - self.rounding
-        self._allowance = allowance + (0.0 if means.tie_blur is None else self._tie_width())
+        self._allowance = allowance
+        if means.tie_blur is not None:
+            self._allowance += min(self.rounding, widest_tie(means.location))
         # A false comparison passes if any of its inequalities does, so they share alpha.
         self._confirming = Bound(1, share=1 / len(question.shape.contrasts))
         # The fixed inequalities share half of alpha, and all the longer ones the other half.
@@ -100,13 +102,6 @@ class Decision:
         if result.outcome == "refuted":
             return replace(result, witness=self._best_witness())
         return result if result.decided else self._with_doubts(result)
-
-    def _tie_width(self) -> float:
-        """How far below 0 a slack may be and count as a tie."""
-        means = self.margins.observed.means.location
-        if offset_hides_shape(means):  # Or any values at all would tie.
-            return min(self.rounding, float(np.ptp(means)) / 100)
-        return self.rounding
 
     @cached_property
     def _long(self) -> Candidates:

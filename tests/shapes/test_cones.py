@@ -55,7 +55,11 @@ def test_membership_is_the_definition(shape, points, along, rng):
 
 def test_convexity_along_two_inputs_is_convexity_of_each_slice(rng):
     points = rng.permutation(lattice(6, 2, 6))
-    values = bowl(points) - 50 * points[:, 1] * points[:, 0] + rng.normal(0, 0.25, (6, 72))
+    values = (
+        bowl(points)
+        - 50 * points[:, 1] * points[:, 0]
+        + rng.normal(0, 1, (6, 72)) * np.geomspace(0.1, 1, 6)[:, None]
+    )
     cone, slices = cone_of("convex", points, [0, 2]), [points[:, 1] == level for level in (0, 1)]
     expected = [all(is_convex(points[rows], row[rows]) for rows in slices) for row in values]
     assert cone.unlisted
@@ -102,7 +106,9 @@ def test_a_tiny_probability_of_increasing_is_one_over_a_factorial():
 def test_with_more_inequalities_than_points_estimators_match_literal_draws(shape, estimator, rng):
     points = lattice(3, 2, 2)
     means = 0.8 * strictly(shape, points) * (2 if shape == "increasing" else 1)
-    expected = (largest_violation(shape, points, means + rng.normal(size=(8000, 12))) <= 0).mean()
+    expected = (
+        largest_violation(shape, points, means + rng.normal(size=(8000, 12))) <= 1e-12
+    ).mean()
     estimate = rc.estimate(points, means, 1.0, estimator, samples=4000, shape=shape)
     error = math.hypot(estimate.std_error, math.sqrt(expected / 8000))
     assert expected > 6 * error
