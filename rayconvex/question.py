@@ -76,8 +76,12 @@ class Question:
         )
 
     def arguments(self) -> dict[str, Any]:
-        """The question as keyword arguments of `checked`, `Study` and `Search`."""
-        return {**vars(self), "shape": self.shape.name, "names": self.names or None}
+        """The question as keyword arguments of `checked`, `Study` and `Search`.
+
+        An empty `along` or `log_scale` is left out, so that it is neither stored nor shown.
+        """
+        given = {**vars(self), "shape": self.shape.name, "names": self.names or None}
+        return {key: value for key, value in given.items() if value != ()}
 
     def for_inputs(self, dim: int) -> "Question":
         """The same question with a name for each of `dim` inputs."""

@@ -38,6 +38,7 @@ class Verdict:
             gives the same label. None if that could not be checked.
         replications_for_skew: If it does not, about how many replications in all it would need.
         equal_variances: Whether `alpha` also rests on the noise having one variance at all points.
+        single_values: From `check`: whether the noise was measured without replicates.
         p_value: From `check`: the p-value of the one-look test that the function has the shape.
 
     >>> from rayconvex import Study
@@ -65,6 +66,7 @@ class Verdict:
     replications_for_skew: int | None = None
     equal_variances: bool = False
     p_value: float | None = None
+    single_values: bool = False
     along: tuple[str, ...] = ()
     log_scale: tuple[str, ...] = ()
 

@@ -15,6 +15,8 @@ def explain_design(result: Result) -> list[Block]:
     scale = on_log_scale(question)
     if not result.decided:
         undecided = f"Undecided whether it is {subject(question)}{near}{scale}."
+        if result.single_values and result.waiting:
+            return [undecided, sentence(result.waiting)]
         return [undecided, *_open_comparisons(result), _what_is_missing(result)]
     label = subject(question) if result.outcome == "holds" else f"not {subject(question)}"
     return [

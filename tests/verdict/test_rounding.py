@@ -6,7 +6,7 @@ import pytest
 from rayconvex.verdict.rounding import rounding_step
 from tests.verdict.helpers import studied
 
-GAINS = np.random.default_rng(0).normal(0.4, 0.25, (400, 300, 4)).astype(np.float32)
+GAINS = np.random.default_rng(0).normal(0.4, 0.25, (3000, 10, 4)).astype(np.float32)
 SINGLE_PRECISION = {
     "scaled": lambda x: -100 * (GAINS @ x.T.astype(np.float32)).mean(axis=1).astype(float),
     "on an offset": lambda x: np.tile(0.37 * np.float32(900 + x.sum(1)).astype(float), (400, 1)),
