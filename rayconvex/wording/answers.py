@@ -62,4 +62,5 @@ def unflattened(flat: Mapping[str, Any]) -> Result:
 def view(kind: type[View], result: Result) -> View:
     """The public dataclass `kind`, with those of the flat fields that it has."""
     flat = flattened(result)
-    return kind(**{field.name: flat[field.name] for field in fields(kind)})  # type: ignore[arg-type]
+    names = (field.name for field in fields(kind))  # type: ignore[arg-type]
+    return kind(**{name: flat[name] for name in names if name in flat})
