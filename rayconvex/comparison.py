@@ -33,6 +33,11 @@ class Comparison:
             if the noise is as the verdict assumes.
         high: The upper bound that goes with it.
         text: All this as one sentence, in your names and units.
+        region: For evidence that is pooled over many points, the (low, high) of each input where
+            the shape fails; else empty. `point`, `others` and `weights` then name the simplex that
+            carries most of it, and `points` and `contrasts` the whole.
+        direction: With `region`, the direction in which it fails, in your units, with a largest
+            entry of 1.
 
     Example:
         >>> import rayconvex as rc
@@ -59,6 +64,8 @@ class Comparison:
     rows: tuple[int, ...] = field(default=(), repr=False, compare=False)
     coordinates: tuple[tuple[float, ...], ...] = field(default=(), repr=False, compare=False)
     coefficients: tuple[tuple[float, ...], ...] = field(default=(), repr=False, compare=False)
+    region: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    direction: tuple[float, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(

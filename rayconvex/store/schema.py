@@ -167,6 +167,8 @@ COMPARISON = JsonObject(
     rows=tuple,
     coordinates=_table,
     coefficients=_table,
+    region=_table,
+    direction=tuple,
 )
 ESTIMATE = JsonObject(
     Estimate,

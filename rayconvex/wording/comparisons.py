@@ -37,7 +37,7 @@ class ComparisonWriter:
 
     def tabulated(self, comparison: Comparison) -> Comparison:
         """The comparison with a table of its points, if a sentence would run on."""
-        if len(self._axes) < 3:
+        if len(self._axes) < 3 or comparison.region:
             return comparison
         others, weights = comparison.others, np.array(comparison.weights)
         named = comparison.lettered_rows()

@@ -55,7 +55,8 @@ def _open_comparisons(result: Result) -> list[Block]:
     shown = result.doubts[:1] if result.doubts[0].table else result.doubts
     closest = "the closest call" if len(shown) == 1 else f"the {len(shown)} closest calls"
     which = f"; {closest}" if result.doubt_count > len(shown) else ""
-    basis = f"These bounds {ASSUMED[result.assumes].of_bounds}."
+    basis = f"These bounds {ASSUMED[result.assumes].of_bounds}"
+    basis += " with the same variance at every point." if result.equal_variances else "."
     return [
         f"In doubt: {counted(result.doubt_count, 'comparison')}{which}.",
         *(block for doubt in shown for block in doubt.blocks()),

@@ -63,7 +63,7 @@ def test_a_constant_or_a_modest_offset_brings_no_such_warning():
         assert (verdict.label, "offset" in str(verdict)) == ("convex", False)
 
 
-@pytest.mark.parametrize("curvature", [5, -5])
+@pytest.mark.parametrize("curvature", [5, -5, 0])
 def test_a_verdict_that_assumes_equal_variances_says_so(curvature, rng):
     table = curvature * np.array([1, 0, 1]) + rng.normal(size=(20, 3))
     for noise, assume in ("pooled", "normal"), ("independent", "normal"), ("pooled", "skewed"):
