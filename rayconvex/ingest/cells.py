@@ -12,7 +12,8 @@ from rayconvex.arrays import Floats
 Cell = str | float
 
 _BATCH = 1_000
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", ".", "-"}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing"}
+_MISSING |= {".", "*", "?", "-", "--", "–", "—"}
 _SPACES = str.maketrans({"−": "-", "’": " ", "'": " "})
 
 

@@ -191,6 +191,9 @@ class Column:
         return bool(counts.max() == 1 or (np.nanmin(values) in (0, 1) and even))
 
 
+Columns = Sequence[Column]
+
+
 def combine(columns: Sequence[Column], rows: int) -> Ints:
     """A key that numbers the distinct combinations of the columns' cells, in sorted order."""
     return joint_ranks(c.ranks for c in columns) if columns else np.zeros(rows, np.int64)

@@ -14,9 +14,12 @@ _RUN = r"run|trial"
 _SUBJECT = r"subject|participant|patient|mouse|animal|replica|reali[sz]ation"
 _MAYBE_ID = r"iteration|iter|repeat|blocks?|batch|fold|sample|sim|simulation|experiment|id"
 _NUMBER = r"[-.]?(id|no\.?|nr|num|number|index|idx|#)?"
-_RESPONSE = r"y|f|response|output|result|value|objective|obj|cost|profit|loss|yield|outcome"
+_RESPONSE = r"y|f|response|output|result|value|objective|obj|cost|profit|loss|yield|outcome|score"
 _SETTING = r"params?|parameters?|h(?:yper)?params?|hp|config"
-_COUNTER = r"row|rowname|rownames|index|idx|id|no|#|point|designpoint|segment|scenario"
+_COUNTER = (
+    r"row|rowname|rownames|index|idx|id|no|#|number|obs|point|designpoint|segment|scenario|%eval"
+)
+_DURATION = r"time|seconds|secs?|duration|elapsed|runtime|walltime"
 _STEP = r"(time|global|sim)?-?step|ticks?|epoch|generation"
 _CLOCK = r"(sim)?time|t|clock|iteration|iter|round|period|cycle|frame|hour|day|week|month|year"
 
@@ -26,7 +29,7 @@ _STATISTICS = {
     "sd": r"(std?|standard) ?dev(iation)?( [sp])?|stdevp|std|s d|sd",
     "variance": r"variance|var",
     "count": r"(n|num|number of) ?(runs|reps|samples|trials|obs)|sample size|count|runs|reps"
-    r"|replications|replicates|repetitions|samples|trials|n",
+    r"|replications|replicates|repetitions|samples|trials|rounds|n",
     "other": r"median|min(imum)?|max(imum)?|sum|(sub)?totals?|cv|rsd|iqr|ci( ?\d\d)?|q[13]|p\d\d",
 }
 #: No name this long says anything, and patterns would take long over it.
@@ -97,11 +100,20 @@ def mentions_response(column: Column) -> bool:
     return any(re.fullmatch(_RESPONSE, word) for word in _words(column.name).split())
 
 
+def names_duration(column: Column) -> bool:
+    """Whether it says how long something took, which is seldom an input or the main result."""
+    return any(re.fullmatch(_DURATION, word) for word in _words(column.name).split())
+
+
 def names_counter(column: Column) -> bool:
     """Whether it says that it numbers rows or points. pandas and R leave such a column unnamed."""
     if not column.name:
         return column.position == 1
-    return bool(re.fullmatch(rf"({_COUNTER})(id|no|number)?|unnamed:\d+", folded(column.name)))
+    return bool(
+        re.fullmatch(
+            rf"({_COUNTER})(id|no|number)?|unnamed:\d+|level0|\.\.\.1", folded(column.name)
+        )
+    )
 
 
 def statistic_in(name: str) -> tuple[str, str] | None:
@@ -142,8 +154,12 @@ def numbered_series(columns: Iterable[Column]) -> dict[str, list[Column]]:
     series = defaultdict(list)
     for column in columns:
         name = folded(column.name[:_LONGEST])
-        if match := re.fullmatch(r"(\D*?)[-.#]?\d+([(\[]\D*[)\]])?", name):
+        if match := re.fullmatch(r"(\D*?)[-.#]?\d+(?:\.\d+)?([(\[]\D*[)\]])?", name):
             series[match[1]].append(column)
+        elif (match := re.fullmatch(r"(\D+?)[-.#]?\d+(\D+)", name)) and is_replication_stem(
+            match[1]
+        ):
+            series[f"{match[2]}.{match[1]}"].append(column)  # As in split0_test_score.
     if bare := {column.name for column in series.get("", [])}:
         counts = [{str(start + i) for i in range(len(bare))} for start in (0, 1)]
         if bare not in counts:
@@ -151,7 +167,11 @@ def numbered_series(columns: Iterable[Column]) -> dict[str, list[Column]]:
     return {stem: members for stem, members in series.items() if len(members) > 1}
 
 
+def is_replication_stem(stem: str) -> bool:
+    """Whether columns numbered from this stem, as rep1 and rep2 are, can only be replications."""
+    return _matches(rf".*({_REPLICATE}|{_RUN})|obs|observation|sim|sample|split|fold|rawdata", stem)
+
+
 def is_result_stem(stem: str) -> bool:
-    """Whether columns numbered from this stem, as rep1 and rep2 are, suggest replications."""
-    pattern = rf".*({_REPLICATE}|{_RUN})|{_RESPONSE}|obs|observation|sim|sample|"
-    return _matches(pattern, stem)
+    """Whether columns numbered from this stem are results: replications, or several like y1, y2."""
+    return is_replication_stem(stem) or _matches(rf"{_RESPONSE}|", stem)

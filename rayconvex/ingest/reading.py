@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.formats.files import read_table
+from rayconvex.ingest.layouts.failed_runs import skip_failed_runs
 from rayconvex.ingest.layouts.registry import NamedColumns, apply_layouts
 from rayconvex.ingest.limits import MAX_FILES, check_table_size
 from rayconvex.ingest.many_files import joined
@@ -28,14 +29,16 @@ def read_results(
     if not isinstance(given, list | tuple) or not all(
         isinstance(path, str | os.PathLike) for path in given
     ):
-        return apply_layouts(read_table(data, sheet, decimal, encoding), named_columns)
+        table = apply_layouts(read_table(data, sheet, decimal, encoding), named_columns)
+        return skip_failed_runs(table, named_columns.columns)
     patterns = tuple(map(os.fspath, given))
     tables, rows = [], 0
     for path in _matching(patterns):
         tables.append(apply_layouts(read_table(path, sheet, decimal, encoding), named_columns))
         rows += len(tables[-1])
         check_table_size(rows, len(tables[-1].columns), "The table of all the files")
-    return replace(tables[0] if len(tables) == 1 else joined(tables), paths=patterns)
+    table = replace(tables[0] if len(tables) == 1 else joined(tables), paths=patterns)
+    return skip_failed_runs(table, named_columns.columns)
 
 
 def _matching(patterns: Sequence[str]) -> list[str]:

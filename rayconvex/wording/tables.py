@@ -12,7 +12,6 @@ SKIP_REASONS = {
     "units": "of units or names below the header",
     "totals": "of totals",
     "second_table": "of a second table, whose averages are no replications",
-    "failed_benchmark": "whose benchmark failed",
     "aggregates": "of means and deviations, which are no replications",
     "other_aggregates": "of other statistics",
     "statistics": "of means, deviations or the like, which are no replications",
@@ -72,6 +71,15 @@ def rows_skipped(rows: RowPlaces, reason: str) -> str:
 
 
 @words
+def failed_runs(rows: RowPlaces, marks: list[str]) -> str:
+    return (
+        f"Skipped {_rows(rows)} of runs that failed, were skipped or did not finish "
+        f"({listed(marks, 4)}). If failing depends on the result, the rest are biased. To keep "
+        "them, name that column with --where."
+    )
+
+
+@words
 def short_rows(rows: RowPlaces) -> str:
     return f"The last cells of {_rows(rows)} are absent, and were taken as empty."
 
@@ -120,6 +128,14 @@ def groups_pooled(names: list[str]) -> str:
     return (
         f"The header suggests several groups ({listed(names)}), but their columns "
         "were pooled as replications. Name one group's columns with --response."
+    )
+
+
+@words
+def responses_differ(columns: list[str]) -> str:
+    return (
+        f"{listed(columns, 4)} were pooled as replications of one result, but look like different "
+        "quantities. If they are, the verdict means nothing: name one of them with --response."
     )
 
 
@@ -265,6 +281,14 @@ def identical_replications(count: int, replications: int) -> str:
     return (
         f"{count:,} of the {replications:,} replications {'is' if count == 1 else 'are'} "
         f"identical to another at every point. {_CAUSES_OF_COPIES}"
+    )
+
+
+@words
+def summaries_copied(rows: int, distinct: int) -> str:
+    return (
+        f"The {rows:,} summaries count as {distinct:,}, since the others are identical to one at "
+        "their point. A setting that changes nothing, or rows pasted twice, would do this."
     )
 
 

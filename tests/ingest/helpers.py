@@ -80,6 +80,8 @@ def followed(data, **options):
     try:
         return rc.check(data, **options, samples=20, estimator="vanilla")
     except UnclearColumns as refusal:
+        if not refusal.options:
+            raise
         flags = vars(parser().parse_args(shlex.split(str(refusal).splitlines()[-1])[2:]))
     del flags["json"], flags["details"]
     return rc.check(flags.pop("files"), **flags)

@@ -99,6 +99,7 @@ def omnetpp(d):
         for k, x, j, y in d.cells
         for row in (
             [f"G-{k}", "runattr", "", "", "repetition", j, ""],
+            [f"G-{k}", "runattr", "", "", "seedset", j, ""],
             [f"G-{k}", "itervar", "", "", d.x, x, ""],
             [f"G-{k}", "scalar", "Net.sink", d.y, "", "", y],
         )

@@ -72,7 +72,6 @@ def test_what_is_not_obvious_is_listed_and_refused(frame):
     with pytest.raises(InputError, match="not obvious") as refusal:
         roles_of(frame)
     assert all(f"  {column}" in str(refusal.value) for column in frame.columns)
-    assert "rayconvex.check(frame, inputs=" in str(refusal.value)
 
 
 def test_the_suggestion_sees_subjects_and_their_traits():

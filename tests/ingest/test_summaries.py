@@ -58,9 +58,13 @@ def test_coarse_means_are_warned_of():
     ("frame", "flags", "message"),
     [
         (SUMS[["x", "mean", "std"]], {}, "does not say of how many"),
-        (SUMS[["x", "mean", "std"]].rename(columns={"x": "n"}), {}, r"inputs=\['n'\]"),
+        (SUMS[["x", "mean", "std"]].rename(columns={"x": "n"}), {}, "of how many"),
         (SUMS[["x", "mean", "count"]], {"mean": "mean"}, "Summaries need"),
-        (pd.concat([SUMS.assign(m="a"), SUMS.assign(m="b")]), {}, r"by=\['m'\]"),
+        (
+            pd.concat([SUMS.assign(m="a"), SUMS.assign(m="b", mean=-SUMS["mean"])]),
+            {},
+            r"by=\['m'\]",
+        ),
         (SUMS.assign(std=-1.0), {}, r"row 1, column 3 \(std\)"),
         (SUMS.assign(count=2.5), {"count": "count"}, "is no count"),
         (SUMS, {"count": 1}, "at least 2"),

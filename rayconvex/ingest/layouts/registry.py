@@ -25,6 +25,7 @@ from rayconvex.ingest.layouts.tools import (
     hyperfine,
     mesa,
     omnetpp,
+    pytest_benchmark,
     simopt_farm,
 )
 from rayconvex.ingest.table import DataTable
@@ -39,6 +40,7 @@ _TOOLS: tuple[Reader, ...] = (
     omnetpp.read,
     google_benchmark.read,
     hyperfine.read,
+    pytest_benchmark.read,
 )
 #: These are all tried, in this order, since one sheet may have several.
 _SHEETS: tuple[Reader, ...] = (

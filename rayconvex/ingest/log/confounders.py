@@ -13,6 +13,7 @@ import scipy
 from rayconvex.arrays import Floats, Ints
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.keys import centred, determines, distinct, joint_ranks, ranks_of
+from rayconvex.ingest.names import names_id, without_setting_prefix
 from rayconvex.ingest.roles.asking import Alternative, flag
 from rayconvex.ingest.roles.column_roles import ColumnRoles
 from rayconvex.notices import Notice
@@ -141,11 +142,15 @@ def _beyond_chance(left: float, added: int, freedom: int) -> float:
 
 def settings_left_out(roles: ColumnRoles, named: set[Column]) -> list[Notice]:
     """A warning for the columns that a layout calls settings or groups, if some vary unused."""
-    settings = ("input", "group")
-    columns = [c for c in roles.unused if c.role in settings and c.levels > 1 and c not in named]
+    columns = [c for c in roles.unused if c.levels > 1 and c not in named]
+    columns = [c for c in columns if c.role in ("input", "group") or _is_prefixed_setting(c)]
     if not columns:
         return []
     return [Notice("settings_unused", columns=list(map(str, columns)))]
+
+
+def _is_prefixed_setting(column: Column) -> bool:
+    return not (column.role or names_id(column.name)) and bool(without_setting_prefix(column.name))
 
 
 def mixed_labels(roles: ColumnRoles, rows: Ints, point: Ints, compared: list[int]) -> list[Notice]:

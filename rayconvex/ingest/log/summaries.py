@@ -45,6 +45,7 @@ def read_spreads(
 ) -> tuple[Floats, Floats]:
     """Each row's standard deviation and count. A row with a mean must have both."""
     spread, count = statistics.spread, statistics.count
+    assert count is not None
     counts = np.full(len(table), float(count)) if isinstance(count, int) else table.numbers(count)
     spreads = table.numbers(spread)
     spreads = np.where((counts == 1) & np.isnan(spreads), 0.0, spreads)
@@ -75,7 +76,19 @@ def summarise(
     counts: Floats,
     notices: list[Notice],
 ) -> Summaries:
-    """Combine rows of summaries into one for each point, exactly as their values would combine."""
+    """Combine rows of summaries into one for each point, exactly as their values would combine.
+
+    Identical rows are copies, and count once.
+    """
+    _, first = np.unique([point, means, deviations, counts], axis=1, return_index=True)
+    if len(first) < len(point):
+        notices.append(Notice("summaries_copied", rows=len(point), distinct=len(first)))
+        point, means, deviations, counts = (
+            point[first],
+            means[first],
+            deviations[first],
+            counts[first],
+        )
     totals = np.bincount(point, counts)
     overall = np.bincount(point, counts / totals[point] * means).astype(np.float64)
     squares = (counts - 1) * deviations**2 + counts * (means - overall[point]) ** 2

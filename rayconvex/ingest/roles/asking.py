@@ -1,7 +1,7 @@
 """Ask the user where a table can be read in more than one way, with a command to try."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
@@ -10,29 +10,60 @@ from rayconvex.errors import InputError
 from rayconvex.ingest.column import Column
 from rayconvex.ingest.spelling import folded
 from rayconvex.ingest.table import DataTable
-from rayconvex.phrases import clipped
+from rayconvex.notices import Notice
 from rayconvex.system import quote
 
 #: Arguments of `rayconvex.check`, by name.
 Options = Mapping[str, Any]
 
 _COLUMN_LISTS = ("inputs", "response", "replicate", "by", "run", "step", "mean", "sd", "se")
-_LISTED_COLUMNS = 40
-#: The most characters of names that a suggested flag spells out.
-_LONGEST_FLAG = 1_000
+_LONGEST_COMMAND = 4_000
+#: Notices that say that different things were taken for replications of one.
+_POOLING = ("responses_differ", "groups_pooled", "words_among_ids", "settings_unused")
+_MOST_QUESTIONS = 3
 
 
 class UnclearColumns(InputError):
-    """Its message ends in a command to try, or in a call if the data are a DataFrame."""
+    """A question about the columns. With `options`, it ends in a command or a call to try."""
 
     def __init__(self, doubt: str, paths: Sequence[str] = (), options: Options | None = None):
         self.doubt, self.paths, self.options = doubt, tuple(paths), dict(options or {})
-        super().__init__(f"{doubt}\n  {self._example()}" if self.options else doubt)
+        example = self._example()
+        if len(example) > _LONGEST_COMMAND:
+            self.options = {}
+        lead = doubt if doubt.endswith(":") else f"{doubt} For example:"
+        super().__init__(
+            f"{lead}\n  {example}" if self.options else doubt.removesuffix(", or else:")
+        )
 
     def with_options(self, options: Options) -> "UnclearColumns":
         """Add what else the user asked for, so that the suggestion asks the same question."""
+        if not self.options:
+            return self
         more = {name: value for name, value in options.items() if name not in self.options}
         return UnclearColumns(self.doubt, self.paths, {**self.options, **more})
+
+    def tried(self, attempt: Callable[[Options], Iterable[Notice]]) -> "UnclearColumns":
+        """This question, without its suggestion unless that gives a sound answer.
+
+        `attempt` answers with some options added, and returns the notices or raises `InputError`.
+        If the suggestion leads to another question, that one is asked instead.
+        """
+        question = self
+        for _ in range(_MOST_QUESTIONS):
+            if not question.options:
+                break
+            try:
+                notices = attempt(question.options)
+            except UnclearColumns as second:
+                question = second.with_options(question.options)
+            except InputError as error:
+                return UnclearColumns(f"{self.doubt}\nThe likeliest choice is refused. {error}")
+            else:
+                if any(notice.code in _POOLING for notice in notices):
+                    break
+                return question
+        return UnclearColumns(self.doubt)
 
     def _example(self) -> str:
         options = {name: value for name, value in self.options.items() if value is not None}
@@ -88,30 +119,15 @@ def _pattern(names: Sequence[str]) -> str:
 
 
 def spelled(columns: Sequence[Column], table: DataTable) -> list[str]:
-    """Names that choose these columns: their own, or a pattern if they are many."""
+    """Names that choose these columns: their own, or a pattern if they are a series or many."""
     names = [str(column) for column in columns]
-    if len(names) > 12:
+    if len(names) > 4:
         pattern = _pattern(names)
         if sum(fnmatchcase(folded(str(c)), folded(pattern)) for c in table.columns) == len(names):
             return [pattern]
-    return names if names and sum(map(len, names)) <= _LONGEST_FLAG else ["NAME", "NAME"]
+    return names
 
 
 def spelled_one(columns: Sequence[Column], table: DataTable) -> str | list[str]:
-    names = spelled(columns, table) if columns else ["NAME"]
+    names = spelled(columns, table)
     return names[0] if len(names) == 1 else names
-
-
-def column_list(table: DataTable) -> str:
-    """The start of a question about columns, with what each holds."""
-    shown = table.columns[:_LISTED_COLUMNS]
-    lines = [f"It is not obvious which columns of {table.source} to use. It has:"]
-    width = max(len(clipped(column, 50)) for column in shown)
-    for column in shown:
-        holds = (
-            "empty" if column.kind == "nothing" else f"{column.kind}, {column.levels:,} distinct"
-        )
-        lines.append(f"  {clipped(column, 50):{width}}  {holds}")
-    if len(table.columns) > len(shown):
-        lines.append(f"  and {len(table.columns) - len(shown):,} more")
-    return "\n".join(lines)

@@ -1,17 +1,14 @@
 """Give each column of a table its role: from the user's flags, its structure and its name."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 
 from rayconvex.errors import InputError
 from rayconvex.ingest.cells import is_missing, is_quantity
-from rayconvex.ingest.column import Column, combine
 from rayconvex.ingest.layouts.numbered_labels import number_in_labels
 from rayconvex.ingest.layouts.unit_cells import read_units
 from rayconvex.ingest.limits import check_input_count
-from rayconvex.ingest.names import names_possible_id
-from rayconvex.ingest.roles.asking import UnclearColumns
+from rayconvex.ingest.names import numbered_series
 from rayconvex.ingest.roles.choices import (
     ColumnChoices,
     known_deviation,
@@ -20,11 +17,11 @@ from rayconvex.ingest.roles.choices import (
     select_one,
 )
 from rayconvex.ingest.roles.column_roles import ColumnRoles, in_name_order
-from rayconvex.ingest.roles.guessing import Guess, guess_inputs_and_responses
-from rayconvex.ingest.roles.ids import Ids, find_ids, id_candidates
+from rayconvex.ingest.roles.confidence import CERTAIN
+from rayconvex.ingest.roles.guessing import guess_roles
+from rayconvex.ingest.roles.questions import question
+from rayconvex.ingest.roles.results import measure_one_thing
 from rayconvex.ingest.roles.steps import Steps, find_steps
-from rayconvex.ingest.roles.suggesting import question
-from rayconvex.ingest.roles.summary_columns import find_statistics
 from rayconvex.ingest.table import DataTable
 from rayconvex.phrases import clipped
 from rayconvex.wording.sentences import sentence
@@ -37,14 +34,12 @@ def assign_roles(table: DataTable, choices: ColumnChoices) -> ColumnRoles:
     table = table.with_columns(labels.get(column) or column for column in table.columns)
     steps = find_steps(table, choices)
     roles = _named(steps.ends() if steps else table, choices)
-    table = roles.table
-    if found := find_statistics(table, choices, roles.inputs, roles.responses, roles.by):
-        roles = replace(roles, inputs=tuple(found.inputs), responses=(found.mean,))
-        roles = replace(roles, statistics=found, run=None)
-    else:
-        roles = _with_guesses(roles, choices)
+    guess = guess_roles(roles, choices)
+    if guess.confidence < CERTAIN:
+        raise question(guess, choices)
+    roles = guess.roles
     check_input_count(len(roles.inputs))
-    roles = replace(roles, table=_with_doubts_of_columns(roles, named=bool(choices.response)))
+    roles = replace(roles, table=_with_pooling_notices(roles, named=bool(choices.response)))
     if steps:
         roles = _reduced(roles, steps, choices)
     # The order of the columns must not change the numbers.
@@ -53,8 +48,8 @@ def assign_roles(table: DataTable, choices: ColumnChoices) -> ColumnRoles:
     )
 
 
-def _with_doubts_of_columns(roles: ColumnRoles, named: bool) -> DataTable:
-    """What the header or the ids mark as different things is not pooled in silence."""
+def _with_pooling_notices(roles: ColumnRoles, named: bool) -> DataTable:
+    """The table, with a notice if its replications seem to be of different things."""
     table, results = roles.table, roles.responses
     twice = [name for name, count in Counter(map(str, results)).items() if count > 1]
     above = list(dict.fromkeys(column.above for column in results if column.above))
@@ -65,6 +60,8 @@ def _with_doubts_of_columns(roles: ColumnRoles, named: bool) -> DataTable:
         )
     if twice or 1 < len(above) < len(results):
         table = table.with_notice("groups_pooled", names=above or twice)
+    elif named and roles.wide and not numbered_series(results) and not measure_one_thing(results):
+        table = table.with_notice("responses_differ", columns=list(map(str, results)))
     if (ids := roles.replicate) and ids.kind == "numbers" and ids.levels < 10_000:
         words = [text for text in ids.labels() if not (is_missing(text) or is_quantity(text))]
         if words:
@@ -73,6 +70,7 @@ def _with_doubts_of_columns(roles: ColumnRoles, named: bool) -> DataTable:
 
 
 def _named(table: DataTable, choices: ColumnChoices) -> ColumnRoles:
+    """The roles that the user named, and the groups that the layout did."""
     if run := select_one(table, choices.run, "run"):
         table = table.with_roles({run: "run"})
     inputs, responses, by = (
@@ -99,74 +97,8 @@ def _named(table: DataTable, choices: ColumnChoices) -> ColumnRoles:
     return replace(roles, by=tuple(groups))
 
 
-def _with_guesses(roles: ColumnRoles, choices: ColumnChoices) -> ColumnRoles:
-    table, taken = roles.table, set(roles.used)
-    free = [column for column in table.columns if column not in taken and column.kind != "nothing"]
-    candidates = id_candidates(free)
-    guess = Guess(roles.inputs, roles.responses, True)
-    if not (roles.inputs and roles.responses):
-        guess, candidates = _guess(roles, free, candidates, choices)
-    if not guess.obvious:
-        raise question(table, choices, guess, candidates, roles.by)
-    roles = replace(roles, inputs=tuple(guess.inputs), responses=tuple(guess.responses))
-    if roles.wide or roles.replicate:
-        return roles
-    ids = _ids(roles, roles.inputs, candidates, choices)
-    if ids.one_per_point:
-        raise UnclearColumns(
-            f"Each point has one value of {clipped(ids.one_per_point)}, on all its rows. If those "
-            "rows are the steps or copies of one run, the noise cannot be measured: add more runs. "
-            "If it only numbers the points, and the rows are replications:",
-            table.paths,
-            {**roles.options(), "replicate": ""},
-        )
-    return replace(roles, replicate=ids.replicate, run=ids.run)
-
-
-def _guess(
-    roles: ColumnRoles, free: list[Column], candidates: list[Column], choices: ColumnChoices
-) -> tuple[Guess, list[Column]]:
-    """The ids depend on the points and the points on the ids, so the likeliest id goes first."""
-
-    def attempt(aside: Sequence[Column], replicate: Column | None) -> Guess:
-        left = set(aside)
-        rest = [column for column in free if column not in left]
-        replicate = None if roles.wide else roles.replicate or replicate
-        return guess_inputs_and_responses(
-            roles.table, rest, roles.inputs, roles.responses, replicate, roles.by
-        )
-
-    usable = [c for c in candidates if c.levels > 1 and choices.replicate is None]
-    first = next(iter(usable), None)
-    guess = attempt(candidates, first)
-    if first and guess.inputs and not roles.replicate:
-        ids = _ids(roles, guess.inputs, candidates, choices)
-        if (ids.replicate or ids.run) is not first:
-            guess = attempt(candidates, ids.replicate or ids.run)
-    if not guess.obvious and first and first.levels == len(roles.table):
-        guess = wide if (wide := attempt(candidates, None)).obvious else guess
-    # A column called `batch` or `iteration` is the input after all, if nothing else can be.
-    firm = [c for c in candidates if c.role or not names_possible_id(c.name)]
-    if len(firm) < len(candidates) and not any(column.levels > 1 for column in guess.inputs):
-        return _guess(roles, free, firm, choices)
-    return guess, candidates
-
-
-def _ids(
-    roles: ColumnRoles,
-    inputs: Sequence[Column],
-    candidates: Sequence[Column],
-    choices: ColumnChoices,
-) -> Ids:
-    rows = len(roles.table)
-    named_run = select_one(roles.table, choices.run, "run")
-    if choices.replicate == "":
-        return Ids(run=named_run)
-    ids = find_ids(candidates, combine(inputs, rows), combine(roles.by, rows))
-    return Ids(ids.replicate) if choices.run == "" else ids
-
-
 def _reduced(roles: ColumnRoles, steps: Steps, choices: ColumnChoices) -> ColumnRoles:
+    """The roles with each run's steps reduced to one value."""
     if roles.statistics and choices.reduce not in (None, "last"):
         raise InputError("Summaries cannot be reduced over steps. Leave out --reduce.")
     whole = dict(zip(roles.table.columns, steps.table.columns, strict=True))

@@ -6,15 +6,24 @@ whatever its name.
 """
 
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rayconvex.arrays import Ints
-from rayconvex.ingest.column import Column
-from rayconvex.ingest.keys import crossed_share, determines, distinct, joint_ranks
+from rayconvex.ingest.column import Column, Columns, combine, count_distinct
+from rayconvex.ingest.keys import centred, crossed_share, determines, distinct, joint_ranks
 from rayconvex.ingest.names import names_possible_id, names_replicate, names_run, names_subject
+from rayconvex.ingest.roles.confidence import (
+    CERTAIN,
+    LIKELY,
+    NONE,
+    Confidence,
+    likely_if,
+)
+
+#: Below the first p-value a column of whole numbers is an input, and above the second a subject.
+_ORDERED, _UNORDERED = 0.003, 0.02
 
 
 class Ids(NamedTuple):
@@ -26,7 +35,7 @@ class Ids(NamedTuple):
     one_per_point: Column | None = None
 
 
-def id_candidates(columns: Sequence[Column]) -> list[Column]:
+def id_candidates(columns: Columns) -> list[Column]:
     """The columns that may be ids, going by their names and cells, the likeliest first."""
     ranked = [(rank, column) for column in columns if (rank := _rank(column)) is not None]
     ranked.sort(key=lambda pair: (pair[1].levels in (1, len(pair[1].codes)), pair[0], str(pair[1])))
@@ -59,7 +68,7 @@ def _rank(column: Column) -> int | None:
     return None
 
 
-def find_ids(candidates: Sequence[Column], point: Ints, group: Ints) -> Ids:
+def find_ids(candidates: Columns, point: Ints, group: Ints) -> Ids:
     """Classify the candidates by how they fall over the keys `point` and `group`."""
     place = joint_ranks([group, point])
     crossed, partly = [], []
@@ -95,7 +104,7 @@ def _is_crossed(ids: Ints, point: Ints, group: Ints, rank: int) -> bool:
     return bool(share > 0.5 and (rank != 3 or share >= 0.9 or counts.max() == counts.min()))
 
 
-def unnamed_links(columns: Sequence[Column], point: Ints, group: Ints) -> list[Column]:
+def unnamed_links(columns: Columns, point: Ints, group: Ints) -> list[Column]:
     """The columns that are built like a replication id, though nothing in their names says so."""
     links = []
     for column in columns:
@@ -108,3 +117,76 @@ def unnamed_links(columns: Sequence[Column], point: Ints, group: Ints) -> list[C
         if once and crossed_share(ids, point, group) >= 0.75:
             links.append(column)
     return sorted(links, key=lambda column: (not column.is_counter, str(column)))
+
+
+def unnamed_subject(
+    inputs: Columns, labels: Columns, response: Column, by: Columns
+) -> tuple[Columns, Column | None, Confidence]:
+    """Find a replication id or subject with an unknown name, which occurs once at each point.
+
+    It is one of the `labels`, or a supposed input whose values have no order. Returns the inputs
+    without it and its traits, the subject if there is one, and the confidence in those.
+    """
+    rows = len(response.codes)
+    repeated = count_distinct([*inputs, *by]) < rows
+    candidates = labels if repeated else [column for column in inputs if column.whole]
+    subjects, confidence = [], CERTAIN
+    for column in candidates:
+        traits = [c for c in inputs if c is not column and determines(column.ranks, c.ranks)]
+        others = [c for c in inputs if c is not column and c not in traits]
+        if column.levels < 3 or not others or count_distinct([*others, *by, column]) < rows:
+            continue
+        if crossed_share(column.ranks, combine(others, rows), combine(by, rows)) < 0.75:
+            continue
+        if traits:  # Or else it numbers runs, its traits are settings, and the others are steps.
+            coded = all(c.consecutive or c.levels == 2 for c in traits)
+            subjects.append((2.0, others, column, likely_if(coded)))
+        elif repeated:  # Numbered labels name subjects. Other words may name different methods.
+            if all(re.search(r"\d", label) for label in column.labels()[:100]):
+                subjects.append((1.0, others, column, LIKELY))
+        elif (chance := _chance_of_no_order(column, others, response)) > _UNORDERED:
+            subjects.append((chance, others, column, LIKELY))
+        elif chance > _ORDERED and column.is_counter:
+            confidence = NONE
+    if not subjects:
+        return inputs, None, confidence
+    return max(subjects, key=lambda found: (found[0], found[2].levels))[1:]
+
+
+def _chance_of_no_order(column: Column, others: Columns, response: Column) -> float:
+    """A p-value that the column's values are mere labels, from the response's mean for each.
+
+    An input's means lie near a parabola, or at least differ a lot, while a subject's do neither.
+    """
+    if not (column.is_counter or column.levels >= 8):
+        return 0.0
+    values = np.nan_to_num(response.values(), posinf=0, neginf=0)
+    values = values / (np.abs(values).max() or 1.0)
+    residuals = centred(values, combine(others, 0))
+    means = np.bincount(column.ranks, residuals) / np.bincount(column.ranks)
+    if means.var() < 1e-24:
+        return 1.0
+    powers = np.vander(np.linspace(-1, 1, len(means)), min(3, len(means) - 1))
+    left = min(np.var(means - powers @ np.linalg.lstsq(powers, means)[0]) / means.var(), 1.0)
+    chance = float(left ** ((len(means) - powers.shape[1]) / 2))
+    # With few labels, or a sharp bend, the parabola says little. A large effect is then in doubt.
+    if means.var() > values.var() / 4 and (len(means) < 8 or left < 0.5):
+        return min(chance, _UNORDERED) if column.is_counter else 0.0
+    if column.is_counter and means.var() < 3 * centred(residuals, column.ranks).var() / len(
+        values
+    ) * len(means):
+        return max(chance, 0.5)  # It has no effect that an order could show in.
+    return chance
+
+
+def grouping_labels(labels: Columns, key: Columns) -> list[Column]:
+    """The fewest of the `labels` that tell apart the rows that `key` does not; none if none do."""
+    rows = len(key[0].codes)
+    if count_distinct(key) == rows or count_distinct([*key, *labels]) < rows:
+        return []
+    needed = list(labels)
+    for column in sorted(labels, key=lambda column: -column.levels):
+        others = [other for other in needed if other is not column]
+        if count_distinct([*key, *others]) == rows:
+            needed = others
+    return needed

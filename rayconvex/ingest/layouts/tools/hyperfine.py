@@ -38,9 +38,15 @@ def read(table: DataTable) -> DataTable | None:
         others = (c if c.name in ("mean", "stddev", "n") else c.with_role("metadata") for c in rest)
         return table.with_columns([group, *inputs, *others])
     # The nth runs of two commands have nothing in common, so they are not kept side by side.
+    codes = [column for column in table.columns if re.fullmatch(r"exit_codes\.\d+", column.name)]
+    runs = [replace(Column.stacked(times), name="time", role="response")]
+    if len(codes) == len(times):  # A run that a signal ended has null for its code.
+        stacked = Column.stacked(codes)
+        cells = [-1.0 if is_blank(cell) else cell for cell in stacked.cells]
+        code = replace(stacked, name="exit_code", cells=cells, role="metadata")
+        runs += [code] if code.values()[~runs[0].where(is_blank)].any() else []
     table = table.with_columns([group, *inputs]).take(np.tile(np.arange(len(table)), len(times)))
-    time = replace(Column.stacked(times), name="time", role="response")
-    return table.with_columns([*table.columns, time]).take(~time.where(is_blank))
+    return table.with_columns([*table.columns, *runs]).take(~runs[0].where(is_blank))
 
 
 def _numbers_in(commands: list[str], position: int) -> list[Column]:

@@ -16,13 +16,15 @@ from rayconvex.ingest.formats.grid import from_records
 from rayconvex.ingest.formats.omnetpp_scalars import STATISTICS
 from rayconvex.ingest.table import DataTable
 
+#: Runs share random numbers only if they share a seed set. By default each has its own.
 _ATTRIBUTES: dict[str, Role] = {
-    "repetition": "replicate",
-    "replication": "replicate",
+    "seedset": "replicate",
+    "repetition": "label",
+    "replication": "label",
     "configname": "group",
     "experiment": "group",
 }
-_ASIDE = re.compile(r"run|file|folder|directory|type|module|name|value|measurement|seedset|unit")
+_METADATA = re.compile(r"run|file|folder|directory|type|module|name|value|measurement|unit")
 
 
 def read(table: DataTable) -> DataTable | None:
@@ -65,13 +67,13 @@ def read(table: DataTable) -> DataTable | None:
 def _settings(table: DataTable, row: int, fact: dict[str, str]) -> dict[str, str]:
     """What this line says of its run."""
     kind, name, value = (fact.get(key, "") for key in ("type", "attrname", "attrvalue"))
-    if kind == "itervar" or (kind == "runattr" and name in ("repetition", "configname")):
+    if kind == "itervar" or (kind == "runattr" and name in ("repetition", "seedset", "configname")):
         return {name: value.strip('"')}
     if kind == "runattr":
         return _variables(value) if name == "iterationvars" else {}
     if "attrname" in fact:
         return {}
-    own = (c for c in table.columns if c.name and not _ASIDE.fullmatch(c.name.lower()))
+    own = (c for c in table.columns if c.name and not _METADATA.fullmatch(c.name.lower()))
     return {**_variables(fact.get("measurement", "")), **{c.name: c.text(row) for c in own}}
 
 
