@@ -36,6 +36,8 @@ class Ending:
     printed_path: str | None = None
     #: The `rayconvex search` line for the same problem, ready to paste.
     search_command: str | None = None
+    #: The calls, among those made, that repeated another to check the simulator.
+    calls_repeated: int = 0
 
 
 def summary(records: Sequence[StudyRecord], ending: Ending | None = None) -> str:
@@ -122,7 +124,14 @@ def _one_witness(records: Sequence[StudyRecord]) -> list[str]:
 
 
 def _costs_and_places(ending: Ending) -> list[str]:
-    lines = [f"Simulator calls: {ending.calls_made:,} made, {ending.calls_reused:,} reused."]
+    checks = (
+        f" ({ending.calls_repeated} to check that it repeats itself)"
+        if ending.calls_repeated
+        else ""
+    )
+    lines = [
+        f"Simulator calls: {ending.calls_made:,} made{checks}, {ending.calls_reused:,} reused."
+    ]
     if ending.printed_path:
         lines.append(f"What the simulator printed: {ending.printed_path}")
     lines.append(f"For figures: rayconvex report {system.quote(ending.folder)}")
