@@ -19,7 +19,8 @@ prior_covariance: null
 initial: null          # replications before the first iteration; by default the fewest possible
 batch: 1               # replications in each iteration
 
-shape: auto            # or convex, concave
+shape: auto            # or convex, concave, increasing, quasiconvex, submodular, ...
+along: null            # the names of the only inputs that may differ within a comparison
 stop: iterations       # or verdict
 alpha: 0.05
 indifference: 0.0

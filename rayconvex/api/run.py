@@ -47,7 +47,8 @@ def run(
         config_name: Your main config in that folder.
         dry_run: Simulate and write nothing. Return a row for each study, with the `calls_needed`
             at most and the `calls_stored` of those. Studies of one problem, design and seed share
-            their calls, so the totals are in the frame's `attrs`, under the same names.
+            their calls, so the totals are in the frame's `attrs`, under the same names. With
+            `problem.runs`, these also give the `runs_to_simulate`.
         progress: Whether to show how the run is going, and then its answers with their warnings.
 
     Returns:
@@ -108,4 +109,6 @@ def _calls_table(request: RunRequest) -> "pd.DataFrame":
         }
     )
     frame.attrs = {"calls_needed": costs.total_needed, "calls_stored": costs.total_stored}
+    if costs.runs_lacking > costs.lacking:
+        frame.attrs["runs_to_simulate"] = costs.runs_lacking
     return frame

@@ -16,7 +16,8 @@ main keys, with the default first:
   estimator=auto|vanilla|change_of_measure|acceptance_rejection|conditional|tilted
   samples=100  iterations=100  seed=0  sampling_seed=SEED  output=results
   noise=auto|known|correlated|pooled|independent   assume=auto|normal|skewed
-  shape=auto|convex|concave  stop=iterations|verdict  alpha=0.05  indifference=0
+  shape=auto|convex|concave|increasing|quasiconvex|...   along=[NAMES]  problem.log_scale=[NAMES]
+  stop=iterations|verdict  alpha=0.05  indifference=0
   experiment=NAME                                  a stored set of settings
   cluster.executor=auto|ray|local  cluster.address=auto|HOST:PORT
 

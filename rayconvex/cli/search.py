@@ -15,7 +15,8 @@ main keys, with the default first:
   problem.command='./model {x1} {seed}'            your own program, with problem.bounds
   budget=10000                                     the most simulator calls
   around=[X1,X2,...]                               also estimate the basin about this point
-  shape=auto|convex|concave  alpha=0.05  indifference=0  assume=auto|normal|skewed
+  shape=auto|convex|concave|increasing|quasiconvex|...   along=[NAMES]  problem.log_scale=[NAMES]
+  alpha=0.05  indifference=0  assume=auto|normal|skewed
   seed=0  output=results  cluster.executor=auto|ray|local  cluster.address=auto|HOST:PORT
 
 docs/search.md explains the answer, and docs/sweeps.md describes every key.\

@@ -4,7 +4,6 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 # The keys of a run that ask the same question of a search.
 _SHARED_KEYS = (
     *("problem", "experiment", "shape", "alpha", "indifference", "assume", "response_range"),
-    *("output", "cluster"),
+    *("along", "output", "cluster"),
 )
 
 
@@ -64,7 +63,7 @@ def _run(command: str, options: argparse.Namespace) -> None:
     request = given.request()
     if options.dry_run:
         records, costs = count_calls(request)
-        print_unwrapped(dry_run(records, *astuple(costs)))
+        print_unwrapped(dry_run(records, costs))
         return
     outcome = run_sweep(request)
     folder = _as_argument(request.output)

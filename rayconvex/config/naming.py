@@ -24,18 +24,24 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     return {"problem": problem.name, **_flattened(identity, "problem")}
 
 
-def describe_design(design: Design) -> dict[str, Any]:
+def describe_design(design: Design, question: Question) -> dict[str, Any]:
     """The settings that decide the points. Points that were given are named by their hash."""
     if design.points is None:
-        return {"design": design.kind, f"design.{SIZE_KEYS[design.kind]}": design.count}
+        described = {"design": design.kind, f"design.{SIZE_KEYS[design.kind]}": design.count}
+        axes = [question.names.index(name) for name in question.log_scale]
+        return {**described, "design.log_axes": axes} if axes else described
     content = {"points": array_digest(design.points), "tolerance": list(design.tolerance)}
     return {"design": design.kind, **_flattened(content, "design")}
 
 
 def describe_question(question: Question) -> dict[str, Any]:
-    """The settings of a question that every record holds."""
+    """The settings of a question. Those that name inputs bring the names, which give them sense."""
     shape = question.shape.name
-    return {"shape": shape, "alpha": question.alpha, "indifference": question.indifference}
+    described = {"shape": shape, "alpha": question.alpha, "indifference": question.indifference}
+    named = {"along": list(question.along), "problem.log_scale": list(question.log_scale)}
+    if given := {key: names for key, names in named.items() if names}:
+        return {**described, **given, "names": list(question.names)}
+    return described
 
 
 def describe_array(array: Floats) -> float | str:

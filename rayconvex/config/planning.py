@@ -70,8 +70,9 @@ def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) ->
     studies: dict[str, PlannedStudy] = {}
     for settings in sweep:
         if (key := _all_but_seed(settings)) not in tried:
-            if (problem := _as_key(settings.problem)) not in problems:
-                problems[problem] = problem_cache.enter(settings.problem)
+            simulated = {k: v for k, v in settings.problem.items() if k != "log_scale"}
+            if (problem := _as_key(simulated)) not in problems:
+                problems[problem] = problem_cache.enter(simulated)
             tried[key] = _plan_one(
                 settings, problems[problem], problem_cache.get(problems[problem]), cones
             )
@@ -126,9 +127,8 @@ def _plan_one(settings: StudySettings, key: str, problem: Problem, cones: LastCo
     }
     record = StudyRecord("", described, design.names or (), problem.response, 0, design.tolerance)
     given = {} if design.kind == "search" else settings.arrays()
-    return PlannedStudy(
-        StudyPlan("", "", key, 0, 0, method, 0), record, given, settings.assume_is_auto
-    )
+    plan = StudyPlan("", "", key, 0, 0, method, 0, problem.runs)
+    return PlannedStudy(plan, record, given, settings.assume_is_auto)
 
 
 def _fixed_method(
@@ -143,7 +143,9 @@ def _fixed_method(
             f"{next(iter(settings.arrays()))} is set, but noise is {noise}. "
             "Use noise=known, or leave it out."
         )
-    points = design_points(design, problem, settings.seed)
+    if problem.domain is not None:
+        question.check_inputs(problem.domain.integer)
+    points = design_points(design, problem, question, settings.seed)
     if noise == "correlated":  # The cone of so many points could take hours to build first.
         refuse_large_matrix(len(points), "The correlated noise model")
     least = initial_replications(noise, len(points))
@@ -156,7 +158,7 @@ def _fixed_method(
         question,
         {name: getattr(settings, name) for name in _STUDY_OPTIONS},
     )
-    study = method.study(problem, cones.get(points, settings.solver, design.tolerance))
+    study = method.study(problem, cones.get(points, method))
     if initial < least:
         raise InputError(
             f"initial is {initial}, but noise={noise} on {len(points)} points needs at "
@@ -165,7 +167,7 @@ def _fixed_method(
         )
     return method, {
         "dim": points.shape[1],
-        **describe_design(design),
+        **describe_design(design, question),
         **{name: describe_array(array) for name, array in settings.arrays().items()},
         **{name: getattr(settings, name) for name in _IDENTIFYING},
         **describe_question(question),

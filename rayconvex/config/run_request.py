@@ -27,7 +27,10 @@ _DESIGN_KEYS = {
     "file": ("path", "points"),
     "search": (),
 }
-_PROBLEM_KEYS = ("dim", "bases", "bounds", "_target_", "command", "constraints", "timeout", "names")
+_PROBLEM_KEYS = (
+    *("dim", "bases", "bounds", "_target_", "command", "constraints"),
+    *("timeout", "names", "log_scale"),
+)
 
 
 @dataclass(frozen=True)

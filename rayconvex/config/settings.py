@@ -45,7 +45,7 @@ _MOST_REPLICATIONS = 10**9
 class StudySettings:
     """One field for each config key of a study, with equal values spelt in one way."""
 
-    #: As `make_problem` takes it.
+    #: What `make_problem` takes, and `log_scale`, which belongs to the question.
     problem: Mapping[str, Any] = field(default_factory=lambda: {"kind": "convex"})
     design: Design = field(default_factory=Design)
     estimator: str = "auto"
@@ -60,6 +60,7 @@ class StudySettings:
     initial: int | None = None
     batch: int = 1
     shape: str = "auto"
+    along: Any = None
     stop: str = "iterations"
     alpha: float = 0.05
     indifference: float = 0.0
@@ -115,7 +116,9 @@ class StudySettings:
             response_range=self.response_range,
             names=self.design.names,
             response=problem.response,
-        )
+            along=self.along,
+            log_scale=self.problem.get("log_scale"),
+        ).for_inputs(len(self.design.names or ()))
 
     def arrays(self) -> dict[str, Floats]:
         """The covariance and the prior, as far as they are given."""

@@ -17,7 +17,7 @@ from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.runner.worker import Worker
 
 if TYPE_CHECKING:
-    from rayconvex.geometry.cone import ConvexCone
+    from rayconvex.geometry.cone import Cone
 
 # What it costs, with a margin, to pass work to a thread and to start another simulator process.
 _HAND_OVER_SECONDS, _NEW_PROCESS_SECONDS = 0.005, 0.5
@@ -108,7 +108,7 @@ class _LocalContext:
         return self._timings > 1 and self._worth_moving(share * sweep.seconds_left(), sweep.parts())
 
     def _watched(
-        self, work: Callable[["ConvexCone", int], Result], cone: "ConvexCone", blocks: range
+        self, work: Callable[["Cone", int], Result], cone: "Cone", blocks: range
     ) -> Iterator[Result]:
         """A `BlockMap` that raises `_MoveToRay` if this one estimate is worth moving."""
         assert self._worth_moving is not None

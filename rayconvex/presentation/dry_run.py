@@ -6,17 +6,12 @@ from rayconvex.phrases import counted
 from rayconvex.presentation.columns import aligned
 from rayconvex.presentation.groups import values_of
 from rayconvex.presentation.plaintext import short
+from rayconvex.runner.costs import Costs
 from rayconvex.store.label_keys import label_keys
 from rayconvex.store.record import StudyRecord
 
 
-def dry_run(
-    records: Sequence[StudyRecord],
-    needed: Sequence[int],
-    stored: Sequence[int],
-    total_needed: int,
-    total_stored: int,
-) -> str:
+def dry_run(records: Sequence[StudyRecord], costs: Costs) -> str:
     """List each study with the calls that it needs at most, and how many of those are stored.
 
     The totals count a call once, however many studies read it.
@@ -28,15 +23,19 @@ def dry_run(
             *map(short, values_of(record, keys)),
             *(f"{count:,}" for count in (most, ready, max(most - ready, 0))),
         ]
-        for record, most, ready in zip(records, needed, stored, strict=True)
+        for record, most, ready in zip(records, costs.needed, costs.stored, strict=True)
     ]
     lines = aligned([["study", *keys, "calls at most", "stored", "to simulate"], *rows])
     lines += [
         "",
         f"{counted(len(records), 'study needs', 'studies need')} at most "
-        f"{counted(total_needed, 'simulator call')}: {total_stored:,} already stored, "
-        f"{max(total_needed - total_stored, 0):,} to simulate.",
+        f"{counted(costs.total_needed, 'simulator call')}: {costs.total_stored:,} already stored, "
+        f"{costs.lacking:,} to simulate.",
     ]
-    if sum(needed) > total_needed:
+    if costs.runs_lacking > costs.lacking:
+        lines.append(
+            f"A call averages problem.runs runs, so that makes {costs.runs_lacking:,} runs."
+        )
+    if sum(costs.needed) > costs.total_needed:
         lines.append("Studies of the same problem, design and seed share their calls.")
     return "\n".join([*lines, "This was a dry run: nothing was simulated."])

@@ -19,6 +19,8 @@ class Costs:
     stored: list[int]
     total_needed: int
     total_stored: int
+    #: The simulator's runs in the calls that are not stored. A call averages `problem.runs`.
+    runs_lacking: int
 
     @property
     def lacking(self) -> int:
@@ -64,14 +66,14 @@ class Costs:
     ) -> "Costs":
         needed, stored = [], []
         # Searches may share some calls too, but which ones shows only as they run.
-        shared: dict[str, tuple[int, int]] = {}
+        shared: dict[str, tuple[int, int, int]] = {}
         for plan in plans:
             record, fixed = records.get(plan.id), isinstance(plan.method, FixedMethod)
             used = plan.calls_used(record.replications) if record else 0
             settled = record is not None and record.status == "finished" and record.settled
             needed.append(used if settled else plan.most_calls)
             stored.append(min(in_log(plan) if fixed else used, needed[-1]))
+            runs = (needed[-1] - stored[-1]) * plan.runs
             owner = plan.log if fixed else plan.id
-            shared[owner] = max(shared.get(owner, (0, 0)), (needed[-1], stored[-1]))
-        totals = np.sum(list(shared.values()), axis=0, dtype=object)
-        return cls(needed, stored, int(totals[0]), int(totals[1]))
+            shared[owner] = max(shared.get(owner, (0, 0, 0)), (needed[-1], stored[-1], runs))
+        return cls(needed, stored, *map(sum, zip(*shared.values(), strict=True)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
 from rayconvex.estimators.blocks import BlockMap, in_process
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.designs import make_design
 from rayconvex.policies.fixed import Schedule
 from rayconvex.problems.base import Problem
@@ -49,10 +49,10 @@ class FixedMethod:
         return 1 + int(self.options["samples"]) // 2048
 
     def points(self, problem: Problem, seed: int) -> Floats:
-        return design_points(self.design, problem, seed)
+        return design_points(self.design, problem, self.question, seed)
 
     def study(
-        self, problem: Problem, cone: ConvexCone, block_map: BlockMap = in_process, **more: Any
+        self, problem: Problem, cone: Cone, block_map: BlockMap = in_process, **more: Any
     ) -> Study:
         """A new `Study`. Known noise without a covariance takes the problem's own."""
         options = {**self.question.arguments(), **self.options, **more}
@@ -98,6 +98,8 @@ class StudyPlan:
     method: FixedMethod | SearchMethod
     #: How far it is to go: in iterations or, for a search, in simulator calls.
     iterations: int
+    #: How many runs of the simulator one call averages.
+    runs: int = 1
 
     @property
     def most_calls(self) -> int:
@@ -111,13 +113,15 @@ class StudyPlan:
         return replications * (self.method.size if isinstance(self.method, FixedMethod) else 1)
 
 
-def design_points(design: Design, problem: Problem, seed: int) -> Floats:
+def design_points(design: Design, problem: Problem, question: Question, seed: int) -> Floats:
     """Make the (r, d) points of a design whose defaults are filled in."""
     points = design.points
     if points is None:
         assert problem.domain is not None
         assert design.count is not None
-        points = make_design(design.kind, problem.domain, design.count, seed)
+        points = make_design(
+            design.kind, problem.domain.with_scale(question.scale), design.count, seed
+        )
     problem.check_points(points)
     return points
 
@@ -126,10 +130,11 @@ def design_points(design: Design, problem: Problem, seed: int) -> Floats:
 class LastCone:
     """Builds cones, and keeps the last: neighbours in a sweep often share their design."""
 
-    _last: tuple[object, ConvexCone] | None = field(default=None, repr=False)
+    _last: tuple[object, Cone] | None = field(default=None, repr=False)
 
-    def get(self, points: Floats, solver: str, tolerance: tuple[float, ...]) -> ConvexCone:
-        key = points.shape, points.tobytes(), solver, tolerance
+    def get(self, points: Floats, method: FixedMethod) -> Cone:
+        question, solver, tolerance = method.question, method.solver, method.design.tolerance
+        key = points.shape, points.tobytes(), question.cone_key(points.shape[1]), solver, tolerance
         if self._last is None or self._last[0] != key:
-            self._last = key, ConvexCone(points, solver, tolerance or 0.0)
+            self._last = key, question.cone(points, solver, tolerance or 0.0)
         return self._last[1]

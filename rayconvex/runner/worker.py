@@ -171,7 +171,7 @@ class Worker:
     def _study(
         self, plan: StudyPlan, method: FixedMethod, problem: Problem, points: Floats, at: Checkpoint
     ) -> DesignAnalysis:
-        cone = self._cones.get(points, method.solver, method.design.tolerance)
+        cone = self._cones.get(points, method)
 
         def make_study(deterministic: bool) -> Study:
             blocks = self._context.block_map(analysis.estimates_left)

@@ -11,12 +11,12 @@ from dataclasses import replace
 import psutil
 import pytest
 
+from rayconvex import ConvexCone
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.cluster import finish, start_cluster
 from rayconvex.executors.ray.joining import has_tokens
-from rayconvex.geometry.cone import ConvexCone
 from tests.executors.driver import (
     PATIENCE,
     alive,

@@ -144,3 +144,12 @@ def test_a_problems_own_warnings_reach_the_user(tmp_path, capsys):
     for _ in range(2):
         assert command(line) == 0
         assert "CNTNEWS-1 is unbounded" in capsys.readouterr().out
+
+
+def test_a_dry_run_counts_the_runs_that_a_call_averages(probe, capsys):
+    assert (
+        command(f"run -m {TARGET} iterations=3 problem.runs=1,1000 alpha=0.05,0.1 --dry-run") == 0
+    )
+    printed = capsys.readouterr().out
+    assert "120 to simulate" in printed
+    assert "60,060 runs" in printed

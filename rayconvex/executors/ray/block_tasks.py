@@ -13,10 +13,10 @@ from ray import cloudpickle
 
 from rayconvex.executors.ray.tasks import PendingTasks
 from rayconvex.executors.ray.worker_state import SharedObject, pickled, prepare
-from rayconvex.geometry.cone import ConvexCone
+from rayconvex.geometry.cone import Cone
 
 Result = TypeVar("Result")
-Work = Callable[[ConvexCone, int], Any]
+Work = Callable[[Cone, int], Any]
 
 # Long enough to hide a task's overhead, short enough for little to be lost with it.
 _SHORTEST_TASK, _LONGEST_TASK = 0.02, 0.5
@@ -54,11 +54,11 @@ class BlockTasks:
 
     def __init__(self, tasks: PendingTasks, estimates_left: Callable[[], int]) -> None:
         self._tasks, self._fan_out, self._estimates_left = tasks, tasks.fan_out, estimates_left
-        self._cone: tuple[ConvexCone, SharedObject] | None = None
+        self._cone: tuple[Cone, SharedObject] | None = None
         self._costs: dict[str, float] = {}
 
     def __call__(
-        self, work: Callable[[ConvexCone, int], Result], cone: ConvexCone, blocks: range
+        self, work: Callable[[Cone, int], Result], cone: Cone, blocks: range
     ) -> Iterator[Result]:
         for done, block in enumerate(blocks):
             left = len(blocks) - done
@@ -69,7 +69,7 @@ class BlockTasks:
                 return
             yield self._in_actor(work, cone, block, full=left > 1)
 
-    def _in_actor(self, work: Work, cone: ConvexCone, block: int, full: bool) -> Any:
+    def _in_actor(self, work: Work, cone: Cone, block: int, full: bool) -> Any:
         """Do one block here. Only a `full` block, not the shorter last one, is timed."""
         kind, start = _kind_of(work), time.perf_counter()
         result = work(cone, block)
@@ -79,7 +79,7 @@ class BlockTasks:
         _compiled_kinds.add(kind)
         return result
 
-    def _with_tasks(self, work: Work, cone: ConvexCone, blocks: range) -> Iterator[Any]:
+    def _with_tasks(self, work: Work, cone: Cone, blocks: range) -> Iterator[Any]:
         """Yield the results in order, while both the tasks and this actor work on the blocks."""
         if self._cone is None or self._cone[0] is not cone:
             self._cone = cone, SharedObject.put(cone)
