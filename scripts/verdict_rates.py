@@ -2,7 +2,7 @@
 
     python scripts/verdict_rates.py [PART ...] [--scale 1] [--workers N]
 
-Prints the Markdown tables of docs/answer.md, and exits with 1 if a rate that the guarantee covers
+Prints the Markdown tables of docs/validation.md, and exits with 1 if a rate that the guarantee covers
 is significantly above alpha. `--scale` multiplies the number of studies.
 """
 
@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from scripts.rates import forecasts, normal, paths, skewed
+from scripts.rates import forecasts, normal, paths, shapes, skewed
 from scripts.rates.noises import BEYOND, FITTED, GROUPS, HELD_OUT, pool
 
 #: Maps a function over cases, perhaps in other processes.
@@ -80,6 +80,26 @@ def studies(each: Map, scale: float) -> bool:
     hidden = skewed.Case("An event of chance 0.02", "3 points", "correlated", "convex")
     share = skewed.count_errors(replace(hidden, always_shifted=True), 8 * count) / (8 * count)
     print(f"\nAn event of chance 0.02 under a common shift, wrongly convex: {share:.0%}")
+    return failed
+
+
+def other_shapes(each: Map, scale: float) -> bool:
+    """Whole studies of the shapes beyond convexity, with most of the noise at one point."""
+    count, rows, failed = round(100 * scale), [], False
+    for shape, noise in product(shapes.GRIDS, shapes.NOISES):
+        rates = []
+        for has_shape, levels in product((True, False), shapes.GRIDS[shape]):
+            models = "correlated", "independent"
+            cases = [shapes.ShapeCase(shape, levels, noise, model, has_shape) for model in models]
+            errors = sum(each(partial(skewed.count_errors, studies=count), cases))
+            rates.append(errors / (2 * count))
+            failed |= too_many(errors, 2 * count)
+        rows.append((f"`{shape}`", noise, *rates))
+    table(
+        "Shape | Noise | Wrongly refuted: one comparison | larger grid | "
+        "Wrongly confirmed: one comparison | larger grid",
+        rows,
+    )
     return failed
 
 
@@ -144,7 +164,10 @@ def normal_noise(each: Map, scale: float) -> bool:
     return any(too_many(wrong, count) for wrong in errors)
 
 
-PARTS = {part.__name__: part for part in (tight, studies, one_look, price, forecast, normal_noise)}
+PARTS = {
+    part.__name__: part
+    for part in (tight, studies, other_shapes, one_look, price, forecast, normal_noise)
+}
 
 
 def main() -> int:

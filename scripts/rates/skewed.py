@@ -11,6 +11,7 @@ from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
 from scripts.rates import normal
 from scripts.rates.noises import pool
+from scripts.rates.shapes import ShapeCase
 
 DESIGNS = ("3 points", "7 points, ε = 0.5", "6 × 6 grid", "30-d lines")
 MODELS = ("correlated", "pooled", "independent")
@@ -79,7 +80,7 @@ def looks(first: int, last: int, growth: float = 1.05) -> list[int]:
     return counts
 
 
-def ever_wrong(case: Case, seed: int, length: int) -> bool:
+def ever_wrong(case: Case | ShapeCase, seed: int, length: int) -> bool:
     study, table, seen = case.study(), case.table(seed, length), 0
     for count in looks(table.shape[1] + 1 if case.model == "correlated" else 8, length, 1.1):
         study.observe(table[seen:count])
@@ -89,7 +90,7 @@ def ever_wrong(case: Case, seed: int, length: int) -> bool:
     return False
 
 
-def count_errors(case: Case, studies: int, length: int = 250) -> int:
+def count_errors(case: Case | ShapeCase, studies: int, length: int = 250) -> int:
     return sum(ever_wrong(case, seed, length) for seed in range(studies))
 
 
