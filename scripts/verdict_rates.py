@@ -2,8 +2,8 @@
 
     python scripts/verdict_rates.py [PART ...] [--scale 1] [--workers N]
 
-Prints the Markdown tables of docs/validation.md, and exits with 1 if a rate that the guarantee covers
-is significantly above alpha. `--scale` multiplies the number of studies.
+Prints the Markdown tables of docs/validation.md, and exits with 1 if a rate that the guarantee
+covers is significantly above alpha. `--scale` multiplies the number of studies.
 """
 
 import argparse

@@ -89,7 +89,8 @@ class Cone:
 
     def joined(self, points: Floats, parts: Sequence[tuple[Ints, "Cone"]]) -> "Cone":
         """The cone of this kind on `points` that meets each of some cones on some of its rows."""
-        faces, unlisted = [], []
+        faces: list[FaceProgram] = []
+        unlisted: list[FaceProgram] = []
         for rows, part in parts:
             moved = {id(face): replace(face, members=rows[face.members]) for face in part.faces}
             faces += moved.values()

@@ -67,7 +67,8 @@ def covering_pairs(points: Floats) -> Ints:
             upper = (rest & -rest).bit_length() - 1
             pairs.append((lower, upper))
             rest &= ~above[upper]
-    return order[np.array(pairs, dtype=np.int64).reshape(-1, 2)]
+    rows: Ints = order[np.array(pairs, dtype=np.int64).reshape(-1, 2)]
+    return rows
 
 
 def grid_pairs(points: Floats, steps: Callable[[Ints], Iterable[Ints]], title: str) -> Ints:

@@ -51,7 +51,8 @@ class UnimodalCone(Cone):
 
     def comparisons(self, scores: Floats) -> Ints:
         """For each inner point, the inequality with the least score on each side of it."""
-        return np.lexsort((scores, self._sides))[self._starts].reshape(-1, 2)
+        least: Ints = np.lexsort((scores, self._sides))[self._starts]
+        return least.reshape(-1, 2)
 
     def contains_within(self, values: Floats, blur: float | Floats | None) -> Bools:
         highest = np.zeros(len(values))

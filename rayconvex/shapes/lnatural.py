@@ -46,7 +46,8 @@ class LNaturalConvex(Shape):
         corner, spacing = points.min(axis=0), spacings.max(initial=1)
 
         def stencil(a: Floats, b: Floats) -> Floats:
-            return corner + spacing * self.stencil((a - corner) / spacing, (b - corner) / spacing)
+            steps = self.stencil((a - corner) / spacing, (b - corner) / spacing)
+            return np.asarray(corner + spacing * steps)
 
         return stencil_cone(points, stencil, self.contrasts[0], neighbours)
 

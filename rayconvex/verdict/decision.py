@@ -186,15 +186,15 @@ class Decision:
 
     def _with_doubts(self, result: Result) -> Result:
         """Add the closest calls, and the replications that would settle the closest."""
-        open_ = self._open_comparisons()
+        unsettled = self._open_comparisons()
         doubts = []
-        for group, rows in open_[:_DOUBTS_SHOWN]:
+        for group, rows in unsettled[:_DOUBTS_SHOWN]:
             fails = (group.slack[rows] + self._allowance < 0).all()
             doubts.append(
                 self._comparison(group, rows, group.refuting if fails else self._confirming)
             )
 
-        margins, (group, rows) = self.margins, open_[0]
+        margins, (group, rows) = self.margins, unsettled[0]
         deciding = int(rows[group.slack[rows].argmax()])
         gap = float(group.slack[deciding] + self._allowance)
         closest, row = group.holding(deciding)
@@ -205,7 +205,7 @@ class Decision:
         refute = PathToVerdict(violation, margins.forecast(closest, row, group.refuting), wait)
         likely, other = (confirm, refute) if gap >= 0 else (refute, confirm)
         # A violation may be the worst of many by luck. The least clearance is not flattered so.
-        rivals = len(open_) if gap < 0 else 1
+        rivals = len(unsettled) if gap < 0 else 1
         error, normal = float(margins.errors(closest)[row]), margins.assumes == "normal"
         more, span = forecast(likely, other, error, rivals, margins.observed.most, normal)
         bound = self._confirming if gap >= 0 else group.refuting
@@ -214,7 +214,7 @@ class Decision:
         return replace(
             result,
             doubts=tuple(doubts),
-            doubt_count=len(open_),
+            doubt_count=len(unsettled),
             more_replications=more,
             more_replications_range=span,
             waiting=margins.why_wait(likely.wait, bound),
@@ -230,10 +230,8 @@ class Decision:
         unclear[: len(fixed)] |= margins.waits(fixed, self._confirming) > 0
         scores = _in_margins(clearance, confirming)
 
-        comparisons, is_open = (
-            self._cone.comparisons(scores),
-            self._per_comparison(0.0 - unclear) < 0,
-        )
+        comparisons = self._cone.comparisons(scores)
+        is_open = self._per_comparison(np.where(unclear, -1.0, 0.0)) < 0
         if self._long_count:  # A tightest inequality may be one of the fixed ones.
             distinct = Inequalities.join([group.inequalities for group in groups]).first_rows()
             comparisons, is_open = comparisons[distinct], is_open[distinct]

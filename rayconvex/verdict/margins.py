@@ -113,9 +113,9 @@ class Margins:
                 return np.full(len(inequalities), np.inf)
             return critical * self.errors(inequalities)
         dofs, which = np.unique(means.dof, return_inverse=True)
-        critical = np.array([self._point_critical_value(bound, dof) for dof in dofs])[which]
-        endless, order = np.isinf(critical), 1 if self.sequential else 2
-        margins = inequalities.spreads(np.where(endless, 0.0, critical) * means.factor, order)
+        by_point = np.array([self._point_critical_value(bound, dof) for dof in dofs])[which]
+        endless, order = np.isinf(by_point), 1 if self.sequential else 2
+        margins = inequalities.spreads(np.where(endless, 0.0, by_point) * means.factor, order)
         return np.where(inequalities.spreads(endless.astype(float)) > 0, np.inf, margins)
 
     @cached
