@@ -86,7 +86,7 @@ def names_clock(name: str) -> bool:
 
 def without_setting_prefix(name: str) -> str | None:
     """For a name that marks a setting, such as `param_depth` or `config/depth`: "depth"."""
-    match = re.fullmatch(rf"(?:{_SETTING})(?:[_./]|: ?)(.+)", name[:_LONGEST], re.IGNORECASE)
+    match = re.fullmatch(rf"(?:{_SETTING})(?:[_./ ]|: ?)(.+)", name[:_LONGEST], re.IGNORECASE)
     return match[1] if match else None
 
 

@@ -64,6 +64,10 @@ def _is_slot(column: Column) -> bool:
     return column.kind == "nothing" and column.name.rstrip("0123456789") == RESULT_STEM
 
 
+def _is_input(column: Column) -> bool:
+    return bool(column.name) and column.name.rstrip("0123456789") != RESULT_STEM
+
+
 def _names_id(name: str) -> bool:
     return names_replicate(name) or names_run(name)
 
@@ -72,9 +76,9 @@ def _coordinate_columns(table: DataTable) -> list[Column]:
     """The columns of numbers, less row numbers, ids and results."""
     columns = [column for column in table.columns if column.kind == "numbers"]
     names = [column.name for column in table.columns]
-    if f"{RESULT_STEM}1" in names[1:]:  # As `rayconvex design` writes it.
-        before = table.columns[: names.index(f"{RESULT_STEM}1")]
-        columns = [c for c in columns if c in before and c.name]
+    first_result = names.index(f"{RESULT_STEM}1") if f"{RESULT_STEM}1" in names else 0
+    if before := [c for c in table.columns[:first_result] if c in columns and _is_input(c)]:
+        columns = before  # As `rayconvex design` writes it.
     elif table.has_header:
         columns = [c for c in columns if not (names_counter(c) or _names_id(c.name))]
         for stem, members in numbered_series(columns).items():

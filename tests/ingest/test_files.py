@@ -98,9 +98,10 @@ def test_a_bad_condition_is_refused(where, message):
         json.dumps(RECORDS, indent=1),
         json.dumps({"version": "a", "runs": RECORDS}),
         json.dumps(FRAME.to_dict("list")),
+        f"```json\n// runs\n{json.dumps(RECORDS)}\n```\n",
         "\n\n".join(map(json.dumps, RECORDS)) + '\n{"staff": 10',
     ],
-    ids=["gzip", "bzip2", "xz", "list", "object", "columns", "lines cut short"],
+    ids=["gzip", "bzip2", "xz", "list", "object", "columns", "fenced", "lines cut short"],
 )
 def test_other_containers(tmp_path, content):
     assert_holds(observed(saved(tmp_path, content))[0], FRAME)

@@ -69,6 +69,7 @@ def test_a_row_index_is_no_response(tmp_path, index):
         ("result.status", "ok", "timed out"),
         ("trial_status", "COMPLETED", "EARLY_STOPPED"),
         ("State", "COMPLETED", "OUT_OF_MEMORY"),
+        ("status", "converged", "FAILED"),
         ("exit_code", 0, 137),
         ("returncode", 0, -9),
         ("Exitval", 0, 1),

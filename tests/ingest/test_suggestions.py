@@ -53,8 +53,8 @@ def reading(data, **given):
             {"trial": np.arange(40), "layers": WHOLE, "rate": A, "loss": Y},
             ("suggested", "layers,rate", "loss"),
         ),
-        ({"x1": A, "x2": B, "y1": Y, "y2": 50 * C}, ("suggested", "x1,x2", "y2")),
-        ({"x1": A, "x2": B, "f1": A, "f2": B - A, "f3": 1 - B}, ("suggested", "x1,x2", "f3")),
+        ({"x1": A, "x2": B, "y1": Y, "y2": 50 * C}, ("suggested", "x1,x2", "y1")),
+        ({"x1": A, "x2": B, "f1": A, "f2": B - A, "f3": 1 - B}, ("suggested", "x1,x2", "f1")),
         ({"staff": GRID[0], "lines": GRID[1], "z": GRID_Y}, ("suggested", "lines,staff", "z")),
         ({"a": A, "b": B, "c": C, "d": Y}, None),
         ({"a": A, "b": B, "mass": 2 * A + B, "cost": Y}, None),
@@ -130,3 +130,9 @@ def test_a_missing_count_is_asked_for_with_no_command(tmp_path):
     with pytest.raises(rc.InputError, match="with --count") as refusal:
         rc.check(path)
     assert "rayconvex check" not in str(refusal.value)
+
+
+def test_jmhs_scores_are_no_inputs_when_the_threads_vary(tmp_path):
+    runs = json.loads((PREMISES / "05-jmh.json").read_text())
+    runs = [{**run, "threads": int(run["params"]["items"]), "params": {}} for run in runs]
+    assert followed(saved(tmp_path, json.dumps(runs))).inputs == ("threads",)

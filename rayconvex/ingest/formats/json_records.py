@@ -14,15 +14,21 @@ from rayconvex.ingest.formats.grid import from_records
 from rayconvex.ingest.limits import MAX_JSON_BYTES, check_bytes
 from rayconvex.ingest.table import DataTable
 
+#: Comments, or the fence of a block that was copied from Markdown.
+_PREAMBLE = re.compile(rb"(?:(?://|#|```).*\n){1,100}")
 _START = re.compile(rb'\s*(\[\s*)?\{\s*"')
 
 
 def read_json(data: bytes, source: str) -> DataTable | None:
     """A row for each object. None if the text is not JSON."""
-    if not _START.match(data):
+    preamble = _PREAMBLE.match(data)
+    start = preamble.end() if preamble else 0
+    if not _START.match(data, start):
         return None
     check_bytes(len(data), MAX_JSON_BYTES, source)
-    text = data.decode(errors="replace")
+    # Empty lines stand in for the preamble, so that errors name the right line.
+    text = "\n" * data.count(b"\n", 0, start) + data[start:].decode(errors="replace")
+    text = text.rstrip().removesuffix("```")
     try:
         try:
             document = _parsed(text)

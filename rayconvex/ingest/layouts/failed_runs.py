@@ -57,14 +57,21 @@ def _failures(column: Column) -> Bools | None:
     if _EXIT_CODE.fullmatch(name) and column.kind != "text":
         return np.asarray(np.nan_to_num(column.values()) != 0)
     if _STATUS.fullmatch(name) and column.kind == "text":
-        # Without a word for success, the states are a model's own, such as idle, busy and failed.
-        if column.where(lambda cell: bool(_FINISHED.fullmatch(_status(cell)))).any():
+        others = [text for text in column.labels() if not _UNFINISHED.match(_status(text))]
+        # Among several with no word for success, the states are a model's: idle, busy and failed.
+        if (len(others) == 1 and _has_failure(column)) or any(
+            _FINISHED.fullmatch(_status(text)) for text in others
+        ):
             return column.where(lambda cell: bool(_UNFINISHED.match(_status(cell))))
     elif _FLAG.fullmatch(name) and column.kind == "text":  # A 0 or 1 may be a result.
         return column.where(lambda cell: _status(cell) in ("true", "yes"))
     elif _MESSAGE.fullmatch(name):
         return ~column.where(is_missing)
     return None
+
+
+def _has_failure(column: Column) -> bool:
+    return any(_status(text).startswith(("fail", "err")) for text in column.labels())
 
 
 def _status(cell: Cell) -> str:

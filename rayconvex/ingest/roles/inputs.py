@@ -19,10 +19,10 @@ from rayconvex.ingest.names import (
     names_duration,
     names_response,
     numbered_series,
+    statistic_in,
     without_setting_prefix,
 )
 from rayconvex.ingest.roles.confidence import (
-    CERTAIN,
     LIKELY,
     NONE,
     Confidence,
@@ -45,32 +45,38 @@ class Split(NamedTuple):
     confidence: Confidence
 
 
-def declared_inputs(numeric: Columns) -> list[Column]:
-    """The varying columns that a layout or a prefix such as `param_` declares to be all the inputs.
+def declared_inputs(numeric: Columns) -> tuple[list[Column], Confidence]:
+    """The varying columns that a layout, or a prefix such as `param_`, declares to be the inputs.
 
-    There are none if another column looks planned too.
+    Beside a prefix, any other column that looks planned is added, which makes them uncertain.
     """
     prefixed = [c for c in numeric if not c.role and without_setting_prefix(c.name)]
     declared = [c for c in numeric if (c.role == "input" or c in prefixed) and c.levels > 1]
     others = [c for c in numeric if not c.role and c not in prefixed]
     if not declared or (others and not prefixed):
-        return []
+        return [], NONE
     point = combine(declared, 0)
     few = (c for c in others if 1 < c.levels <= len(point) / 2 and not names_response(c))
-    planned = (c for c in few if np.ptp(np.bincount(c.ranks)) <= 1)
-    return [] if any(not determines(point, c.ranks) for c in planned) else declared
+    even = (c for c in few if np.ptp(np.bincount(c.ranks)) <= 1)
+    planned = [column for column in even if not determines(point, column.ranks)]
+    return [*declared, *planned], certain_if(not planned)
 
 
 def inputs_beside(results: Columns, numeric: Columns) -> tuple[Columns, Confidence]:
     """The inputs of a table with a row for each point. They stand on one side of its `results`."""
-    if declared := declared_inputs(numeric):
-        return declared, CERTAIN
-    inputs = [column for column in numeric if column.role != "output"]
+    # In nested JSON, what stands under the results' own key says more about the results.
+    parent = re.match(r"[^\W\d]\w*\.(?=\D)", results[0].name)
+    inputs = [c for c in numeric if not (parent and c.name.startswith(parent[0]) and not c.role)]
+    declared, confidence = declared_inputs(inputs)
+    if declared:
+        return declared, confidence
+    inputs = [column for column in inputs if column.role != "output"]
     first, last = (end(c.position for c in results) for end in (min, max))
     before = [column for column in inputs if column.position < first]
     together = len(before) == len(inputs) or all(c.position > last or c.role for c in inputs)
     inputs = inputs if together else before or inputs
-    confidence = certain_if(together and not _has_stray(inputs) and not derived(inputs))
+    spreads = any((statistic_in(c.name) or [""])[0] in ("sd", "se") and not c.role for c in inputs)
+    confidence = certain_if(together and not (_has_stray(inputs) or derived(inputs) or spreads))
     return inputs, confidence if inputs else NONE
 
 
@@ -83,11 +89,12 @@ def split_rows(
     """
     if not numeric:
         return Split([], responses, NONE)
-    if declared := declared_inputs(numeric):
+    declared, confidence = declared_inputs(numeric)
+    if declared:
         results = [column for column in numeric if column not in declared]
         results = [column for column in results if column.levels > 1] or results
         found, clear = (responses, True) if responses else likeliest_response(results)
-        return Split(declared, found, certain_if(clear))
+        return Split(declared, found, min(confidence, certain_if(clear)))
     rows = len(numeric[0].codes)
     # A column that is mostly empty is a remark, and one that numbers the rows is no planned input.
     sparse = [c for c in numeric if np.isnan(c.values()).mean() > 0.5 and not c.role]
@@ -143,7 +150,9 @@ def _split_scattered(numeric: Columns, responses: Columns) -> Split:
     coordinates = [c for c in numeric if re.fullmatch(r"x[-._]?\d*", folded(c.name))]
     rest = [column for column in numeric if column not in coordinates]
     named = [column for column in rest if names_response(column)]
-    found = responses or (named if len(named) == 1 else rest[-1:])
+    after = [c for c in rest if coordinates and c.position > coordinates[-1].position]
+    first = after[:1] if all(map(_sounds_like_result, after)) else []
+    found = responses or (named if len(named) == 1 else first or rest[-1:])
     if not found or is_index(found[0]):
         return Split([], [], NONE)
     inputs = [c for c in numeric if c not in found and c.role != "output"]
@@ -198,9 +207,8 @@ def spare_input(table: DataTable, taken: Columns, responses: Columns) -> list[Co
     """With no other input, it may be a counter, or a number in a label or a file's name."""
     used = {*taken, *responses}
     if len(responses) == 1:
-        used |= {
-            c for c in table.columns if is_index(c) and c.is_counter and c.levels == len(table)
-        }
+        counters = (c for c in table.columns if c.levels == len(table) and c.is_counter)
+        used |= {c for c in counters if is_index(c) or (c.role == "label" and not table.files)}
     spare = (c for c in table.columns if c not in used and c.role in (None, "label", "input"))
     return sorted(
         (c for c in spare if (c.kind == "numbers" and c.levels > 2) or number_in_labels(c)),
