@@ -66,7 +66,11 @@ def inputs_beside(results: Columns, numeric: Columns) -> tuple[Columns, Confiden
     """The inputs of a table with a row for each point. They stand on one side of its `results`."""
     # In nested JSON, what stands under the results' own key says more about the results.
     parent = re.match(r"[^\W\d]\w*\.(?=\D)", results[0].name)
-    inputs = [c for c in numeric if not (parent and c.name.startswith(parent[0]) and not c.role)]
+    inputs = list(numeric)
+    if parent:
+        inputs = [
+            c for c in inputs if c.levels > 1 and (c.role or not c.name.startswith(parent[0]))
+        ]
     declared, confidence = declared_inputs(inputs)
     if declared:
         return declared, confidence
