@@ -11,6 +11,7 @@ vectorized: false            # true: f(points, rng) takes all (r, d) points and 
 common_random_numbers: true  # every point of a replication gets the same generator or seed
 runs: 1                      # runs averaged into one replication
 files: []                    # data files that it reads, to be sent to other nodes
+ignore: []                   # files and variables whose changes make no new study
 timeout: null                # seconds for one call
 retries: 0                   # further tries of a failed call, with the same random numbers
 on_error: fail               # or skip, which leaves that replication out

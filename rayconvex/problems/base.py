@@ -21,6 +21,9 @@ from rayconvex.problems.calls import Job, Simulated
 from rayconvex.problems.settings_reader import plain
 from rayconvex.wording.sentences import sentences
 
+#: The most runs that are averaged into one value, all of which wait in memory.
+MOST_RUNS = 1_000_000
+
 
 class Problem(ABC):
     """A function observed with noise. Made from plain settings, anew in each process."""
@@ -126,6 +129,8 @@ class Recipe:
     maker: Callable[[dict[str, Any]], Problem]
     #: Where a user's simulator came from.
     folder: Path = Path()
+    #: When a user's simulator was made, in nanoseconds. 0 for the other problems.
+    made_at: int = 0
 
     @cached_property
     def key(self) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rayconvex.arrays import Bools, Floats
+from rayconvex.isolation.inputs.names import UsedInput
 from rayconvex.notices import Notice
 from rayconvex.wording.sentences import sentences
 
@@ -52,6 +53,8 @@ class Simulated:
     seconds: float = 0.0
     #: (k,): False for a cell that is known to have left its random generator untouched.
     drew: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    #: The files and variables that a user's simulator has been seen to use, in any job so far.
+    inputs: frozenset[UsedInput] = frozenset()
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,17 @@ import numpy as np
 
 from rayconvex import system
 from rayconvex.arrays import Floats
-from rayconvex.errors import InputError, RunError
+from rayconvex.errors import InputError
 from rayconvex.geometry.domain import names_or_default
-from rayconvex.isolation.code.bundle import Bundle
+from rayconvex.isolation.code.bundle import Bundle, is_system
 from rayconvex.isolation.code.command_files import gather_files, remember_output
-from rayconvex.isolation.code.function import checked_arguments
+from rayconvex.isolation.code.function import argument_texts, checked_arguments
 from rayconvex.isolation.command_template import SEED, parse_command
+from rayconvex.isolation.inputs.tracker import InputTracker
 from rayconvex.isolation.processes.function_calls import SimulatorCall
 from rayconvex.isolation.processes.pool import ProcessPool
 from rayconvex.isolation.processes.process import ProcessReply
 from rayconvex.isolation.processes.program_calls import ProgramCalls
-from rayconvex.isolation.scratch.guard import WorkdirLock
 from rayconvex.isolation.scratch.watched_paths import MOST_BYTES
 from rayconvex.notices import Notice
 from rayconvex.problems.base import Recipe
@@ -54,7 +55,12 @@ class Command(UserProblem):
         self._moved = self._moved_names()
         self._outputs: set[Path] = set()
         code = tuple(self._bundle.digests.items())
-        self._pool = ProcessPool(self.name, self._bundle.folder, code, self._texts())
+        pieces = [piece for word in self._command.words for piece in word if isinstance(piece, str)]
+        folder, variables = self._bundle.folder, self._bundle.variables
+        self._pool = ProcessPool(self.name, folder, code, self._texts(pieces), variables)
+        self.tracker: InputTracker = InputTracker(
+            self._bundle, pieces, argument_texts(self._arguments), self.ignore, is_program=True
+        )
         self.resources.callback(self._pool.close)
 
     def identity(self) -> dict[str, Any]:
@@ -65,9 +71,9 @@ class Command(UserProblem):
 
     def recipe(self) -> Recipe:
         settings = {**self.plain_settings(), "arguments": self._arguments}
-        folder = self._original.folder
-        maker = partial(Command, folder=folder, shipped=self._original.packed())
-        return Recipe(settings, self.identity(), maker, folder)
+        bundle = replace(self._original.packed(), variables=self.tracker.variables_to_ship())
+        maker = partial(Command, folder=bundle.folder, shipped=bundle)
+        return Recipe(settings, self.identity(), maker, bundle.folder, bundle.gathered_at)
 
     def check_points(self, points: Floats) -> None:
         super().check_points(points)
@@ -84,8 +90,8 @@ class Command(UserProblem):
                 commands = [[self._relocated(word) for word in words] for words in commands]
             return ProgramCalls(commands, self.timeout, SEED in self._command.slots)
 
-        reply, lock = self._pool.call(request)
-        self._review_files(lock)
+        reply, lock = self.tracker.call(lambda: self._pool.call(request))
+        self._remember_outputs(lock.outputs)
         return reply
 
     def how_to_reproduce(self, job: Job, call: SimulatorCall) -> str:
@@ -116,21 +122,11 @@ class Command(UserProblem):
         names = "|".join(map(re.escape, sorted(self._moved, key=len, reverse=True)))
         return re.sub(rf"(?<![\w./-])(?:{names})(?![\w./-])", lambda m: self._moved[m[0]], word)
 
-    def _review_files(self, lock: WorkdirLock) -> None:
-        """Note the program's outputs, and stop if its inputs are no longer those of the study."""
-        program, *others = self._bundle.files.values()
-        for file in others:
-            if file.path in lock.outputs - self._outputs and not file.output:
+    def _remember_outputs(self, outputs: set[Path]) -> None:
+        for file in list(self._bundle.files.values())[1:]:
+            if file.path in outputs - self._outputs and not file.output:
                 remember_output(self._command, file)
-        self._outputs |= lock.outputs
-        for name, file in self._bundle.inputs.items():
-            own = file.path in self._outputs or str(file.path) in lock.profile.written
-            is_input = file.path in lock.read and not own
-            if (is_input or file is program) and not file.is_unchanged():
-                raise RunError(
-                    f"{name} has changed since the run began, so its results would be mixed with "
-                    "those of another simulator. Start again: that makes a new study."
-                )
+                self._outputs.add(file.path)
 
     def _coordinates(self) -> tuple[str, ...]:
         """The names that stand for coordinates in the command."""
@@ -144,7 +140,7 @@ class Command(UserProblem):
         files, words = self._original.files, self._command.words
         program = next(iter(files))
         script = files.get(name := str(words[1][0])) if len(words) > 1 else None
-        if script and script.digest and self._original.is_system(files[program].path):
+        if script and script.digest and is_system(files[program].path, self._original.folder):
             program = name
         return Path(program).name
 
@@ -158,12 +154,11 @@ class Command(UserProblem):
             notices.append(Notice("command_with_shell_word", word=min(shell)))
         return tuple(notices)
 
-    def _texts(self) -> list[bytes]:
-        """What may name the program's scratch files."""
-        words = self._command.words
-        texts = [os.fsencode(piece) for word in words for piece in word if isinstance(piece, str)]
+    def _texts(self, pieces: list[str]) -> list[bytes]:
+        """What may name the program's scratch files: the command's text, and its files."""
+        texts = list(map(os.fsencode, pieces))
         for file in self._bundle.inputs.values():
-            if not self._bundle.is_system(file.path):
+            if not is_system(file.path, self._bundle.folder):
                 with suppress(OSError), file.path.open("rb") as content:
                     texts += [bytes(file.path), content.read(MOST_BYTES)]
         return texts

@@ -18,6 +18,7 @@ from rayconvex.atomic import write_atomically
 from rayconvex.isolation.code.command_files import cache_folder
 from rayconvex.isolation.code.function import importable_name, is_plain
 from rayconvex.isolation.code.sources import Sources
+from rayconvex.isolation.processes.bound_function import named_coordinates
 from rayconvex.isolation.processes.function_calls import FunctionCalls
 from rayconvex.isolation.processes.messages import CallingConvention
 from rayconvex.streams import Purpose
@@ -93,14 +94,21 @@ def _call(syntax: CallSyntax, request: FunctionCalls) -> tuple[str, str]:
     call = request.calls[0]
     key = int(Purpose.SIMULATION), int(call.replication), call.run, int(call.substream)
     rng = f"np.random.default_rng(np.random.SeedSequence({request.seed}, spawn_key={key}))"
-    point = _array(request.points if request.vectorized else request.points[0])
-    given = f"{point}, rng={rng}" if syntax.convention.rng_by_name else f"{point}, {rng}"
+    point = request.points if request.vectorized else request.points[0]
+    inputs, rng_name, _ = syntax.convention
+    parts = [_source(point)] if rng_name else [_source(point), rng]
+    if inputs:
+        parts = [f"{name}={_source(x)}" for name, x in named_coordinates(point, inputs).items()]
+    given = ", ".join([*parts, f"{rng_name}={rng}"] if rng_name else parts)
     if syntax.convention.from_class:
         return imports, f"{function}({arguments})({given})"
     return imports, f"{function}({', '.join(filter(None, [given, arguments]))})"
 
 
-def _array(points: Any) -> str:
+def _source(points: Any) -> str:
+    """A number or an array as Python source."""
+    if not isinstance(points, np.ndarray):
+        return repr(points)
     if points.size > _MOST_WRITTEN:
         np.save(content := io.BytesIO(), points)
         with suppress(OSError):

@@ -13,7 +13,7 @@ from rayconvex.arrays import Floats
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.linear_constraints import parse_constraints
 from rayconvex.notices import Notice
-from rayconvex.problems.base import Problem
+from rayconvex.problems.base import MOST_RUNS, Problem
 from rayconvex.problems.constrained import constraints_identity, refuse_broken
 from rayconvex.problems.outcomes import design_place
 from rayconvex.problems.settings_reader import SettingsReader
@@ -37,7 +37,7 @@ class SimOpt(Problem):
         given = SettingsReader(settings, KEYS)
         self.name = given.text("name", "SAN-1").upper()
         self.common = given.flag("common_random_numbers", True)
-        self.runs = given.count("runs", 1)
+        self.runs = given.count("runs", 1, MOST_RUNS)
         self._factors = given.mapping("factors")
         self._model_factors = given.mapping("model_factors")
         self._problem = self._make(_problem_class(self.name))
@@ -104,8 +104,12 @@ class SimOpt(Problem):
     def _objective(self, point: Floats, generators: list[Any]) -> float:
         from simopt.base import Solution
 
-        solution = Solution(self._region.vector(point), self._problem)
-        solution.attach_rngs(generators, copy=True)
+        vector = self._region.vector(point)
+        if hasattr(Solution, "attach_rngs"):
+            solution = Solution(vector, self._problem)
+            solution.attach_rngs(generators, copy=True)
+        else:  # SimOpt after its release 1.2.4.
+            solution = Solution(vector, deepcopy(generators))
         with np.errstate(all="ignore"):  # Models also compute gradients, which we do not use.
             self._problem.simulate(solution, self.runs)
         value = float(solution.objectives[:, 0].mean())

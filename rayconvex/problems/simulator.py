@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,10 @@ from rayconvex.isolation.code.function import (
     name_of,
     pack,
 )
-from rayconvex.isolation.processes.function_calls import BoundFunction, FunctionCalls, SimulatorCall
+from rayconvex.isolation.inputs.mentions import string_constants
+from rayconvex.isolation.inputs.tracker import InputTracker
+from rayconvex.isolation.processes.bound_function import BoundFunction
+from rayconvex.isolation.processes.function_calls import FunctionCalls, SimulatorCall
 from rayconvex.isolation.processes.loading import LoadFunction
 from rayconvex.isolation.processes.messages import CallFailure, CallResult, FunctionLoaded
 from rayconvex.isolation.processes.pool import ProcessPool
@@ -47,6 +51,11 @@ def make_simulator(settings: Mapping[str, Any], folder: Path, in_process: bool) 
 class _FunctionProblem(UserProblem):
     """f(point, rng, **arguments) -> number, or if vectorized f(points, rng, ...) -> numbers."""
 
+    def _named_inputs(self) -> dict[str, bool]:
+        """The coordinates' names, if they have any, each with whether it is an integer."""
+        names = self.names or ()
+        return dict(zip(names, np.resize(self.integer, len(names)).tolist(), strict=True))
+
     def _request(self, job: Job, calls: Sequence[SimulatorCall]) -> FunctionCalls:
         first, stop = min(call.start for call in calls), max(call.stop for call in calls)
         points = job.points[first:stop].astype(np.int64 if self.integer.all() else float)
@@ -59,6 +68,8 @@ class _FunctionProblem(UserProblem):
 
 class IsolatedFunction(_FunctionProblem):
     """A function that is called in child processes, in `folder`. `shipped` comes from a recipe."""
+
+    tracker: InputTracker
 
     def __init__(
         self,
@@ -78,16 +89,26 @@ class IsolatedFunction(_FunctionProblem):
     def identity(self) -> dict[str, Any]:
         packed = self._packed
         shared = self.shared_identity(packed.arguments, packed.sources.digests)
-        code = {"code": packed.fingerprint} if packed.fingerprint else {}
-        return {"_target_": self.name, **shared, **code}
+        identity = {"_target_": self.name, **shared}
+        if packed.fingerprint:
+            identity["code"] = packed.fingerprint
+        if inputs := self._syntax.convention.inputs:  # The names are then no mere labels.
+            identity["inputs"] = list(inputs)
+        return identity
 
     def recipe(self) -> Recipe:
-        folder = self._original.sources.bundle.folder
-        maker = partial(IsolatedFunction, folder=folder, shipped=(self._original, self._syntax))
-        return Recipe(self.plain_settings(), self.identity(), maker, folder)
+        sources = self._original.sources
+        bundle = replace(sources.bundle, variables=self.tracker.variables_to_ship())
+        packed = replace(self._original, sources=replace(sources, bundle=bundle))
+        maker = partial(IsolatedFunction, folder=bundle.folder, shipped=(packed, self._syntax))
+        settings = self.plain_settings()
+        return Recipe(settings, self.identity(), maker, bundle.folder, bundle.gathered_at)
 
     def attempt(self, job: Job, calls: Sequence[SimulatorCall]) -> ProcessReply:
-        reply, _ = self._pool.call(lambda one: self._request(job, calls[:1] if one else calls))
+        def request(only_one: bool) -> FunctionCalls:
+            return self._request(job, calls[:1] if only_one else calls)
+
+        reply, _ = self.tracker.call(lambda: self._pool.call(request))
         self._check_generator_use(reply)
         return reply
 
@@ -118,15 +139,28 @@ class IsolatedFunction(_FunctionProblem):
 
     def _open_pool(self, packed: PackedFunction, wants_fingerprint: bool = False) -> ProcessPool:
         self.name, self._packed = packed.name, packed
-        folder, modules = packed.sources.bundle.folder, packed.sources.modules
+        bundle, modules = packed.sources.bundle, packed.sources.modules
         load = LoadFunction(
-            self.name, packed.pickled, packed.pickled_arguments, modules, folder, wants_fingerprint
+            self.name,
+            packed.pickled,
+            packed.pickled_arguments,
+            modules,
+            bundle.folder,
+            self._named_inputs(),
+            packed.argument_texts,
+            wants_fingerprint,
+        )
+        strings = packed.texts.union(*(string_constants(m.content) for m in modules.values()))
+        self.tracker = InputTracker(
+            bundle, strings, packed.argument_texts, self.ignore, is_program=False
         )
         texts = [module.content for module in modules.values()]
         texts += [bytes(module.root / module.path) for module in modules.values()]
-        texts += [text.encode(errors="replace") for text in packed.texts]
+        texts += [text.encode(errors="replace") for text in packed.texts | packed.argument_texts]
         code = tuple(packed.sources.digests.items())
-        self._pool = ProcessPool(self.name, folder, code, texts, load, self.timeout)
+        self._pool = ProcessPool(
+            self.name, bundle.folder, code, texts, bundle.variables, load, self.timeout
+        )
         self.resources.callback(self._pool.close)
         return self._pool
 
@@ -141,7 +175,7 @@ class InProcessFunction(_FunctionProblem):
         target = settings["_target_"]
         self.name = name_of(target)
         arguments = checked_arguments(self.given.get("arguments", {}))
-        self._function = BoundFunction(self.name, target, arguments)
+        self._function = BoundFunction(self.name, target, arguments, self._named_inputs())
         self._syntax = CallSyntax.of(target, self._function.convention, arguments)
 
     def identity(self) -> dict[str, Any]:

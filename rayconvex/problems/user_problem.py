@@ -14,13 +14,14 @@ from rayconvex.arrays import Bools, Floats
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import Domain, integer_flags, names_or_default
 from rayconvex.geometry.linear_constraints import parse_constraints
+from rayconvex.isolation.inputs.tracker import InputTracker
 from rayconvex.isolation.processes.function_calls import SimulatorCall
 from rayconvex.isolation.processes.messages import CallFailure, CallResult
 from rayconvex.isolation.processes.output_buffer import OutputBuffer
 from rayconvex.isolation.processes.process import ProcessReply
 from rayconvex.isolation.runtime_dir import RuntimeDir
 from rayconvex.notices import Notice
-from rayconvex.problems.base import Problem
+from rayconvex.problems.base import MOST_RUNS, Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.problems.constrained import constraints_identity, refuse_broken
 from rayconvex.problems.outcomes import design_place, point_text
@@ -30,6 +31,7 @@ from rayconvex.validation import one_of
 KEYS = (
     *("_target_", "command", "bounds", "names", "response", "integer", "constraints", "arguments"),
     *("vectorized", "common_random_numbers", "runs", "files", "timeout", "retries", "on_error"),
+    "ignore",
 )
 
 
@@ -38,6 +40,8 @@ class UserProblem(Problem):
 
     concurrent = True
     own = True
+    #: None for a function that is called in this process.
+    tracker: InputTracker | None = None
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.given = given = SettingsReader(
@@ -55,8 +59,9 @@ class UserProblem(Problem):
         if self.timeout == 0:
             raise given.refusal("timeout", "a positive number of seconds, or null for no limit")
         self._retries = given.count("retries", 0, least=0)
-        self.runs = given.count("runs", 1)
+        self.runs = given.count("runs", 1, MOST_RUNS)
         self.data_files = given.texts("files", "[demand.csv]")
+        self.ignore = given.texts("ignore", "[status.txt,LICENCE_HOST]")
         self._read_region()
         #: What `close` undoes. It is also undone if the problem is dropped, or Python ends.
         self.resources = ExitStack()
@@ -149,7 +154,10 @@ class UserProblem(Problem):
         if failure is not None and len(results) < len(calls):
             message = self._explain(job, calls[len(results)], failure, tries)
         outputs, values, drew = _averaged(results, self.runs)
-        return Simulated(outputs, values, message, printed.text(), tuple(notices), seconds, drew)
+        used = self.tracker.used if self.tracker else frozenset()
+        return Simulated(
+            outputs, values, message, printed.text(), tuple(notices), seconds, drew, used
+        )
 
     def _calls(self, job: Job) -> list[SimulatorCall]:
         calls = []
@@ -182,14 +190,26 @@ class UserProblem(Problem):
         return message.encode(errors="backslashreplace").decode()
 
     def _read_region(self) -> None:
+        bounds = self._read_bounds()
         self.integer = integer_flags(self.given.get("integer"), self.names, "problem.integer")
-        bounds = self.given.get("bounds")
         self.domain = None if bounds is None else Domain.box(bounds, self.integer)
         if self.domain:
             self._check_dimension(self.domain.dim, "problem.bounds")
             self.integer = self.domain.integer
             names = names_or_default(self.names, self.domain.dim)
             self.domain = self.domain.cut(parse_constraints(self.given.get("constraints"), names))
+
+    def _read_bounds(self) -> Any:
+        """The bounds as pairs, also from SciPy's `Bounds`, or from a dict, which sets `names`."""
+        bounds = self.given.get("bounds")
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            return np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        if not isinstance(bounds, Mapping):
+            return bounds
+        self.names = self.names or tuple(map(str, bounds))
+        if set(self.names) != set(bounds):
+            raise self.given.refusal("bounds", f"a pair for each of the names {list(self.names)}")
+        return [bounds[name] for name in self.names]
 
     def _check_dimension(self, dim: int, source: str) -> None:
         counts = {

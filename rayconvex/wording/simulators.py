@@ -1,5 +1,6 @@
 """The notices about users' simulators."""
 
+from rayconvex.phrases import listed
 from rayconvex.wording.registry import words
 
 _OWN_SEED = (
@@ -20,6 +21,15 @@ def generator_unused(name: str) -> str:
     return (
         f"{name} returned a value without drawing from the generator that it is given. If it has "
         f"any noise, draw all of it from there. {_OWN_SEED}"
+    )
+
+
+@words
+def model_changed(name: str, changed: list[str]) -> str:
+    inputs = [f"the variable {item[1:]}" if item.startswith("$") else item for item in changed]
+    return (
+        f"This is a new study of {name}, because {listed(inputs)} "
+        f"{'has' if len(changed) == 1 else 'have'} changed. The earlier results stay in the folder."
     )
 
 

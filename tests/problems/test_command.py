@@ -42,6 +42,7 @@ def test_any_quoted_word_comes_back(words):
         (" -1.5e-3\r", (), [-0.0015]),
         ("1.0D+02", (), [100]),
         ('{"a": 1, "t": "x", "b": {"c": true}}', ("a", "b.c"), [1, 1]),
+        ('{"a": [1, 2], "b": "3"}', ("a.0", "a.1", "b"), [1, 2, math.nan]),
         ('{"a": -nan, "b": null, "c": 2}', ("a", "b", "c"), [math.nan, math.nan, 2]),
     ],
 )

@@ -3,13 +3,17 @@
 import collections
 import os
 import pickle
+import re
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import Bounds
 
+import rayconvex as rc
 from rayconvex.errors import InputError, RunError
 from rayconvex.problems.calls import Job
 from rayconvex.streams import Purpose, stream
@@ -217,6 +221,8 @@ def _slow(*values):
         (NOISY_SUM, {"integer": [0, 1]}, "problem.integer is"),
         (NOISY_SUM, {"vectorized": "no"}, "true or false"),
         (NOISY_SUM, {"timeout": 0}, "positive number of seconds"),
+        (NOISY_SUM, {"runs": 10**12}, "problem.runs.*at most 1,000,000"),
+        (NOISY_SUM, {"bounds": {"a": [0, 1]}, "names": ["b"]}, "a pair for each of the names"),
         (NOISY_SUM, {"retries": -1}, "at least 0"),
         (NOISY_SUM, {"on_error": "skipp"}, "Did you mean skip"),
         (NOISY_SUM, {"files": ["absent.csv"]}, "Cannot read .*absent.csv"),
@@ -359,3 +365,85 @@ def test_a_simulator_on_the_path_is_found(write, make, folder, monkeypatch, plac
         write(f"{place}/found.py", f"{NOISY_SUM} + 1")
         with pytest.raises(RunError, match="Install the same version"):
             recipe.make()
+
+
+@pytest.mark.parametrize(
+    ("signature", "message"),
+    [
+        (
+            "x, maximize=False",
+            r"generator as maximize.*def wrapped\(point, rng\): return f\(point\)",
+        ),
+        ("x, days=30", "generator as days"),
+        ("x, scale: float", "generator as scale"),
+        ("x, seed=0", r"generator as seed.*f\(point, seed=int\(rng.integers\(2\*\*32\)\)\)"),
+        ("x, *, rng=1", "generator as rng"),
+    ],
+)
+def test_a_flag_or_a_number_never_gets_the_generator(here, signature, message):
+    with pytest.raises(InputError, match=message):
+        here(f"def f({signature}): return 0")
+
+
+@pytest.mark.parametrize(
+    "signature", ["x, rng=None", "x, seed=None", "x, maximize=False, rng=None"]
+)
+def test_a_parameter_that_defaults_to_none_gets_the_generator(here, signature):
+    name = signature.split()[-1].partition("=")[0]
+    problem = here(f"def f({signature}): return np.random.default_rng({name}).normal()")
+    assert run_at(problem, [0]).values[0, 0] == stream(0, Purpose.SIMULATION, 0, 0, 0).normal()
+
+
+@pytest.mark.parametrize(
+    ("source", "vectorized"),
+    [
+        ("def f(a, b): return 10 * len(range(a)) + b", False),
+        ("def f(b, rng, a, shift=0): return 10 * a + b + 0 * rng.normal()", False),
+        ("def f(a, b, seed=None): return 10 * a + b + 0 * seed.normal()", True),
+    ],
+)
+def test_a_function_of_named_inputs(here, source, vectorized):
+    bounds = {"a": (0, 9), "b": (0, 9)}
+    problem = here(source, bounds=bounds, integer=["a"], vectorized=vectorized)
+    assert run_at(problem, POINTS).values[:, 0].tolist() == [1, 23, 45]
+
+
+@pytest.mark.slow
+def test_the_order_of_named_inputs_is_part_of_the_identity_and_of_the_line_to_paste(simulator):
+    one, other = (simulator("def f(a, b): return a / b", names=list(n)) for n in ("ab", "ba"))
+    assert one.identity() != other.identity()
+    assert "model.f(b=0.0, a=1.0)" in run_at(other, POINTS).failure
+
+
+@pytest.mark.parametrize("names", [["a", "b"], ["a", "b", "c"]])
+def test_named_inputs_without_names_get_the_line_to_write(names):
+    function = eval(f"lambda {', '.join(names)}: {' + '.join(names)}")
+    with pytest.raises((InputError, RunError), match=re.escape(f"names={names}")):
+        rc.search(function, [[0, 1]] * len(names))
+
+
+def test_bounds_as_a_dict_or_from_scipy():
+    def cap(a, b):
+        return -(a**2) - b**2
+
+    pairs = rc.search(cap, [[0, 1], [2, 3]], 200, names=["b", "a"])
+    assert pairs.label == "not convex"
+    assert str(rc.search(cap, {"b": (0, 1), "a": (2, 3)}, 200)) == str(pairs)
+    assert str(rc.search(cap, Bounds([0, 2], [1, 3]), 200, names=["b", "a"])) == str(pairs)
+
+
+@pytest.mark.parametrize(
+    ("entry", "shown"),
+    [("(x[0], 0.1)", "delay.0, delay.1"), ("np.zeros(50)", "delay"), ("'1.5'", "delay")],
+)
+def test_an_output_that_is_no_plain_number_is_not_dropped_in_silence(entry, shown):
+    function = eval(f"lambda x, rng: {{'delay': {entry}, 'usage': x[0], 'note': 'fine'}}")
+    with pytest.raises(RunError, match=re.escape(f"one of: {shown}, usage.")):
+        rc.search(function, [[0, 1]])
+
+
+def test_the_manuals_way_to_seed_another_library():
+    manual = (Path(__file__).parents[2] / "docs/simulators.md").read_text(encoding="utf-8")
+    (seed,) = re.findall(r"seed that with\s+`(.*?)`", manual)
+    function = eval(f"lambda x, rng: __import__('random').Random({seed}).gauss(-9 * x[0] ** 2)")
+    assert rc.search(function, [[0, 3]], 300).label == "not convex"

@@ -6,12 +6,14 @@ import shutil
 import socket
 import sys
 import tempfile
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
 from rayconvex.errors import InputError
+from rayconvex.isolation.code.digests import file_digest
 
 _MOST_SENT = 200_000_000
 _SYSTEM = ("/usr", "/bin", "/sbin", sys.base_prefix, os.environ.get("SYSTEMROOT", "/usr"))
@@ -33,6 +35,8 @@ class BundledFile:
     output: bool = False
     #: Whether calls use `content` and not the file, so that an edit does not reach them.
     from_memory: bool = False
+    #: Whether calls are known to depend on it, as against its only being named in a command.
+    required: bool = True
 
     @classmethod
     def read(cls, root: Path, place: str, from_memory: bool = False) -> "BundledFile":
@@ -54,6 +58,10 @@ class Bundle:
     folder: Path
     files: dict[str, BundledFile]
     machine: str = field(default_factory=lambda: socket.gethostname())
+    #: In nanoseconds. It counts as the start of the run.
+    gathered_at: int = field(default_factory=time.time_ns)
+    #: Environment variables that the code names, for nodes on which they are not set.
+    variables: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def digests(self) -> dict[str, str]:
@@ -67,7 +75,11 @@ class Bundle:
         """The same with the inputs' content, except for very large files and the system's own."""
         files = dict(self.files)
         for name, file in self.inputs.items():
-            if file.content is not None or self.is_system(file.path) or not file.is_unchanged():
+            if (
+                file.content is not None
+                or is_system(file.path, self.folder)
+                or not file.is_unchanged()
+            ):
                 continue
             if file.path.stat().st_size <= _MOST_SENT:
                 content, executable = (
@@ -104,11 +116,12 @@ class Bundle:
         files |= {name: replace(inputs[name], path=copy / place) for name, place in copied.items()}
         return replace(self, folder=copy, files=files)
 
-    def is_system(self, path: Path) -> bool:
-        """Whether a file belongs to an installation, without which a copy of it would not run."""
-        marks = (path.parent.parent / "pyvenv.cfg", path.parent.parent / "conda-meta")
-        outside = not path.is_relative_to(self.folder)
-        return any(map(Path.exists, marks)) or (outside and any(map(path.is_relative_to, _SYSTEM)))
+
+def is_system(path: Path, folder: Path) -> bool:
+    """Whether a file belongs to an installation, and not to the user who works in `folder`."""
+    marks = (path.parent.parent / "pyvenv.cfg", path.parent.parent / "conda-meta")
+    outside = not path.is_relative_to(folder)
+    return any(map(os.path.exists, marks)) or (outside and any(map(path.is_relative_to, _SYSTEM)))
 
 
 def data_path(name: str) -> str:
@@ -127,18 +140,6 @@ def unreadable(error: OSError, simulator: str) -> InputError:
         f"Cannot read {error.filename} ({error.strerror}), which {simulator} needs. "
         "Check its name and permissions."
     )
-
-
-def file_digest(path: Path) -> str:
-    """A file's SHA-256. It is read again only if its status has changed."""
-    status = path.stat()
-    return _digest(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-
-
-@lru_cache(maxsize=8_192)
-def _digest(path: Path, *status: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @lru_cache(maxsize=8)  # The recipes of a sweep then share one copy.

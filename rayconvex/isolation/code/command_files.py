@@ -12,11 +12,13 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from rayconvex import system
 from rayconvex.atomic import write_atomically
 from rayconvex.errors import InputError
-from rayconvex.isolation.code.bundle import Bundle, BundledFile, data_path, file_digest, unreadable
+from rayconvex.isolation.code.bundle import Bundle, BundledFile, data_path, unreadable
+from rayconvex.isolation.code.digests import file_digest
 from rayconvex.isolation.code.imports import needed_files
 from rayconvex.isolation.command_template import CommandTemplate
 
@@ -24,10 +26,10 @@ from rayconvex.isolation.command_template import CommandTemplate
 def gather_files(command: CommandTemplate, folder: Path, data_files: Sequence[str]) -> Bundle:
     """The command's files, by the names that it uses. The first is its executable."""
 
-    def entry(name: str, path: Path, digest: str | None, output: bool = False) -> BundledFile:
+    def entry(name: str, path: Path, digest: str | None, **flags: Any) -> BundledFile:
         inside = path.is_relative_to(folder) and not Path(name).is_absolute()
         place = path.relative_to(folder).as_posix() if inside else None
-        return BundledFile(path, digest, place, output=output)
+        return BundledFile(path, digest, place, **flags)
 
     program = str(command.words[0][0])
     try:
@@ -41,7 +43,7 @@ def gather_files(command: CommandTemplate, folder: Path, data_files: Sequence[st
                 files.setdefault(name, entry(name, path, known.read_text() or None, output=True))
             else:
                 digest = file_digest(path) if _is_file(path) else None
-                files.setdefault(name, entry(name, path, digest))
+                files.setdefault(name, entry(name, path, digest, required=name.endswith(".py")))
     except OSError as error:
         raise unreadable(error, program) from None
     return Bundle(folder, files)

@@ -30,8 +30,9 @@ class PackedFunction:
     #: As JSON data. One that is more than numbers, text and lists is its type and fingerprint.
     arguments: dict[str, Any]
     sources: Sources
-    #: The strings in the function and its arguments, which may name its files.
+    #: The strings in a pickled function, and those in the arguments. They may name its files.
     texts: frozenset[str]
+    argument_texts: frozenset[str]
     #: Whether the user's modules could not be pickled, and are imported from their files.
     imports_anew: bool = False
 
@@ -47,12 +48,12 @@ def pack(
     """Pack a dotted name or a callable. Raises InputError if it cannot be found or pickled."""
     name = target if isinstance(target, str) else name_of(target)
     imports: set[str] = set()
-    texts = _fingerprint(arguments, name).texts
+    texts, given = frozenset[str](), argument_texts(arguments)
     function = digest = None
     anew = False
     if not isinstance(target, str):
         function, fingerprint, anew = _pickle(target, name, imports)
-        digest, texts = fingerprint.digest, texts | fingerprint.texts
+        digest, texts = fingerprint.digest, frozenset(fingerprint.texts)
     described = {
         key: json.loads(json.dumps(value))
         if is_plain(value)
@@ -65,7 +66,7 @@ def pack(
         packed_arguments = _pickle(arguments, "problem.arguments", imports)[0]
     sources = Sources.gather(folder, None if function else name, imports, data_files)
     return PackedFunction(
-        name, function, digest, packed_arguments, described, sources, frozenset(texts), anew
+        name, function, digest, packed_arguments, described, sources, texts, given, anew
     )
 
 
@@ -99,6 +100,11 @@ def checked_arguments(value: object) -> dict[str, Any]:
         )
     tidy: dict[str, Any] = _canonical(dict(value))
     return tidy
+
+
+def argument_texts(arguments: Mapping[str, Any]) -> frozenset[str]:
+    """The strings and paths anywhere in the arguments' values."""
+    return frozenset(_fingerprint(list(arguments.values()), "problem.arguments").texts)
 
 
 def is_plain(value: object) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rayconvex.errors import InputError
-from rayconvex.isolation.code.bundle import Bundle, BundledFile, data_path, file_digest, unreadable
+from rayconvex.isolation.code.bundle import Bundle, BundledFile, data_path, unreadable
+from rayconvex.isolation.code.digests import file_digest
 from rayconvex.isolation.code.imports import ModuleSource, is_library, needed_files, root_of
 
 

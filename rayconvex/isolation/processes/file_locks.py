@@ -17,9 +17,10 @@ from rayconvex.isolation.processes.messages import DEPTH_VARIABLE, LockWait, Sen
 
 # The events that change a file, with the place of its path among their arguments.
 _CHANGES = {"os.rename": 1, "os.remove": 0, "os.symlink": 1, "os.link": 1, "shutil.rmtree": 0}
-_STARTS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork"}
+#: The events that start another process.
+PROGRAM_EVENTS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork"}
 _LOCKS = {"fcntl.flock", "fcntl.lockf", "msvcrt.locking"}
-_EVENTS = frozenset({"open", *_CHANGES, *_STARTS, *_LOCKS})
+_EVENTS = frozenset({"open", *_CHANGES, *PROGRAM_EVENTS, *_LOCKS})
 _MOST_LOCKS = 1_000
 
 
@@ -68,7 +69,7 @@ class FileLocks:
             return
         self._in_hook.now = True
         try:
-            if event in _STARTS:
+            if event in PROGRAM_EVENTS:
                 self._starts_programs = True
             elif event in _LOCKS:
                 self._has_own_locks = True

@@ -15,13 +15,11 @@ from typing import Any
 
 from rayconvex.errors import InputError
 from rayconvex.isolation.code.imports import ModuleSource
-from rayconvex.isolation.processes.function_calls import (
-    BoundFunction,
-    describe_error,
-    user_traceback,
-)
+from rayconvex.isolation.inputs.recorder import AccessRecorder
+from rayconvex.isolation.processes.bound_function import BoundFunction
 from rayconvex.isolation.processes.messages import CallFailure, FunctionLoaded
 from rayconvex.isolation.processes.server import ServerState
+from rayconvex.isolation.processes.tracebacks import describe_error, user_traceback
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,10 @@ class LoadFunction:
     pickled_arguments: bytes
     modules: Mapping[str, ModuleSource]
     folder: Path
+    #: The coordinates' names, each with whether it is an integer.
+    inputs: Mapping[str, bool]
+    #: The strings in the arguments.
+    argument_texts: frozenset[str]
     wants_fingerprint: bool = False
 
     def execute(self, state: ServerState) -> None:
@@ -45,7 +47,10 @@ class LoadFunction:
             state.send(CallFailure(str(error)))
 
     def _load(self, state: ServerState) -> FunctionLoaded:
-        self._prepare_imports()
+        if state.recorder is None:
+            self._prepare_imports()
+            state.recorder = AccessRecorder(state.folder, state.send)
+        state.recorder.restart(self.argument_texts)
         try:
             function = self._import() if self.pickled is None else _unpickle(self.pickled)
             arguments = pickle.loads(self.pickled_arguments)
@@ -60,7 +65,7 @@ class LoadFunction:
 
             digest = Fingerprint(function).digest
         with state.file_locks:
-            state.function = bound = BoundFunction(self.name, function, arguments)
+            state.function = bound = BoundFunction(self.name, function, arguments, self.inputs)
             written = set(state.file_locks.held)
         if written:
             import psutil
@@ -70,8 +75,6 @@ class LoadFunction:
 
     def _prepare_imports(self) -> None:
         """Run as a script in the user's folder would, leaving no bytecode there to go stale."""
-        if any(isinstance(finder, _MemoryFinder) for finder in sys.meta_path):
-            return
         for name, module in self.modules.items():
             if name in sys.modules:
                 raise InputError(

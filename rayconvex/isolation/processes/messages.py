@@ -1,7 +1,7 @@
 """What a simulator process reports to its parent."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 #: The environment variable that counts how many studies deep a process is nested.
@@ -38,8 +38,10 @@ class CallFailure(NamedTuple):
 class CallingConvention(NamedTuple):
     """How a function takes its point, its generator and `problem.arguments`."""
 
-    #: Whether it takes its generator as `rng=`.
-    rng_by_name: bool = False
+    #: If it takes each coordinate by its name: the names, each with whether it is an integer.
+    inputs: Mapping[str, bool] = {}
+    #: The keyword for its generator. With none, that follows the point, unless there are `inputs`.
+    rng_name: str | None = None
     #: Whether it is a class, which takes the arguments and whose instance is called.
     from_class: bool = False
 
@@ -51,6 +53,16 @@ class FunctionLoaded(NamedTuple):
     fingerprint: str | None
     #: The files that its class wrote when it was instantiated.
     written_files: tuple[str, ...]
+
+
+class Access(NamedTuple):
+    """Python code has used something for the first time."""
+
+    #: "read" or "write" for a file, "variable" or "library variable", or "program" for any start.
+    kind: str
+    name: str
+    #: When a file that is read had last been changed, or None if it was not there.
+    changed_at: int | None = None
 
 
 class LockWait(NamedTuple):

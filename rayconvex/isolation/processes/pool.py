@@ -4,13 +4,14 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from rayconvex.errors import InputError, RunError
 from rayconvex.isolation.processes.messages import (
     DEPTH_VARIABLE,
+    Access,
     AppendOnlyFiles,
     FunctionLoaded,
     LockConflict,
@@ -74,6 +75,7 @@ class ProcessPool:
         folder: Where the calls run.
         code: Stands for all that a process imports. Pools with equal code share their processes.
         texts: The simulator's code and arguments, which may name its scratch files.
+        variables: Environment variables to set, unless this process has them.
         load: For a Python function, the request that loads it. None for a program.
         timeout: The seconds that one call of a function may take.
     """
@@ -84,11 +86,12 @@ class ProcessPool:
         folder: Path,
         code: Hashable,
         texts: Iterable[bytes],
+        variables: Mapping[str, str],
         load: object = None,
         timeout: float | None = None,
     ) -> None:
         self._name, self._folder, self._load_request, self._timeout = name, folder, load, timeout
-        self._environment = _child_environment(name, python=load is not None)
+        self._environment = {**variables, **_child_environment(name, python=load is not None)}
         self._path = [str(path) for entry in sys.path if (path := Path(entry).resolve()) != folder]
         self._key = os.getpid(), name, folder, code, *self._path, *self._environment.items()
         self._closed = threading.Event()
@@ -96,6 +99,8 @@ class ProcessPool:
         self._callers = 0
         self._caller_left = threading.Condition(_lock)
         self._printed_at_load = OutputBuffer()
+        #: What loads, and requests whose results were not valid, have used.
+        self._unreported: list[Access] = []
         with _lock:
             if self._key not in _shared:
                 runtime_dir = RuntimeDir()
@@ -128,6 +133,11 @@ class ProcessPool:
             while lock is None or not lock.results_valid:
                 with self._shared.guard.locked(self._closed, lock) as lock:
                     reply = self._request(make_request(lock.profile.probing), lock)
+                with _lock:
+                    if lock.results_valid:
+                        reply.messages[:0], self._unreported = self._unreported, []
+                    else:
+                        self._unreported += reply.of_type(Access)
             waits = [("written", wait.path) for wait in reply.of_type(LockWait) if wait.path]
             if serial := lock.profile.serial or next(iter(waits), None):
                 cause, path = serial
@@ -194,6 +204,7 @@ class ProcessPool:
         reply = entry.process.request(self._load_request, timeout)
         with _lock:
             self._printed_at_load.add(reply.printed.content())
+            self._unreported += reply.of_type(Access)
         if reply.failure is None:
             (loaded,) = reply.of_type(FunctionLoaded)
             # Files that stay shared may be another problem's by the next call, and are made anew.

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from rayconvex import system
 from rayconvex.isolation.processes.exit_status import exit_failure, memory_kills, timeout_failure
 from rayconvex.isolation.processes.messages import CallFailure, CallResult, write_all
-from rayconvex.isolation.processes.named_outputs import flattened, names_and_values
+from rayconvex.isolation.processes.named_outputs import flattened, names_and_values, other_outputs
 from rayconvex.isolation.processes.output_buffer import OutputBuffer, last_lines
 from rayconvex.isolation.processes.server import ServerState
 
@@ -86,11 +86,12 @@ def read_answer(line: str) -> tuple[tuple[str, ...], list[list[float]]]:
         mapping = None
     if not isinstance(mapping, dict):
         raise ValueError(f"{shown}, which is no number")
-    found = {
-        name: [math.nan if value is None else float(value)]
-        for name, value in flattened(mapping)
-        if value is None or isinstance(value, float | bool)
-    }
+    found = {}
+    for name, value in flattened(mapping):
+        if isinstance(value, float | bool):
+            found[name] = [float(value)]
+        else:
+            found |= other_outputs(name, value, 1)
     try:
         return names_and_values(found)
     except ValueError as error:

@@ -5,12 +5,11 @@ import math
 import numbers
 import reprlib
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from rayconvex.isolation.processes.named_outputs import flattened, names_and_values
+from rayconvex.isolation.processes.named_outputs import flattened, names_and_values, other_outputs
 
 
 def read_result(result: object, count: int) -> tuple[tuple[str, ...], list[list[float]]]:
@@ -27,8 +26,10 @@ def read_result(result: object, count: int) -> tuple[tuple[str, ...], list[list[
             raise
     found = {}
     for name, value in flattened(mapping):
-        with suppress(ValueError):  # Text and the like are no outputs.
+        try:
             found[name] = [math.nan] * count if value is None else _real_values(value, count)
+        except ValueError:
+            found |= other_outputs(name, value, count)
     each = f" for each of {count} points" if count > 1 else ""
     try:
         return names_and_values(found)

@@ -34,8 +34,9 @@ class ServerState:
     #: Where the calls run.
     folder: Path
     file_locks: FileLocks
-    #: The `BoundFunction` that is loaded, if there is one.
+    #: For a Python simulator: its `BoundFunction` and its `AccessRecorder`.
     function: Any = None
+    recorder: Any = None
 
 
 def main(own_folder: str) -> None:

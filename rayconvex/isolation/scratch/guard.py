@@ -41,6 +41,12 @@ class WorkdirLock:
     #: Set on release: the files that were read, and those that are the simulator's outputs.
     read: set[Path] = field(default_factory=set)
     outputs: set[Path] = field(default_factory=set)
+    #: The folders in which every read is seen.
+    observed: Collection[Path] = ()
+
+    def may_have_read(self, path: Path) -> bool:
+        """Whether the calls read this file, or could have done so unseen."""
+        return path in self.read or path.parent not in self.observed or path.is_symlink()
 
 
 class ScratchGuard:
@@ -94,6 +100,7 @@ class ScratchGuard:
                 yield lock
             finally:
                 watcher.end(seen)
+            lock.observed = watcher.observed
             self._evaluate(lock, seen, watcher.history, was_alone())
 
     def close(self) -> None:

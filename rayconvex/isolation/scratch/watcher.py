@@ -65,6 +65,8 @@ class FolderWatcher:
         self.history = FileActivity()
         self._recording = [self.history]
         self._folders: dict[int, Path] = {}
+        #: The folders that have events, and those whose listings are compared.
+        self.observed: set[Path] = set()
         self._listed: set[Path] = set()
         self._events = _open_inotify()
 
@@ -118,7 +120,7 @@ class FolderWatcher:
                 add_watch = ctypes.CDLL(None).inotify_add_watch
                 number = add_watch(self._events, os.fsencode(folder), _WATCHED)
             if number >= 0:
-                self._folders.setdefault(number, folder)
+                self.observed.add(self._folders.setdefault(number, folder))
             elif os.access(folder, os.R_OK):
                 self._listed.add(folder)
 
