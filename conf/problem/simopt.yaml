@@ -7,3 +7,4 @@ factors: {}                  # the problem's factors
 model_factors: {}            # its model's: +problem.model_factors.purchase_price=4
 common_random_numbers: true
 runs: 1                      # runs averaged into one replication
+log_scale: null              # the names of the inputs to compare on a log scale

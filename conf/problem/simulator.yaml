@@ -15,3 +15,4 @@ ignore: []                   # files and variables whose changes make no new stu
 timeout: null                # seconds for one call
 retries: 0                   # further tries of a failed call, with the same random numbers
 on_error: fail               # or skip, which leaves that replication out
+log_scale: null              # the names of the inputs to compare on a log scale
