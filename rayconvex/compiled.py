@@ -8,6 +8,7 @@ arithmetic in the same order, so no result depends on which of them ran.
 
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, update_wrapper
@@ -24,6 +25,8 @@ _lock = threading.Lock()
 #: The seconds that may still be spent without numba.
 _patience = 0.2
 _quiet = False
+#: The seconds that this process has spent on loading numba, and on getting machine code.
+_loading_seconds = 0.0
 
 
 def compiled(function: Function) -> Function:
@@ -55,6 +58,11 @@ def compile_quietly() -> None:
     _quiet = True
 
 
+def work_clock() -> float:
+    """Seconds, as `time.perf_counter` counts them, but without those spent on compiling."""
+    return time.perf_counter() - _loading_seconds
+
+
 class _Kernel:
     def __init__(
         self,
@@ -84,9 +92,12 @@ class _Kernel:
 
     def native(self, *arguments: Any) -> Any:
         """Call the machine code, whatever it costs to get it."""
+        global _loading_seconds
         with _lock:
             if self._native is None:
+                started = time.perf_counter()
                 self._native = _load(self.function, self._allocates, arguments)
+                _loading_seconds += time.perf_counter() - started
         return self._native(*arguments)
 
 

@@ -12,6 +12,8 @@ from rayconvex.store.record import StudyRecord
 Values = tuple[str, ...]
 Item = TypeVar("Item")
 
+#: Studies that differ only in these repeat one setting.
+SEED_KEYS = ("seed", "sampling_seed")
 # The paper's order, and not the alphabet's.
 _ESTIMATOR_PLACES = {name: place for place, name in enumerate(ESTIMATORS)}
 
@@ -20,7 +22,7 @@ _ESTIMATOR_PLACES = {name: place for place, name in enumerate(ESTIMATORS)}
 class StoredSweep:
     """An experiment's studies or its searches, and the fewest keys that tell them apart.
 
-    The seed is never among the keys.
+    Seeds are never among the keys.
     """
 
     name: str
@@ -30,6 +32,14 @@ class StoredSweep:
     @property
     def searches(self) -> bool:
         return self.records[0].kind == "search"
+
+    @property
+    def seed_keys(self) -> list[str]:
+        """The seeds that tell its studies apart, beyond `keys`."""
+        found = ["seed"] if len(grouped(self.records, ["seed"])) > 1 else []
+        if len(grouped(self.records, SEED_KEYS)) > len(grouped(self.records, ["seed"])):
+            found.append("sampling_seed")
+        return found
 
     @property
     def shape(self) -> str:
@@ -50,8 +60,8 @@ def sweeps(records: Sequence[StudyRecord]) -> list[StoredSweep]:
             members.setdefault((name, record.kind), []).append(record)
     found = []
     for (name, _), studies in sorted(members.items()):
-        keys = [key for key in label_keys(studies) if key not in ("seed", "experiment")]
-        found.append(StoredSweep(name, _in_order(studies, [*keys, "seed"]), keys))
+        keys = [key for key in label_keys(studies) if key not in (*SEED_KEYS, "experiment")]
+        found.append(StoredSweep(name, _in_order(studies, [*keys, *SEED_KEYS]), keys))
     return found
 
 
@@ -82,7 +92,7 @@ def grouped(records: Iterable[StudyRecord], keys: Sequence[str]) -> dict[Values,
 
 def values_of(record: StudyRecord, keys: Sequence[str]) -> Values:
     """The record's settings for these keys, as text."""
-    return tuple(value_text(record.settings.get(key)) for key in keys)
+    return tuple(value_text(_setting(record, key)) for key in keys)
 
 
 def label(keys: Sequence[str], values: Values) -> str:
@@ -100,8 +110,13 @@ def spread_out(items: Sequence[Item], most: int) -> list[Item]:
     return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]
 
 
+def _setting(record: StudyRecord, key: str) -> object:
+    """`sampling_seed` is stored only where it differs from `seed`."""
+    return record.settings.get(key, record.settings["seed"] if key == "sampling_seed" else None)
+
+
 def _in_order(records: Iterable[StudyRecord], keys: Sequence[str]) -> list[StudyRecord]:
-    return sorted(records, key=lambda r: [_rank(r.settings.get(key)) for key in keys])
+    return sorted(records, key=lambda r: [_rank(_setting(r, key)) for key in keys])
 
 
 def _rank(value: object) -> tuple[int, float, str]:

@@ -1,0 +1,1 @@
+"""Judge a sweep's estimators by their distance from a reference probability."""
