@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from rayconvex.phrases import counted
 from rayconvex.presentation.badges import outcome_of, tally, tally_text
 from rayconvex.presentation.figures.axes import ProbabilityScale
-from rayconvex.presentation.figures.design_means import read_means
-from rayconvex.presentation.figures.picture import TONE_COLOURS, Picture
+from rayconvex.presentation.figures.picture import OUTCOME_COLOURS, Picture
+from rayconvex.presentation.figures.point_means import PointMeans
 from rayconvex.presentation.figures.rendering import file_of
+from rayconvex.presentation.figures.stored import read_plot_data
 from rayconvex.presentation.figures.traces import read_traces
 from rayconvex.presentation.figures.witness import Highlight, draw_profile
 from rayconvex.store.reader import Results
@@ -31,7 +32,7 @@ def draw_probabilities(axes: Axes, results: Results, records: list[StudyRecord])
     for record, log in zip(records, logs, strict=True):
         bases = counted(record.settings["problem.bases"], "base")
         name = f"{bases}: {tally_text(tally([record]), scoped=True)}"
-        x, colour = traces[record.id]["iteration"], TONE_COLOURS[outcome_of(record)]
+        x, colour = traces[record.id]["iteration"], OUTCOME_COLOURS[outcome_of(record)]
         axes.plot(x, scale.heights(log), color=colour, label=name)
     scale.apply(axes)
     axes.set(xlabel="iteration", title="Is response time convex in the bases?")
@@ -39,13 +40,14 @@ def draw_probabilities(axes: Axes, results: Results, records: list[StudyRecord])
 
 def draw_worst_segment(axes: Axes, results: Results, record: StudyRecord) -> None:
     """Of the design's segments, the one whose midpoint lies highest above its chord."""
-    data = read_means(results, record)
-    assert data is not None
+    data = read_plot_data(results, record)
+    assert isinstance(data, PointMeans)
+    assert record.result is not None
     segments = np.arange(len(data.points)).reshape(-1, 3)
     segment = segments[np.argmax(data.means[segments] @ [-0.5, 1, -0.5])]
-    means, errors = data.means[segment], data.errors_along(segment)
-    chord = Highlight(np.array([1, 0, 2]), np.array([[1, -0.5, -0.5]]), proven=True)
-    draw_profile(axes, np.arange(3.0), means, errors, [chord], "minutes")
+    means, errors = data.means[segment], data.errors_without(segment, np.vander(np.arange(3.0), 2))
+    chord = Highlight(np.arange(3), np.array([[-0.5, 1, -0.5]]), judged=1)
+    draw_profile(axes, record.result.question, np.arange(3.0), means, errors, [chord])
     axes.set_xticks([0, 1, 2], ["one layout", "halfway", "another"])
     axes.set(xlabel="positions of the bases", title="With 3 bases, it bends the wrong way")
 

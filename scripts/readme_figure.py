@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from rayconvex.presentation.figures.plot import pictures
 from rayconvex.presentation.figures.rendering import file_of
-from rayconvex.presentation.figures.search import SearchData, chords_picture
 from rayconvex.store.reader import Results
 
 IMAGE = Path(__file__).resolve().parents[1] / "docs/images/search.png"
@@ -21,8 +21,7 @@ def main() -> None:
         survey = results.survey(record)
     if not (record.result and record.result.witness and survey):
         sys.exit("The search found no violation, so there is no profile to draw.")
-    picture = chords_picture(SearchData(record, record.result, survey))
-    assert picture is not None
+    picture = pictures(record.result, survey)[0]
     IMAGE.write_bytes(file_of(picture, "png", dpi=170))
     print(IMAGE)
 

@@ -16,9 +16,8 @@ def main(arguments: Sequence[str]) -> int:
 
     from rayconvex.api.report import write_report
     from rayconvex.presentation.columns import print_unwrapped
-    from rayconvex.presentation.progress import warn
 
-    written = write_report(options.folder, options.output, options.figures, options.study, warn)
+    written = write_report(options.folder, options.output, options.figures, options.study)
     print_unwrapped("\n".join(map(str, written)))
     return 0
 
@@ -32,9 +31,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add(
-        "folder", metavar="FOLDER", help="the output of `run`, `search` or `check`: a path or a URL"
-    )
+    add("folder", metavar="FOLDER", help="a results folder: a path or a URL")
     add("-o", "--output", metavar="FILE", help="the page to write (default: FOLDER/report.html)")
     add(
         "--figures",

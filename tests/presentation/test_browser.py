@@ -80,6 +80,7 @@ def test_the_papers_script_runs_every_experiment(opened, tmp_path, pytestconfig)
     subprocess.run([root / "scripts/paper", "out", "iterations=3"], cwd=tmp_path, check=True)
     page = opened(tmp_path / "out/report.html")
     experiments = sorted(path.stem for path in (root / "conf/experiment").glob("*.yaml"))
+    experiments.remove("estimators")  # It is for `compare`, and takes minutes.
     assert page.locator("h3 a").all_inner_texts() == experiments
     ran = {
         tuple(record.settings[key] for key in ("problem", "dim", "estimator"))
@@ -107,7 +108,7 @@ def test_users_names_stay_text(opened, tmp_path):
     first, second = (results := Results(tmp_path / "out")).studies()
     changes = {"problem_warnings": (markup, f"`{markup}`"), "error": markup, "status": "failed"}
     records = [replace(first, experiments=(markup,), response="\x00", **changes), second]
-    (tmp_path / "page.html").write_text(Page(results, {}).render(records, "<b>&"), "utf-8")
+    (tmp_path / "page.html").write_text(Page(results, []).render(records, "<b>&"), "utf-8")
     page = opened(tmp_path / "page.html")
     assert page.inner_text("h1") == "<b>&"
     assert page.locator("script, img[src=x]").count() == 0
@@ -124,7 +125,7 @@ def test_a_checked_file_shows_its_witness(report, tmp_path):
     page = report(tmp_path / "out")
     assert page.inner_text("td.verdict").split("\n")[:2] == ["not convex", "assuming normal noise"]
     assert "above the chord" in page.inner_text("body")
-    assert {"dose", "growth", "witness"} <= figure_text(page, "Means along")
+    assert {"dose", "mean growth", "witness"} <= figure_text(page, "Means along")
 
 
 def test_a_small_probability_that_is_undecided_never_reads_as_not_convex(report, tmp_path):
@@ -164,7 +165,7 @@ def test_two_thousand_studies_make_a_short_small_page(opened, tmp_path):
         varied(answers[rate % 3], n, **{"problem.rate": rate}, estimator=estimator, seed=seed)
         for n, (rate, estimator, seed) in enumerate(product(range(500), "ab", range(2)))
     ]
-    (path := tmp_path / "page.html").write_text(Page(Results(tmp_path), {}).render(records, "many"))
+    (path := tmp_path / "page.html").write_text(Page(Results(tmp_path), []).render(records, "many"))
     page = opened(path)
     counts = ["668 convex", "668 undecided", "664 not convex"]
     assert page.locator("body > p > .badge b").all_inner_texts() == counts

@@ -71,7 +71,7 @@ def test_the_function_returns_the_page_and_leaves_matplotlib_as_it_was(folder, t
 
 
 def test_an_experiments_name_cannot_lead_a_figure_out_of_the_folder(folder, records):
-    made = Page(Results(folder), {})
+    made = Page(Results(folder), [])
     made.render([records[0], replace(records[1], experiments=("../../up",))], "results")
     assert len(made.pictures) == 4
     assert not any({"/", "."} & set(stem) for stem in made.pictures)
@@ -80,10 +80,10 @@ def test_an_experiments_name_cannot_lead_a_figure_out_of_the_folder(folder, reco
 def test_an_unfinished_sweep_shows_what_it_has(folder, records):
     failed = replace(records[0], status="failed", error="It broke.\n  <paste>", iterations=900)
     waiting = replace(records[1], status="waiting", estimate=None, result=None, rows=0)
-    text = Page(Results(folder), {}).render([failed, waiting], "results")
+    text = Page(Results(folder), []).render([failed, waiting], "results")
     for part in ("1 failed", "It broke.\n  &lt;paste&gt;", "iteration 200 of 900", ">no answer<"):
         assert part in text
-    assert "No answer is stored yet." in Page(Results(folder), {}).render([waiting], "results")
+    assert "No answer is stored yet." in Page(Results(folder), []).render([waiting], "results")
 
 
 def test_any_file_cut_in_half_leaves_a_page_and_is_named_if_it_is_missed(

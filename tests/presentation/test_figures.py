@@ -1,7 +1,6 @@
 import base64
 import io
 import re
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,18 +8,16 @@ import pytest
 from matplotlib.lines import Line2D
 
 import rayconvex as rc
-from rayconvex.comparison import Comparison
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
+from rayconvex.presentation.figures import plot
 from rayconvex.presentation.figures.axes import band
-from rayconvex.presentation.figures.design import design_pictures
 from rayconvex.presentation.figures.design_lines import design_lines
-from rayconvex.presentation.figures.design_means import DesignMeans
 from rayconvex.presentation.figures.html import figure_html
 from rayconvex.presentation.figures.iterations import iterations_picture
 from rayconvex.presentation.figures.picture import Picture
+from rayconvex.presentation.figures.point_means import PointMeans
 from rayconvex.presentation.figures.rendering import figure_of
-from rayconvex.presentation.figures.search import SearchData, search_pictures
 from rayconvex.presentation.figures.sweep import sweep_picture
 from rayconvex.presentation.figures.traces import over_seeds
 from rayconvex.presentation.groups import sweeps
@@ -65,9 +62,9 @@ def svg_of(draw):
     return base64.b64decode(re.findall(r'base64,([^"]+)', html)[-1])
 
 
-def searched(record, function, bounds, **options):
+def searched(function, bounds, **options):
     found = rc.search(lambda x, rng: function(x) + rng.normal(0, 0.02), bounds, **options)
-    return found, search_pictures(SearchData(record, found.result, found.survey))
+    return found, plot.pictures(found.result, found.survey)
 
 
 def test_change_of_measure_is_drawn_above_one(record):
@@ -119,8 +116,8 @@ def test_a_study_that_stopped_keeps_its_probability_but_not_its_time():
 )
 def test_the_witness_is_marked_where_it_lies(points, names):
     record = record_of(study := bowl(points, curvature=-1))
-    data, row = DesignMeans(record, points, *study.means(), None), record.result.witness.point
-    pictures = design_pictures(data, 8)
+    data, row = PointMeans(points, *study.means()), record.result.witness.point
+    pictures = plot.pictures(record.result, data)
     assert [picture.name for picture in pictures] == names
     for picture in pictures:
         expected = points[row, 1] if picture.name == "plane" else data.means[row]
@@ -128,12 +125,13 @@ def test_the_witness_is_marked_where_it_lies(points, names):
 
 
 @pytest.mark.parametrize("shape", ["convex", "concave"])
-def test_a_searchs_profile_and_map_are_true_of_the_function(record, shape):
+def test_a_searchs_profile_and_map_are_true_of_the_function(shape):
     def function(x):
         return (x[0] ** 2 + x[1] ** 2 - 3 * x[2] ** 2 + 0.3 * x[2]) * (-1) ** (shape == "concave")
 
-    record = replace(record, names=("rate", "staff", "price"))
-    found, (bend, inputs) = searched(record, function, [[-1, 1]] * 3, shape=shape)
+    found, (bend, inputs) = searched(
+        function, [[-1, 1]] * 3, shape=shape, names=["rate", "staff", "price"]
+    )
     profile, chords = panels(bend)
     a, p, b = found.points[[found.witness.others[0], found.witness.point, found.witness.others[1]]]
     x, means = named(profile, "mean").get_data()
@@ -145,9 +143,9 @@ def test_a_searchs_profile_and_map_are_true_of_the_function(record, shape):
     assert next(iter(ticks(panels(inputs)[0].yaxis))) == "price"
 
 
-def test_a_basin_is_drawn_where_it_was_estimated(record):
+def test_a_basin_is_drawn_where_it_was_estimated():
     found, pictures = searched(
-        record, lambda x: x[1] ** 2 - np.cos(x[0]), [[-4, 4], [-1, 1]], around=[0, 0], budget=2000
+        lambda x: x[1] ** 2 - np.cos(x[0]), [[-4, 4], [-1, 1]], around=[0, 0], budget=2000
     )
     box = named(panels(pictures[0])[-1], "estimated basin").get_path()
     np.testing.assert_array_equal(box.vertices[[0, 2]].T, found.region)
@@ -187,11 +185,12 @@ def test_bars_leave_out_only_the_noise_that_cannot_bend_a_line():
     points, line = LINE[::2], np.arange(3)
     own = rng.normal(size=(50, 3))
     shared = 100 * rng.normal(size=(50, 2)) @ np.array([np.ones(3), points[:, 0]])
-    bars = DesignMeans(None, points, None, None, own + shared).errors_along(line)
+    bars = PointMeans(points, None, None, own + shared).errors_without(
+        line, np.vander(points[:, 0], 2)
+    )
     gap_error = (own @ [-0.5, 1, -0.5]).std(ddof=1) / np.sqrt(50)
     assert bars @ [0.5, 1, 0.5] == pytest.approx(gap_error)
-    chord = Comparison(1, (0, 2), (0.5, 0.5), 0.0, 0.0, 0.0, "")
-    bars = DesignMeans(None, points, None, None, own + shared).errors_against(chord)
+    bars = PointMeans(points, None, None, own + shared).errors_above(line, np.array([0.5, 0, 0.5]))
     assert bars[1] == pytest.approx(gap_error)
 
 

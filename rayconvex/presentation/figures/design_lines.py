@@ -1,6 +1,7 @@
 """Find the straight lines in a design, from its points alone."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,22 +12,22 @@ _ANGLES = (1e-8, 1e-4)
 _MOST_DIRECTIONS = 500_000
 
 
-def design_lines(points: Floats, first: Sequence[Sequence[int]], most: int) -> list[Ints]:
+def design_lines(points: Floats, first: Sequence[Ints], most: int) -> list[Ints]:
     """Up to `most` lines of three or more points, each as its rows in their order along it.
 
-    Each triple in `first` is a point and two others on a line through it. Those lines come first.
+    Each of `first` holds rows that lie on one line. Those lines come first.
     """
     spans = np.ptp(points, axis=0)
     scaled = (points - points.min(axis=0))[:, spans > 0] / spans[spans > 0]
     found: dict[frozenset[int], Ints] = {}
 
-    def add(centre: int, ends: Sequence[int], angle: float) -> None:
-        line = _line_through(scaled, centre, ends, angle)
-        if len(found) < most and not any({centre, *ends} <= rows for rows in found):
+    def add(rows: Sequence[int], angle: float) -> None:
+        if len(found) < most and not any({*rows} <= known for known in found):
+            line = _line_through(scaled, rows, angle)
             found[frozenset(line.tolist())] = line
 
-    for centre, *ends in first:
-        add(centre, ends, _ANGLES[1])
+    for rows in first:
+        add(rows.tolist(), _ANGLES[1])
     given = len(found)
     # In a plane, scattered points come within the wider angle by chance.
     for angle in _ANGLES if scaled.shape[1] > 2 else _ANGLES[:1]:
@@ -34,10 +35,24 @@ def design_lines(points: Floats, first: Sequence[Sequence[int]], most: int) -> l
             if len(found) == most or any(len(rows) == len(points) for rows in found):
                 break
             for ends in _opposite_pairs(scaled, centre, angle):
-                add(centre, ends, angle)
+                add([ends[0], centre, ends[1]], angle)
         if len(found) > given:
             break
     return list(found.values())
+
+
+def axis_lines(points: Floats, first: Sequence[Ints], inputs: Ints, most: int) -> list[Ints]:
+    """As `design_lines`, but after `first` come only lines along one of these inputs, in turn."""
+    lines = [design_lines(points, [rows], 1)[0] for rows in first[:most]]
+    along_each = []
+    for index in inputs:
+        order = np.argsort(points[:, index])
+        held = points[order]
+        held[:, index] = 0
+        groups, counts = np.unique(held, axis=0, return_inverse=True, return_counts=True)[1:]
+        along_each.append([order[groups.ravel() == n] for n in np.flatnonzero(counts > 1)[:most]])
+    lines += [line for turn in zip_longest(*along_each) for line in turn if line is not None]
+    return list({frozenset(line.tolist()): line for line in lines}.values())[:most]
 
 
 def positions(points: Floats) -> Floats:
@@ -75,13 +90,13 @@ def _opposite(directions: Floats, angle: float) -> Ints:
     return np.column_stack([first[close], second[close]])
 
 
-def _line_through(scaled: Floats, centre: int, ends: Sequence[int], angle: float) -> Ints:
-    """The rows, in order, of all points on the line through `centre` and the two `ends`."""
-    direction = scaled[ends[1]] - scaled[ends[0]]
+def _line_through(scaled: Floats, known: Sequence[int], angle: float) -> Ints:
+    """The rows, in order, of all the points on the line through the `known` rows."""
+    offsets = scaled - scaled[known[len(known) // 2]]
+    direction = offsets[known[-1]] - offsets[known[0]]
     direction /= np.linalg.norm(direction) * np.sign(direction[np.argmax(abs(direction))])
-    offsets = scaled - scaled[centre]
     along = offsets @ direction
     on_line = np.linalg.norm(offsets - np.outer(along, direction), axis=1) <= angle * abs(along)
-    on_line[[centre, *ends]] = True
+    on_line[known] = True
     rows = np.flatnonzero(on_line)
     return rows[np.argsort(along[rows])]

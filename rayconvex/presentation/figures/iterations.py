@@ -24,7 +24,7 @@ from rayconvex.presentation.groups import StoredSweep, grouped, label, spread_ou
 from rayconvex.presentation.plaintext import short
 from rayconvex.store.record import StudyRecord
 
-NO_EFFICIENCY = "undefined: all samples agreed"
+NO_EFFICIENCY = "no estimate knows its error"
 #: One estimator's summaries over seeds, by the colour of their setting.
 Curves = dict[str, Trace]
 
@@ -53,7 +53,8 @@ def iterations_picture(traces: Traces, sweep: StoredSweep) -> Picture | None:
 
     caption = [
         f"The probability that the function is {sweep.shape}, the time that each estimate took, "
-        "and its efficiency, 1 / (seconds × variance), which has gaps where the variance is 0.",
+        "and its efficiency, 1 / (seconds × relative variance). That has gaps where an estimate "
+        "has collapsed onto a few samples, or all of them agree.",
         f"Lines are medians over {counted(most_seeds, 'seed')} and bands hold the middle half; "
         "a study that has stopped keeps its last probability."
         if most_seeds > 1
@@ -131,7 +132,7 @@ def _draw_efficiency(axes: Axes, curves: Curves, shared: Floats) -> None:
         say_empty(axes, NO_EFFICIENCY)
     elif len(shared):
         axes.update_datalim([(0, shared.min()), (0, shared.max())], updatex=False)
-    axes.set_ylabel("log10 efficiency")
+    axes.set_ylabel("log10 relative efficiency")
     _label_iterations(axes, curves)
 
 

@@ -9,13 +9,18 @@ from matplotlib.axes import Axes
 INK, FAINT, GRID = "#1f2933", "#7b8794", "#e8ebee"
 #: For series. Red, green and grey are kept for verdicts.
 COLOURS = ("#2166ac", "#e08214", "#8e5fbf", "#17a5b8", "#8c613c", "#d96fb0")
-TONE_COLOURS = {
+OUTCOME_COLOURS = {
     "holds": "#1b7f4b",
     "unrefuted": "#86b0dc",
     "undecided": "#c3cad1",
     "refuted": "#c62f2f",
 }
-BLUE, AMBER, RED, GREEN = COLOURS[0], COLOURS[1], TONE_COLOURS["refuted"], TONE_COLOURS["holds"]
+BLUE, AMBER, RED, GREEN = (
+    COLOURS[0],
+    COLOURS[1],
+    OUTCOME_COLOURS["refuted"],
+    OUTCOME_COLOURS["holds"],
+)
 
 #: Draws on the empty axes that it is given. What it labels goes into the picture's legend.
 Panel = Callable[[Axes], None]

@@ -57,6 +57,13 @@ _STYLE = {
 _SYSTEM_FONT = b"<style>text{font-family:system-ui,sans-serif!important}</style></svg>"
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a plain figure only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return _saved(self, format="png")
+
+
 def figure_of(picture: Picture) -> Figure:
     """All the panels side by side, with the legend below them."""
     rows = math.ceil(len(picture.panels) / picture.columns)
@@ -112,7 +119,8 @@ def _style() -> Iterator[None]:
 
 
 def _blank(width: int, height: int) -> Figure:
-    return Figure((width / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH), dpi=_PIXELS_PER_INCH)
+    size = width / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH
+    return _NotebookFigure(size, dpi=_PIXELS_PER_INCH)
 
 
 def _draw(panel: Panel, axes: Axes, picture: Picture) -> Axes:

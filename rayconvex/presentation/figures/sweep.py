@@ -20,7 +20,7 @@ from rayconvex.presentation.figures.axes import (
     say_empty,
 )
 from rayconvex.presentation.figures.iterations import NO_EFFICIENCY, inexact_note
-from rayconvex.presentation.figures.picture import TONE_COLOURS, Panel, Picture
+from rayconvex.presentation.figures.picture import OUTCOME_COLOURS, Panel, Picture
 from rayconvex.presentation.figures.sweep_layout import MOST_DOTS, Series, SweepLayout
 from rayconvex.presentation.figures.traces import Traces, quartiles
 from rayconvex.presentation.groups import StoredSweep, grouped
@@ -37,13 +37,14 @@ def sweep_picture(traces: Traces, sweep: StoredSweep) -> Picture | None:
     if sweep.searches:
         rows = [_search_row(layout, title, series) for title, series in layout.rows]
         caption = [
-            "Each search's answer, the simulator calls that it made, and how far its witness bends."
+            "Each search's answer, the simulator calls that it made, and the size of its violation."
         ]
     else:
         rows = [_study_row(layout, title, series, traces) for title, series in layout.rows]
         caption = [
             f"Each study's last probability that the function is {sweep.shape}, its verdict, and "
-            "the median time and efficiency of its estimates."
+            "the median time and efficiency of its estimates. Efficiency is left out where most "
+            "estimates have collapsed onto a few samples, or have no variance."
         ]
     if settings < len(records):
         caption.append("Over seeds, the median is drawn with the middle half around it.")
@@ -77,7 +78,7 @@ def _study_row(layout: SweepLayout, title: str, row: list[Series], traces: Trace
 
     def efficiency(axes: Axes) -> None:
         layout.draw(axes, row, efficiencies)
-        axes.set_ylabel("log10 efficiency")
+        axes.set_ylabel("log10 relative efficiency")
         if not len(finite(efficiencies)):
             say_empty(axes, NO_EFFICIENCY)
 
@@ -94,7 +95,7 @@ def _search_row(layout: SweepLayout, title: str, row: list[Series]) -> list[Pane
 
     def excess(axes: Axes) -> None:
         layout.draw(axes, row, excesses)
-        axes.set_ylabel("bend of the witness")
+        axes.set_ylabel("size of the violation")
         if len(sizes := finite(excesses)):
             axes.set_ylim(0, 1.08 * sizes.max())
         else:
@@ -111,6 +112,8 @@ def _of_studies(traces: Traces, records: list[StudyRecord]) -> Floats:
             row[0] = record.estimate.log10_probability
         if trace := traces.get(record.id):
             row[1:] = quartiles(np.column_stack([trace["seconds"], trace["efficiency"]]))[1]
+            if np.isnan(trace["efficiency"]).mean() > 0.5:
+                row[2] = np.nan
     summary = np.hstack([quartiles(table[:, :1], logs=True), quartiles(table[:, 1:])])
     only = records[0].estimate if len(records) == 1 else None
     if only and only.high > 0:
@@ -131,11 +134,11 @@ def _draw_verdicts(axes: Axes, layout: SweepLayout, row: Sequence[Series], title
     half_width = 0.42 if len(layout.levels) <= MOST_DOTS else 0.5
     height = 1 if strips == 1 else 0.92
     for series in row:
-        tones = [Counter(map(outcome_of, cell)) for cell in series.cells]
+        outcomes = [Counter(map(outcome_of, cell)) for cell in series.cells]
         sides = series.x[:, None] + [-half_width, half_width]
-        bottom = np.full(len(tones), -float(series.number))
-        for kind, colour in TONE_COLOURS.items():
-            top = bottom + height * np.array([cell[kind] / cell.total() for cell in tones])
+        bottom = np.full(len(outcomes), -float(series.number))
+        for kind, colour in OUTCOME_COLOURS.items():
+            top = bottom + height * np.array([cell[kind] / cell.total() for cell in outcomes])
             spans = np.column_stack([bottom, top])
             boxes(axes, sides[top > bottom], spans[top > bottom], color=colour)
             bottom = top
@@ -151,7 +154,7 @@ def _draw_verdicts(axes: Axes, layout: SweepLayout, row: Sequence[Series], title
 def _verdict_legend(records: list[StudyRecord]) -> dict[str, Artist]:
     badges = {badge_of(record.result) for record in records}
     legend: dict[str, Artist] = {}
-    for kind, colour in TONE_COLOURS.items():
+    for kind, colour in OUTCOME_COLOURS.items():
         if words := " or ".join(sorted({badge.label for badge in badges if badge.outcome == kind})):
             scope = " on the design points" if kind == "holds" else ""
             legend[words + scope] = Patch(color=colour)

@@ -38,13 +38,17 @@ class Series:
 class SweepLayout:
     """Where each of these studies is drawn, given the `keys` that tell them apart.
 
-    The key with the most values runs along x, evenly spaced. The estimator, or else another key
-    with few values, gives the colours.
+    A key in `prefer`, or else the one with the most values, runs along x, evenly spaced. The
+    estimator, or else another key with few values, gives the colours.
     """
 
-    def __init__(self, records: list[StudyRecord], keys: Sequence[str]) -> None:
+    def __init__(
+        self, records: list[StudyRecord], keys: Sequence[str], prefer: Sequence[str] = ()
+    ) -> None:
         counts = {key: len(grouped(records, [key])) for key in keys}
-        across = max(keys, key=lambda k: (k != "estimator", counts[k], _numeric(records, k)))
+        across = max(
+            keys, key=lambda k: (k in prefer, k != "estimator", counts[k], _numeric(records, k))
+        )
         others = [key for key in keys if len(grouped(records, [across, key])) > counts[across]]
         few = [key for key in others if counts[key] <= len(COLOURS)]
         self._across, self._numeric = across, _numeric(records, across)

@@ -9,19 +9,20 @@ from rayconvex.presentation.figures.axes import log10
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 
-COLUMNS = ("iteration", "log10_probability", "low", "high", "seconds", "efficiency")
+COLUMNS = ("iteration", "log10_probability", "low", "high", "seconds", "std_error")
+# An estimate whose interval reaches this many times higher rests on a few samples.
+_COLLAPSED = 3
 Trace = dict[str, Floats]
 #: By the study's id.
 Traces = dict[str, Trace]
 
 
 def read_traces(results: Results, records: Sequence[StudyRecord]) -> Traces:
-    """The columns of each study that has rows. Efficiency is its log10, or NaN where missing."""
+    """The columns of each study that has rows. "efficiency" is as `log10_efficiency` gives it."""
     table = results.estimates([r for r in records if r.estimate], ["study", *COLUMNS])
     columns = {name: np.array(table[name].to_pylist(), float) for name in COLUMNS}
-    efficiency = log10(columns["efficiency"])
-    columns["efficiency"] = np.where(np.isfinite(efficiency), efficiency, np.nan)
     columns["seconds"][columns["seconds"] <= 0] = np.nan
+    columns["efficiency"] = log10_efficiency(columns)
     rows: dict[str, list[int]] = {}
     for row, study in enumerate(table["study"].to_pylist()):
         rows.setdefault(study, []).append(row)
@@ -30,6 +31,18 @@ def read_traces(results: Results, records: Sequence[StudyRecord]) -> Traces:
         ordered = np.array(members)[np.argsort(columns["iteration"][members])]
         traces[study] = {name: column[ordered] for name, column in columns.items()}
     return traces
+
+
+def log10_efficiency(trace: Trace) -> Floats:
+    """log10 of 1 / (seconds × (standard error / estimate)²), or NaN where that would mislead.
+
+    The paper's efficiency has the absolute error, which is tiny for an estimate that has collapsed
+    towards 0. Such an estimate does not know its own error, and nor does one whose samples agree.
+    """
+    estimate, error = 10 ** trace["log10_probability"], trace["std_error"]
+    sound = (trace["high"] <= _COLLAPSED * estimate) & (error > 1e-6 * estimate)
+    relative_error = np.divide(error, estimate, out=np.full(len(error), np.nan), where=sound)
+    return -log10(trace["seconds"] * relative_error**2)
 
 
 def quartiles(values: Floats, logs: bool = False) -> Floats:

@@ -1,17 +1,23 @@
-"""Draw means against the inequality that a witness breaks, whatever its shape."""
+"""Draw means against the inequality that a comparison breaks, from its points and contrasts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from rayconvex.arrays import Floats, Ints
+from rayconvex.comparison import Comparison
 from rayconvex.numerals import numeral
 from rayconvex.presentation.figures.axes import error_bars, ring, segments, write
+from rayconvex.presentation.figures.design_lines import positions
+from rayconvex.presentation.figures.inputs import label_input, response_name, scaled
 from rayconvex.presentation.figures.picture import AMBER, BLUE, FAINT, RED
+from rayconvex.question import Question
+from rayconvex.shapes.base import Shape
 
 MEANS = "mean ± 2 standard errors"
+WITNESS = "witness"
 # With more points than this, a profile is a line in a band.
 _MOST_DOTS = 60
 
@@ -20,100 +26,173 @@ _MOST_DOTS = 60
 class Highlight:
     """A comparison to mark among the means that a panel draws."""
 
-    #: (k,): the places of its points in the panel's arrays. The judged point is first.
+    #: (k,): the places of its points in the panel's arrays.
     places: Ints
     #: (m, k): a violation makes each row times the means positive.
     contrasts: Floats
-    #: Whether it is a witness, and not only in doubt.
-    proven: bool
+    #: Which of the k points is judged against the others.
+    judged: int
+    #: What the legend calls it. Only a witness is drawn in red.
+    name: str = WITNESS
     #: What the answer's words call the points, if they are to be named.
     letters: Sequence[str] = ()
 
-    @property
-    def name(self) -> str:
-        return "witness" if self.proven else "point in doubt"
+    @classmethod
+    def of(cls, comparison: Comparison, name: str = WITNESS) -> "Highlight":
+        """For a panel whose arrays hold the comparison's own points, in its order."""
+        places, judged = np.arange(len(comparison.rows)), comparison.rows.index(comparison.point)
+        return cls(places, comparison.contrasts, judged, name, comparison.letters)
 
     @property
     def colour(self) -> str:
-        return RED if self.proven else AMBER
+        return RED if self.name == WITNESS else AMBER
 
-    def levels(self, means: Floats) -> Floats:
-        """(m,): the height at the judged point that would make each contrast 0."""
-        others = self.contrasts[:, 1:] @ means[self.places[1:]]
-        levels: Floats = -others / self.contrasts[:, 0]
-        return levels
+    @property
+    def weights(self) -> Floats:
+        """(m, k): the contrasts, scaled so that the judged point's weight is 1."""
+        weights: Floats = self.contrasts / self.contrasts[:, [self.judged]]
+        return weights
+
+    def on_line(self, points: Floats) -> bool:
+        """Whether it holds one of these (k, d) points against others on one straight line."""
+        spans = np.ptp(points, axis=0)
+        offsets = (points - points[0])[:, spans > 0] / spans[spans > 0]
+        straight = np.linalg.matrix_rank(offsets, rtol=1e-3) == 1
+        return bool(straight and np.count_nonzero(self.weights[0] > 0) == 1)
+
+    def rule(self, title: str, on_line: bool) -> str:
+        """A sentence that says how to read its panel, for the shape with this title."""
+        several = np.count_nonzero(self.weights[0] > 0) > 1
+        subject = "the mean of the ringed points" if several else "the ringed point"
+        side = "below" if self.contrasts[0, self.judged] > 0 else "above"
+        limit = "the dashed line" if len(self.contrasts) == 1 else "one of the dashed lines"
+        if not on_line:
+            limit += ", the weighted mean of the others"
+        return f"If the function were {title}, {subject} would lie on or {side} {limit}."
+
+
+def compares_with_chords(shape: Shape) -> bool:
+    """Whether the shape is convex or concave, so that adding a slope cannot change it."""
+    return shape.base.name == "convex"
+
+
+def draw_comparison(
+    axes: Axes,
+    question: Question,
+    highlight: Highlight,
+    points: Floats,
+    means: Floats,
+    profile: Floats | None = None,
+) -> None:
+    """Draw a comparison of (k, d) `points`, given (k, 2) `means` with their standard errors.
+
+    `profile` has more of its line, if any is known: (place, mean, standard error) in each row, with
+    places 0 and 1 at the first and the last of `points`.
+    """
+    if not highlight.on_line(scaled(question, points)):
+        draw_sides(axes, means[:, 0], means[:, 1], highlight, response_name(question))
+        return
+    own = positions(scaled(question, points))
+    if profile is None or not len(profile):
+        profile = np.column_stack([own, means])[np.argsort(own)]
+    x, heights, errors = profile.T
+    highlight = replace(highlight, places=np.abs(x - own[:, None]).argmin(axis=1))
+    moving = np.flatnonzero(np.ptp(points, axis=0))
+    if len(moving) == 1:
+        start, end = points[[0, -1], moving[0]]
+        geometric = question.names[moving[0]] in question.log_scale
+        x = start * (end / start) ** x if geometric else start + x * (end - start)
+        label_input(axes, "x", question, moving[0], x)
+    else:
+        axes.set_xlabel(f"share of the way from {highlight.letters[0]} to {highlight.letters[-1]}")
+    if points.shape[1] == 1:
+        highlight = replace(highlight, letters=())
+    draw_profile(axes, question, x, heights, errors, [highlight])
 
 
 def draw_profile(
     axes: Axes,
+    question: Question,
     x: Floats,
     means: Floats,
     errors: Floats,
     highlights: Sequence[Highlight],
-    response: str,
 ) -> None:
-    """Draw means along a line, in order. With no highlight, the whole line's chord is drawn."""
-    start, end = highlights[0].places[[1, -1]] if highlights else (0, -1)
-    slope = (means[end] - means[start]) / (x[end] - x[start])
-    heights = means - means[start] - slope * (x - x[start])
-    if 1e-12 * np.ptp(means) < np.ptp(heights) < np.ptp(means) / 6:  # The slope hides the shape.
-        means, response = heights, f"{response} minus\xa0the\xa0chord"
-    if not highlights:
-        axes.plot(x[[0, -1]], means[[0, -1]], "--", color=FAINT, label="chord")
-    if len(x) > _MOST_DOTS:
-        axes.fill_between(x, means - 2 * errors, means + 2 * errors, color=BLUE, alpha=0.25, lw=0)
-        axes.plot(x, means, color=BLUE, label=MEANS)
-    else:
-        error_bars(axes, x, means, errors, color=BLUE, alpha=0.6)
-        axes.plot(x, means, "o-", color=BLUE, linewidth=1, label=MEANS)
+    """Draw means along a line, in order, on axes whose x scale is already set."""
+    response, spacing = response_name(question), axes.xaxis.get_transform().transform(x)
+    if compares_with_chords(question.shape):
+        start, end = 0, -1
+        if highlights:
+            start, end = highlights[0].places.min(), highlights[0].places.max()
+        slope = (means[end] - means[start]) / (spacing[end] - spacing[start])
+        heights = means - means[start] - slope * (spacing - spacing[start])
+        if 1e-12 * np.ptp(means) < np.ptp(heights) < np.ptp(means) / 6:  # The slope hides the bend.
+            means, response = heights, f"{response} minus\xa0the\xa0chord"
+        if not highlights:
+            axes.plot(x[[0, -1]], means[[0, -1]], "--", color=FAINT, label="chord")
+    draw_means(axes, x, means, errors)
     for highlight in highlights:
-        _mark_on_line(axes, x, means, highlight)
+        limit = "chord of" if compares_with_chords(question.shape) else "limit for"
+        _mark_on_line(axes, x, means, highlight, f"{limit} the {highlight.name}")
     axes.margins(0.08, 0.16)
     axes.set_ylabel(response)
 
 
-def draw_simplex(
+def draw_means(axes: Axes, x: Floats, means: Floats, errors: Floats) -> None:
+    """Join the means, with ± 2 standard errors about them."""
+    name = MEANS if np.isfinite(errors).any() else "value"
+    if len(x) > _MOST_DOTS:
+        axes.fill_between(x, means - 2 * errors, means + 2 * errors, color=BLUE, alpha=0.25, lw=0)
+        axes.plot(x, means, color=BLUE, label=name)
+    else:
+        error_bars(axes, x, means, errors, color=BLUE, alpha=0.6)
+        axes.plot(x, means, "o-", color=BLUE, linewidth=1, label=name)
+
+
+def draw_sides(
     axes: Axes, means: Floats, errors: Floats, highlight: Highlight, response: str
 ) -> None:
-    """Draw the judged point's mean beside those of the corners around it."""
-    (level,), colour = highlight.levels(means), highlight.colour
-    means, errors = means[highlight.places], errors[highlight.places]
-    x = np.arange(len(means), dtype=float)
-    axes.axhline(level, color=colour, linestyle="--", label="weighted mean of the corners")
-    axes.plot([0, 0], [level, means[0]], color=colour, linewidth=3, alpha=0.5)
+    """Draw the (k,) means of a comparison side by side, with the level of each of its two sides."""
+    weights, colour = highlight.weights[0], highlight.colour
+    names = [letter or "~" for letter in highlight.letters]  # Those with no letter come last.
+    order = np.lexsort([names or weights, weights <= 0])
+    means, errors, weights = means[order], errors[order], weights[order]
+    x, own = np.arange(len(means), dtype=float), weights > 0
+    height, level = (np.average(means[side], weights=weights[side]) for side in (own, ~own))
+    axes.axhline(level, color=colour, linestyle="--", label="weighted mean of the others")
+    middle = x[own].mean()
+    axes.plot([middle, middle], [level, height], color=colour, linewidth=3, alpha=0.5)
+    axes.plot(x[own], means[own], color=colour, linewidth=0.8)
     error_bars(axes, x, means, errors, color=BLUE)
-    axes.plot(x, means, "o", color=BLUE, label=MEANS)
-    ring(axes, 0, means[0], color=colour, label=highlight.name)
-    axes.set_xticks(x[: len(highlight.letters)], highlight.letters)
+    axes.plot(x, means, "o", color=BLUE, label=MEANS if np.isfinite(errors).any() else "value")
+    ring(axes, x[own], means[own], color=colour, label=highlight.name)
+    letters = [highlight.letters[place] for place in order] if highlight.letters else []
+    axes.set_xticks(x[: len(letters)], letters)
     axes.margins(0.1)
-    axes.set(xlabel="the point, and the corners around it", ylabel=response)
+    axes.set(xlabel="the points that are compared", ylabel=response)
 
 
-def _mark_on_line(axes: Axes, x: Floats, means: Floats, highlight: Highlight) -> None:
+def _mark_on_line(axes: Axes, x: Floats, means: Floats, highlight: Highlight, limit: str) -> None:
     """Ring the judged point, and join the others to the height that they allow it."""
-    (judged, *others), colour = highlight.places, highlight.colour
-    at, height, levels = x[judged], means[judged], highlight.levels(means)
-    rows, columns = np.nonzero(highlight.contrasts[:, 1:])
-    ends = np.array(others)[columns]
-    segments(
-        axes,
-        np.column_stack([x[ends], np.full(len(ends), at)]),
-        np.column_stack([means[ends], levels[rows]]),
-        color=colour,
-        linestyle="--",
-        label=f"chord of the {highlight.name}",
-    )
-    level = levels[np.argmin(highlight.contrasts @ means[highlight.places])]
+    places, colour = highlight.places, highlight.colour
+    judged = places[highlight.judged]
+    at, height = x[judged], means[judged]
+    levels = height - highlight.weights @ means[places]
+    rows, others = np.nonzero(highlight.weights < 0)
+    across = np.column_stack([x[places[others]], np.full(len(rows), at)])
+    up = np.column_stack([means[places[others]], levels[rows]])
+    segments(axes, across, up, color=colour, linestyle="--", label=limit)
+    level = levels[np.argmin(highlight.contrasts @ means[places])]
     axes.plot([at, at], [level, height], color=colour, linewidth=3, alpha=0.5)
     ring(axes, at, height, color=colour, label=highlight.name)
 
     outward = 1 if height > level else -1
-    side = 1 if at - x.min() < 0.7 * np.ptp(x) else -1  # Words stand away from the edge.
-    if highlight.proven:
+    side = 1 if np.mean(x < at) < 0.6 and at < x.max() else -1  # Words stand away from the edge.
+    if highlight.name == WITNESS:
         gap = f"{'+' if outward > 0 else ''}{numeral(height - level)}"
         align = "left" if side > 0 else "right"
         write(axes, gap, (at, height), (6 * side, 10 * outward), color=colour, ha=align)
-    for letter, place in zip(highlight.letters, highlight.places, strict=False):
+    for letter, place in zip(highlight.letters, places, strict=False):
         if place == judged:
             offset = -8 * side, 10 * outward
         else:  # The curve is on the other side.

@@ -3,20 +3,22 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
 
 import jinja2
 from markupsafe import Markup
 
+from rayconvex.comparing.standings import by_posterior, standings
+from rayconvex.comparing.stored_posterior import read_reference
 from rayconvex.comparison import Comparison
 from rayconvex.presentation import caveats
 from rayconvex.presentation.badges import Badge, outcome_of, tally
-from rayconvex.presentation.figures.design import design_pictures
-from rayconvex.presentation.figures.design_means import input_name, read_means
+from rayconvex.presentation.figures import plot
+from rayconvex.presentation.figures.diagnosis import refutation, witness_rows
 from rayconvex.presentation.figures.html import figure_html
 from rayconvex.presentation.figures.iterations import iterations_picture
 from rayconvex.presentation.figures.picture import Picture
-from rayconvex.presentation.figures.search import SearchData, search_pictures
+from rayconvex.presentation.figures.standings import standings_picture
+from rayconvex.presentation.figures.stored import read_plot_data
 from rayconvex.presentation.figures.sweep import sweep_picture
 from rayconvex.presentation.figures.traces import read_traces
 from rayconvex.presentation.groups import (
@@ -31,7 +33,9 @@ from rayconvex.presentation.next_step import after_studies
 from rayconvex.presentation.overview import overview, unfinished
 from rayconvex.presentation.plaintext import printable, printable_lines, value_text
 from rayconvex.presentation.probabilities import may_mislead
+from rayconvex.presentation.standings import how_to_read, standings_table, standings_warnings
 from rayconvex.presentation.status_table import how_many
+from rayconvex.results import Result
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.stored_files import DamagedFile
@@ -40,8 +44,8 @@ from rayconvex.wording.answers import explain
 from rayconvex.wording.html import blocks_html, escaped, inline_html, table_html
 
 MOST_EXPLAINED = 4
-# How many design lines are drawn for a study on its own, and for one in a sweep.
-LINES_ALONE, LINES_IN_SWEEP = 32, 4
+# How many design lines are drawn for a study in a sweep.
+LINES_IN_SWEEP = 4
 # Past this many rows of a table, their witnesses would make the page too large.
 MOST_WITNESSES = 200
 
@@ -52,7 +56,7 @@ class Page:
 
     results: Results
     #: The files that could not be read, which the results add to as they are met.
-    faults: dict[str, None]
+    faults: list[str]
     #: Every figure, by the stem of its file's name.
     pictures: dict[str, Picture] = field(default_factory=dict)
 
@@ -63,7 +67,7 @@ class Page:
             {"heading": heading, **self._section(sweep, number if len(parts) > 1 else None)}
             for number, (sweep, heading) in enumerate(zip(parts, headings(parts), strict=True), 1)
         ]
-        return _template().render(
+        return _template("page.html").render(
             title=title,
             count=how_many(records),
             single=single,
@@ -71,7 +75,7 @@ class Page:
             unfinished=unfinished(records),
             misleading=any(may_mislead(record.estimate, record.result) for record in records),
             reading=[*caveats.how_to_read(records), *caveats.earlier_rule(records)],
-            warnings=[*self.faults, *caveats.all_warnings(records)],
+            warnings=[*dict.fromkeys(self.faults), *caveats.all_warnings(records)],
             failures=caveats.failures(records),
             next_step=after_studies(records),
             sections=sections,
@@ -85,9 +89,12 @@ class Page:
         prefix = [f"{number}", re.sub(r"[^\w-]+", "_", sweep.name)[:60]] if number else []
         traces = read_traces(self.results, sweep.records)
         overall = [sweep_picture(traces, sweep), iterations_picture(traces, sweep)]
+        comparison = self._comparison(sweep, prefix)
         most = 1 if number and not sweep.searches else MOST_EXPLAINED
         return {
             "table": overview(sweep),
+            "comparison": comparison,
+            "uncompared": not comparison and "sampling_seed" in sweep.seed_keys,
             "figures": self._figures(overall, prefix),
             "explained": [self._explain(r, sweep, prefix) for r in _to_explain(sweep, most)],
             "shared": {
@@ -97,35 +104,50 @@ class Page:
             },
         }
 
+    def _comparison(self, sweep: StoredSweep, prefix: list[str]) -> dict[str, object] | None:
+        """The estimators' standings, where `compare` has stored their references."""
+        if not hasattr(self.results, "read_file"):
+            return None
+        posteriors = by_posterior(sweep.records)
+        stored = {posterior: read_reference(self.results, posterior) for posterior in posteriors}
+        references = {posterior: found for posterior, found in stored.items() if found}
+        if len(found := standings(posteriors, references)) < 2:
+            return None
+        warnings = standings_warnings(found)
+        if missing := len(posteriors) - len(references):
+            warnings.append(
+                f"{missing:,} of the {len(posteriors):,} settings have no reference yet. Run "
+                "`rayconvex compare` again."
+            )
+        headings, *rows = standings_table(found)
+        return {
+            "figures": self._figures([standings_picture(found)], prefix),
+            "reading": how_to_read(found),
+            "warnings": warnings,
+            "headings": headings,
+            "rows": rows,
+        }
+
     def _explain(
         self, record: StudyRecord, sweep: StoredSweep, prefix: list[str]
     ) -> dict[str, object]:
         """What the template shows of one study in full: its words and its pictures."""
-        pictures, points = [], None
+        assert record.result is not None
+        result, pictures = record.result, []
         try:
-            if record.result and record.result.searched and (survey := self.results.survey(record)):
-                pictures = search_pictures(SearchData(record, record.result, survey))
-                points = survey.points
-            elif means := read_means(self.results, record):
-                most_lines = LINES_ALONE if len(sweep.records) == 1 else LINES_IN_SWEEP
-                pictures = design_pictures(means, most_lines)
-                record, points = means.record, means.points
+            if data := read_plot_data(self.results, record):
+                result = plot.with_points(result, data.points)
+            most_lines = plot.MOST_LINES if len(sweep.records) == 1 else LINES_IN_SWEEP
+            pictures = plot.pictures(result, data, most_lines)
         except DamagedFile as damage:
-            self.faults.setdefault(str(damage))
-        answer = record.result
-        witness = answer.witness if answer else None
-        exact = []
-        if witness and points is not None and len(witness.others) == 2:
-            rows = points[[witness.others[0], witness.point, witness.others[1]]].T.tolist()
-            exact = [["", "end A", "witness P", "end B"]]
-            exact += [[input_name(record, i), *map(value_text, row)] for i, row in enumerate(rows)]
+            self.faults.append(str(damage))
         keys = [*sweep.keys, "seed"]
         return {
             "id": record.id[:8],
             "kind": record.kind,
             "label": label(keys, values_of(record, keys)),
-            "words": Markup(blocks_html(explain(answer) if answer else [])),
-            "exact": exact,
+            "words": Markup(blocks_html(explain(result))),
+            "exact": _exact_points(result),
             "figures": self._figures(pictures, [*prefix, record.id[:8]]),
         }
 
@@ -135,6 +157,25 @@ class Page:
         for picture in drawn:
             self.pictures["-".join(filter(None, [*prefix, picture.name]))] = picture
         return [Markup(figure_html(picture)) for picture in drawn]
+
+
+def result_page(result: Result, words_html: str, pictures: Sequence[Picture]) -> str:
+    """The page of a result that is in memory: its own HTML, and then these further pictures."""
+    title = "Diagnosis" if result.diagnosis else result.label[0].upper() + result.label[1:]
+    content = Markup(words_html + "".join(map(figure_html, pictures)))
+    return _template("frame.html").render(title=title, content=content, version=__version__)
+
+
+def _exact_points(result: Result) -> list[tuple[str, list[list[str]]]]:
+    """A heading and a table of all its digits, for each witness that has a few points."""
+    witnesses = [(refutation(row), row.witness) for row in witness_rows(result)]
+    tables = []
+    for heading, witness in witnesses or [("The witness", result.witness)]:
+        if witness and 0 < len(witness.rows) <= 6:
+            columns = zip(result.question.names, witness.points.T.tolist(), strict=False)
+            rows = [[name, *map(value_text, values)] for name, values in columns]
+            tables.append((heading, [["", *witness.letters], *rows]))
+    return tables
 
 
 def _to_explain(sweep: StoredSweep, most: int) -> list[StudyRecord]:
@@ -155,8 +196,9 @@ def _witness_html(witness: Comparison) -> str:
     return blocks_html(witness.blocks())
 
 
-def _template() -> jinja2.Template:
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -171,6 +213,6 @@ def _template() -> jinja2.Template:
         "witness": _witness_html,
         "whole": lambda text: "\n".join(map(escaped, printable_lines(text))),
     }
-    for name, write in writers.items():  # Each escapes what it is given.
-        environment.filters[name] = lambda value, write=write: Markup(write(value))
-    return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    for key, write in writers.items():  # Each escapes what it is given.
+        environment.filters[key] = lambda value, write=write: Markup(write(value))
+    return environment.get_template(name)
