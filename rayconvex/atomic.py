@@ -2,27 +2,42 @@
 
 import os
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from rayconvex import system
+
 
 def write_atomically(
-    path: Path, content: bytes, *, durable: bool = False, scratch: Path | None = None
+    path: Path,
+    content: bytes,
+    *,
+    durable: bool = False,
+    temporary: Path | None = None,
+    check: Callable[[], None] = lambda: None,
 ) -> None:
     """Put `content` at `path`. After an OSError or a kill, an older file there is still whole.
 
-    The content is first written in the folder `scratch`, or else beside `path` under a hidden
-    name. With `durable`, it has reached the disk before it takes its place.
+    Args:
+        path: The file to make or replace.
+        content: Its bytes.
+        durable: Whether the file and its name must outlast a power cut once this returns.
+        temporary: Where the content is written first. By default, a hidden file beside `path`.
+        check: Called just before the file takes its place, which it prevents by raising.
     """
-    partial = (scratch or path.parent) / f".{secrets.token_hex(8)}.tmp"
+    temporary = temporary or path.parent / f".{secrets.token_hex(8)}.tmp"
     try:
-        with partial.open("wb") as file:
+        with temporary.open("wb") as file:
             file.write(content)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        partial.replace(path)
+        check()
+        system.replace(temporary, path)
     except BaseException:
         with suppress(OSError):
-            partial.unlink()
+            temporary.unlink()
         raise
+    if durable:
+        system.sync_folder(path.parent)

@@ -1,4 +1,4 @@
-"""Between NumPy and Arrow by their buffers, since `pa.array` and `to_numpy` import pandas."""
+"""Convert between NumPy and Arrow by buffers, since `pa.array` and `to_numpy` import pandas."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,19 +17,23 @@ _TYPES = {
     "reals": pa.list_(pa.field("element", pa.float64())),
     "named reals": pa.map_(pa.string(), pa.float64()),
 }
+# Slices are slow, but `take` must first import all of Arrow's functions.
+_MOST_SLICES = 300
 
 
 def arrow_schema(columns: Mapping[str, str]) -> Any:
+    """The Arrow schema of columns whose types are named as in `schema.py`."""
     return pa.schema({name: _TYPES[kind] for name, kind in columns.items()})
 
 
 def integers(values: ArrayLike, present: Bools | None = None) -> Any:
+    """An Arrow array of integers, null where `present` is false."""
     data = np.ascontiguousarray(values, np.int64)
     return pa.Array.from_buffers(pa.int64(), len(data), [_bits(present), pa.py_buffer(data)])
 
 
 def reals(values: ArrayLike) -> Any:
-    """NaN becomes null, which SQL's aggregates skip."""
+    """An Arrow array of reals. NaN becomes null, which SQL's aggregates skip."""
     data = np.ascontiguousarray(values, np.float64)
     buffers = [_bits(~np.isnan(data)), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.float64(), len(data), buffers)
@@ -92,6 +96,21 @@ def as_lists(array: Any) -> tuple[Any, Ints]:
     """The items of some lists or mappings, end to end, and where each one starts and ends."""
     bounds = as_numbers(array.offsets)
     return array.values.slice(bounds[0], bounds[-1] - bounds[0]), bounds - bounds[0]
+
+
+def take_runs(table: Any, starts: Ints, sizes: Ints) -> Any:
+    """Some runs of a table's rows, one after the other."""
+    if len(starts) <= _MOST_SLICES:
+        slices = map(table.slice, starts.tolist(), sizes.tolist())
+        return pa.concat_tables([table.slice(0, 0), *slices]).combine_chunks()
+    shifts = np.repeat(starts - (sizes.cumsum() - sizes), sizes)
+    return table.take(integers(shifts + np.arange(len(shifts))))
+
+
+def take_rows(table: Any, positions: Ints) -> Any:
+    """A table's rows at these positions."""
+    firsts = np.flatnonzero(np.diff(positions, prepend=-2) != 1)
+    return take_runs(table, positions[firsts], np.diff(firsts, append=len(positions)))
 
 
 def _bits(values: Bools | None) -> Any:

@@ -1,91 +1,78 @@
-"""What a results folder holds, for its reader and its writer alike."""
+"""What a results folder holds, for its readers and its writers alike."""
 
-import gc
 import json
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
-from urllib.parse import unquote
+
+import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.errors import InputError
+from rayconvex.notices import Notice
 from rayconvex.store import layout, schema
-from rayconvex.store.disk import DiskFolder
-from rayconvex.store.folder import Folder, Location, is_url
-from rayconvex.store.log_table import cells_table, table_cells
+from rayconvex.store.buffers import take_rows
+from rayconvex.store.folder import Folder
+from rayconvex.store.log_table import cells_table, repeated_calls, table_cells
 from rayconvex.store.point_tables import Means, means_table, points_table, table_points
-from rayconvex.store.record import StudyRecord
-from rayconvex.store.segment import number_of
-from rayconvex.store.stack import Stack
+from rayconvex.store.records import Records
+from rayconvex.store.records import collector_paused as collector_paused
+from rayconvex.store.segment import is_segment
 from rayconvex.store.steps import Cells, StoredLog
-from rayconvex.store.stored_files import DamagedFile, parse_json, reading, write_file, writing
-
-
-def open_folder(location: Location) -> Folder:
-    if isinstance(location, str) and location.startswith("file://"):
-        return DiskFolder(unquote(location.removeprefix("file://")))
-    if is_url(location):
-        from rayconvex.store.bucket.objects import BucketFolder
-
-        return BucketFolder(str(location))
-    if os.fspath(location).startswith(("s3:/", "gs:/")):
-        raise InputError(
-            "A URL needs two slashes, as in s3://BUCKET/FOLDER. Give it as text, not as a Path."
-        )
-    return DiskFolder(location)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Looking for cycles among thousands of new records would take a third of the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
+from rayconvex.store.stored_files import list_files, parse_json, reading, set_aside, write_file
+from rayconvex.store.table import SegmentedTable
+from rayconvex.wording.sentences import sentence
 
 
 class Contents:
-    """A folder's marker, records and four tables. A table is empty until it is scanned."""
+    """A folder's marker, its records, and its tables of rows, calls, points and means."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self.rows = Stack(folder, [layout.ESTIMATES, layout.RECENT], schema.ESTIMATE_COLUMNS, False)
-        self.cells = Stack(folder, [layout.OBSERVATIONS], schema.OBSERVATION_COLUMNS, False)
-        self.points = Stack(folder, [layout.POINTS], schema.POINT_COLUMNS, True)
-        self.means = Stack(folder, [layout.MEANS], schema.MEAN_COLUMNS, True)
-        self.stacks = self.rows, self.cells, self.points, self.means
+        self.records = Records(folder)
+        self.rows = SegmentedTable(
+            folder, [layout.ESTIMATES, layout.RECENT], schema.ESTIMATE_COLUMNS
+        )
+        self.cells = SegmentedTable(folder, [layout.OBSERVATIONS], schema.OBSERVATION_COLUMNS)
+        self.points = SegmentedTable(folder, [layout.POINTS], schema.POINT_COLUMNS, snapshots=True)
+        self.means = SegmentedTable(folder, [layout.MEANS], schema.MEAN_COLUMNS, snapshots=True)
+        self.tables = self.records.table, self.rows, self.cells, self.points, self.means
+        #: Whether a damaged segment has been set aside, which accounts for whatever is missing.
+        self.was_damaged = False
 
     def marker(self) -> dict[str, Any]:
         """The content of rayconvex.json. A newer format is refused."""
         with reading(self.folder, layout.MARKER):
             return parse_json(self.folder, layout.MARKER, self.folder.read(layout.MARKER))
 
-    def records(self) -> list[tuple[str, StudyRecord | DamagedFile]]:
-        """Each study's id in order, with its record or what is wrong with it."""
-        with reading(self.folder, layout.STUDIES), collector_paused():
-            return [
-                (id_, self._record(id_, content)) for id_, content in self.folder.read_records()
-            ]
+    def scan(self, afresh: bool = False) -> None:
+        """Catch up with the tables that records speak of. Records must be read before this."""
+        self.folder.each(lambda table: table.scan(afresh), self.tables[1:])
 
     def log(self, log: str) -> StoredLog:
+        """All that is stored of a log, with each call once."""
         points = table_points(self.points.read(log)) if self.points.count(log) else None
-        cells = table_cells(self.cells.read(log)) if self.cells.count(log) else ()
-        return StoredLog(points, tuple(cells))
+        repeats = tuple(self.records.repeats.get(log, ()))
+        if not self.cells.count(log):
+            return StoredLog(points, (), repeats)
+        table, pieces = self.cells.select(lambda: self.cells.pieces(log))
+        if len({piece.segment.writer for piece in pieces}) > 1:
+            table = take_rows(table, np.delete(np.arange(len(table)), repeated_calls(table)))
+        return StoredLog(points, tuple(table_cells(table)), repeats)
 
     def foreign_files(self) -> list[str]:
-        """A sentence for each file that a plain reader of `estimates` would take for ours."""
-        with reading(self.folder, layout.ESTIMATES):
-            visible = [n for n in self.folder.names(layout.ESTIMATES) if n[0] not in "._"]
+        """A warning for each file that pandas and DuckDB would take for a part of `estimates/`."""
         return [
-            f"{self.folder.where(name)} belongs to no study here. rayconvex ignores it, but "
-            "pandas and DuckDB will not: move it elsewhere."
-            for name in (f"{layout.ESTIMATES}/{name}" for name in visible)
-            if number_of(name) is None
+            sentence(Notice("foreign_file", place=self.folder.where(f"{layout.ESTIMATES}/{name}")))
+            for name in list_files(self.folder, layout.ESTIMATES)
+            if name[0] not in "._" and not is_segment(name)
         ]
+
+    def set_aside_damaged(self) -> None:
+        """Move away the segments that have been found damaged."""
+        for table in self.tables:
+            for name in list(table.damaged):
+                if damage := table.damaged.pop(name, None):
+                    self.was_damaged = True
+                    set_aside(self.folder, damage)
 
     def write_marker(self, **notes: bool) -> None:
         content = json.dumps({"format": layout.FORMAT, **notes}).encode() + b"\n"
@@ -94,7 +81,7 @@ class Contents:
     def write_logs(
         self, points: Mapping[str, Floats], cells: Mapping[str, Sequence[Cells]]
     ) -> None:
-        # These alone can be costly to make again, so they alone wait for the disk.
+        """Store designs and calls. They are costly to make again, so they wait for the disk."""
         if points:
             sizes = {log: len(design) for log, design in points.items()}
             self.points.add(sizes, points_table(points), durable=True)
@@ -105,20 +92,3 @@ class Contents:
     def write_means(self, means: Mapping[str, Means]) -> None:
         if means:
             self.means.add({study: len(m[1]) for study, m in means.items()}, means_table(means))
-
-    def write_records(self, records: Sequence[StudyRecord]) -> None:
-        if records:
-            encoded = {record.id: schema.encode_record(record) for record in records}
-            waiting = [r.id for r in records if r.status == "waiting" and not r.replications]
-            with writing(self.folder, layout.STUDIES):
-                self.folder.write_records(encoded, waiting)
-
-    def _record(self, study: str, content: bytes | OSError) -> StudyRecord | DamagedFile:
-        name = layout.record_file(study)
-        try:
-            with reading(self.folder, name):
-                if isinstance(content, OSError):
-                    raise content
-                return schema.decode_record(parse_json(self.folder, name, content), study)
-        except DamagedFile as damage:
-            return damage

@@ -1,4 +1,4 @@
-"""Studies' rows as a table."""
+"""Turn studies' rows into the Arrow table that is stored in `estimates/`."""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -21,7 +21,7 @@ _OF_THE_ESTIMATE = [
 
 
 def rows_table(studies: Sequence[tuple[StudyRecord, Sequence[StudyRow]]]) -> Any:
-    """Each study's rows in turn."""
+    """The Arrow table of each study's rows in turn."""
     counts = [len(rows) for _, rows in studies]
     rows = [row for _, some in studies for row in some]
     columns = {"study": texts([record.id for record, _ in studies], counts)}
@@ -31,15 +31,15 @@ def rows_table(studies: Sequence[tuple[StudyRecord, Sequence[StudyRow]]]) -> Any
         columns[name] = _column(name, list(map(attrgetter(name), rows)))
 
     fields = attrgetter(*_OF_THE_ESTIMATE)
-    estimates = (fields(row.estimate) if row.estimate else _of_a_search(row) for row in rows)
+    estimates = (fields(row.estimate) if row.estimate else _without_estimate(row) for row in rows)
     for name, values in zip(_OF_THE_ESTIMATE, zip(*estimates, strict=True), strict=True):
         lines = ["\n".join(warnings) for warnings in values] if name == "warnings" else values
         columns[name] = _column(name, lines)
     return pa.Table.from_arrays([columns[name] for name in ESTIMATE_COLUMNS], schema=SCHEMA)
 
 
-def _of_a_search(row: StudyRow) -> list[Any]:
-    known = {"replications": row.iteration, "warnings": ()}
+def _without_estimate(row: StudyRow) -> list[Any]:
+    known = {"replications": row.replications or row.iteration, "warnings": ()}
     return [known.get(name) for name in _OF_THE_ESTIMATE]
 
 

@@ -1,9 +1,9 @@
-"""What the store needs of a place that holds files, on a disk or in a bucket."""
+"""The backend of the store: a place that holds files, on a disk or in a bucket."""
 
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -18,66 +18,50 @@ def is_url(location: Location) -> bool:
 
 
 class Folder(ABC):
-    """Files by their relative names, with `/` between the parts. Failures are OSErrors."""
+    """Files by their relative names, with `/` between the parts. Failures are OSErrors.
+
+    A backend has five methods and needs no locks: it is enough that a file which has been written
+    is then listed and read, whole, from every machine.
+    """
 
     #: The path or URL, fit to be printed.
     location: str
-    #: How long a writer gathers steps before it writes them together.
-    gather_seconds = 0.5
+    #: Whether each access is a request over a network, so that there should be few.
+    is_remote = False
 
-    def each(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-        """Call a function that waits for files on each item: at once, where that is quicker."""
-        return list(map(function, items))
-
-    def where(self, name: str) -> str:
-        """A file's whole path or URL."""
-        return f"{self.location.rstrip('/')}/{name}"
+    def __init__(self) -> None:
+        #: The id of the writer that uses this object, if one does. Its `Lease` sets these two.
+        self.writer: str | None = None
+        #: Called with a file's name just before it is changed. It raises to forbid that.
+        self.guard: Callable[[str], None] = lambda name: None
 
     @abstractmethod
     def names(self, folder: str) -> list[str]:
         """The sorted names directly in `folder`: none if there is no such folder."""
 
     @abstractmethod
-    def exists(self, name: str) -> bool: ...
-
-    @abstractmethod
-    def read(self, name: str) -> bytes: ...
+    def read(self, name: str) -> bytes:
+        """A file's content."""
 
     @abstractmethod
     def open(self, name: str) -> Any:
         """An Arrow file, for reading parts of it."""
 
     @abstractmethod
-    def read_records(self) -> Iterator[tuple[str, bytes | OSError]]:
-        """Each study's id in order, with the content of its record or why there is none."""
-
-    @abstractmethod
-    def being_written(self) -> bool:
-        """Whether a living writer has claimed the folder."""
-
-    @abstractmethod
-    def write_unclaimed(self, name: str, content: bytes) -> None:
-        """Write a file that is no result, which anyone may do."""
-
-    @abstractmethod
-    def claim(self, warn: Callable[[str], None]) -> bool:
-        """Become the one writer, unless there is another. The methods below need that."""
-
-    @abstractmethod
-    def release(self) -> None:
-        """Stop being the writer."""
-
-    @abstractmethod
     def write(self, name: str, content: bytes, durable: bool = False) -> None:
-        """Put a whole file in place at once. If `durable`, it also outlasts a power cut."""
+        """Put a whole file in place at once. If `durable`, it also outlasts a power cut.
 
-    @abstractmethod
-    def write_records(self, records: Mapping[str, bytes], waiting: Iterable[str] = ()) -> None:
-        """Write the records of these studies. Those that are `waiting` have not begun."""
-
-    @abstractmethod
-    def move(self, name: str, place: str) -> None: ...
+        A write that is held up after `guard` must not replace what another writer wrote since.
+        """
 
     @abstractmethod
     def delete(self, name: str) -> None:
         """Remove a file, if it is there."""
+
+    def each(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """Map a function that accesses files over some items: in parallel, where that pays."""
+        return list(map(function, items))
+
+    def where(self, name: str) -> str:
+        """A file's whole path or URL."""
+        return f"{self.location.rstrip('/')}/{name}"

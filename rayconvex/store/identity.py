@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+# These settings of a problem or a design change what is made of the calls, and not the calls.
+_OF_THE_ANALYSIS = ("problem.response", "problem.on_error", "problem.log_scale", "design.tolerance")
+
 
 def study_id(identity: Mapping[str, Any]) -> str:
     """Hash JSON data, whatever the order of its keys."""
@@ -33,4 +36,4 @@ def log_id(settings: Mapping[str, Any]) -> str:
 def _decides_observations(key: str) -> bool:
     # "data" is the digest of a table that `check` stored.
     whose = key.partition(".")[0] in ("problem", "design", "dim", "seed", "data")
-    return whose and key not in ("problem.response", "problem.on_error", "design.tolerance")
+    return whose and key not in _OF_THE_ANALYSIS

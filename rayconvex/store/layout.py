@@ -2,13 +2,14 @@
 
 import re
 
-FORMAT = 2
+FORMAT = 3
 STUDY_ID = re.compile(r"[0-9a-f]{16}")
 
 MARKER = "rayconvex.json"
 PRINTED = "printed.txt"
 STUDIES = "studies"
 DAMAGED = "damaged"
+WRITERS = "writers"
 
 # The folders of segments.
 ESTIMATES = "estimates"
@@ -16,6 +17,7 @@ RECENT = "recent"
 OBSERVATIONS = "observations"
 POINTS = "points"
 MEANS = "means"
+RECORDS = "records"
 
 
 def study_folder(study: str) -> str:
@@ -30,8 +32,9 @@ def given_file(study: str) -> str:
     return f"{STUDIES}/{study}/given.npz"
 
 
-def survey_file(study: str) -> str:
-    return f"{STUDIES}/{study}/survey.npz"
+def survey_file(study: str, calls: int | None) -> str:
+    """A search's survey after so many calls. Older formats did not number it."""
+    return f"{STUDIES}/{study}/survey{'' if calls is None else f'-{calls}'}.npz"
 
 
 def memory_file(study: str, iteration: int) -> str:

@@ -1,7 +1,8 @@
 """Stored results as a tidy DataFrame."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -11,26 +12,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rayconvex.errors import InputError
-from rayconvex.store.contents import collector_paused
 from rayconvex.store.estimates import SCHEMA
 from rayconvex.store.folder import Location
 from rayconvex.store.reader import Results
 from rayconvex.store.record import COMMON_SETTINGS, StudyRecord, in_sweep_order, swept_settings
+from rayconvex.store.records import collector_paused
+from rayconvex.store.stored_files import DamagedFile
 from rayconvex.validation import suggestion
 
-
-def _witness(record: StudyRecord) -> str | None:
-    answer = record.result
-    return answer.witness.text if answer and answer.witness else None
-
-
+_OF_A_WITNESS = tuple(
+    f"witness_{name}" for name in ("points", "contrasts", "excess", "low", "high")
+)
 #: The columns that come from a study's latest answer, and so are filled only in its last row.
-_OF_THE_ANSWER: dict[str, tuple[Any, Callable[[StudyRecord], Any]]] = {
-    "witness": (pa.string(), _witness),
-    "bound": (pa.float64(), lambda record: record.result and record.result.bound),
-    "share": (pa.float64(), lambda record: record.result and record.result.share),
-}
-_OF_A_SEARCH = ("calls", "bound", "share")
+_OF_THE_ANSWER = {"witness": pa.string(), "bound": pa.float64(), "share": pa.float64()}
+_OF_THE_ANSWER |= dict.fromkeys(_OF_A_WITNESS[2:], pa.float64())
+_OF_A_SEARCH = ("calls", "bound", "share", *_OF_A_WITNESS)
 _OF_A_ROW = (*SCHEMA.names, "witness", *_OF_A_SEARCH)
 
 
@@ -87,7 +83,7 @@ def load_studies(
     """`load`, for records that are already read."""
     wanted = {key: _choices(value) for key, value in (where or {}).items()}
     settings = chain.from_iterable(dict.fromkeys(tuple(record.settings) for record in records))
-    known = [*dict.fromkeys([*_OF_A_ROW, "experiment", "status", *settings])]
+    known = [*dict.fromkeys([*_OF_A_ROW, "experiment", "status", "sampling_seed", *settings])]
     if columns is None:
         columns = _usual_columns(records)
     columns = [columns] if isinstance(columns, str) else list(columns)
@@ -109,7 +105,9 @@ def load_studies(
         records = [record for record in records if _matches(record, key, values)]
     chosen = in_sweep_order(records)
 
-    needed = {"study", "iteration", *columns, *by_row}
+    if nested := set(_OF_A_WITNESS[:2]).intersection(by_row):
+        raise InputError(f"{min(nested)} holds lists. Filter by another column.")
+    needed = {"study", "iteration", "witness", *columns, *by_row}
     table = results.estimates(chosen, [name for name in SCHEMA.names if name in needed], last)
     table = _with_answers(table, chosen, needed)
     for key, values in by_row.items():
@@ -120,6 +118,13 @@ def load_studies(
 
     frame: pd.DataFrame = table.to_pandas()
     ids = [record.id for record in chosen]
+    if nested := [name for name in _OF_A_WITNESS[:2] if name in columns]:
+        # As tuples, so that pandas can still compare and group whole rows.
+        arrays = {record.id: _witness_arrays(results, record) for record in chosen}
+        rows = list(zip(frame["study"], frame["witness"].notna(), strict=True))
+        for name in nested:
+            values = [arrays[study][name] if is_last else None for study, is_last in rows]
+            frame[name] = pd.Series(values, dtype=object)
     for name in columns:
         if name not in _OF_A_ROW:
             cells = pd.Series([_cell(record, name) for record in chosen], index=ids)
@@ -129,7 +134,7 @@ def load_studies(
 
 def _usual_columns(records: Sequence[StudyRecord]) -> list[str]:
     searched = _OF_A_SEARCH if any(record.kind == "search" for record in records) else ()
-    labelled = ["experiment"] * any(record.experiments for record in records)
+    labelled = ["experiment"] if any(record.experiments for record in records) else []
     names = [*SCHEMA.names, "witness", *searched, *labelled, *swept_settings(records)]
     return [*dict.fromkeys(names)]
 
@@ -143,14 +148,39 @@ def _with_answers(table: Any, records: Sequence[StudyRecord], needed: set[str]) 
 
     owners = places.to_numpy()
     is_last = pa.array(owners != np.append(owners[1:], -1))
-    for name, (kind, read) in _OF_THE_ANSWER.items():
+    for name, kind in _OF_THE_ANSWER.items():
         if name in needed:
-            values = spread([read(record) for record in records], kind)
+            values = spread([_of_the_answer(record, name) for record in records], kind)
             table = table.append_column(name, pc.if_else(is_last, values, None))
     if "calls" in needed:
         searches = spread([record.kind == "search" for record in records], pa.bool_())
         table = table.append_column("calls", pc.if_else(searches, table["iteration"], None))
     return table
+
+
+def _of_the_answer(record: StudyRecord, column: str) -> Any:
+    if record.result is None or not column.startswith("witness"):
+        return record.result and getattr(record.result, column)
+    witness = record.result.witness
+    return witness and getattr(witness, column.partition("_")[2] or "text")
+
+
+def _witness_arrays(results: Results, record: StudyRecord) -> dict[str, Any]:
+    """The points and contrasts of a study's witness, as nested tuples."""
+    arrays: Any = None, None
+    if record.result and (witness := record.result.witness):
+        arrays = witness.coordinates, witness.coefficients
+        if not witness.coordinates:  # Earlier releases stored only the points' rows.
+            with suppress(DamagedFile):
+                survey = results.survey(record)
+                points = survey.points if survey else results.points(record)
+                assert points is not None
+                contrast = np.array([1, *np.negative(witness.weights)])
+                arrays = (
+                    tuple(map(tuple, points[[witness.point, *witness.others]].tolist())),
+                    (tuple((record.result.question.shape.sign * contrast).tolist()),),
+                )
+    return dict(zip(_OF_A_WITNESS[:2], arrays, strict=True))
 
 
 def _whole_ids(choices: list[Any], records: Sequence[StudyRecord]) -> list[Any]:
@@ -171,6 +201,7 @@ def _whole_ids(choices: list[Any], records: Sequence[StudyRecord]) -> list[Any]:
 
 
 def _choices(value: Any) -> list[Any]:
+    """The values that a filter admits."""
     return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
@@ -178,7 +209,7 @@ def _cell(record: StudyRecord, key: str) -> Any:
     """A study's value in a column. Lists become JSON text, so that they can be grouped by."""
     if key == "experiment":
         return ",".join(record.experiments) or None
-    value = {"study": record.id, "status": record.status}.get(key, record.settings.get(key))
+    value = {"study": record.id, "status": record.status}.get(key, record.setting(key))
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 

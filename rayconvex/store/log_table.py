@@ -17,7 +17,7 @@ SCHEMA = buffers.arrow_schema(OBSERVATION_COLUMNS)
 
 
 def cells_table(logs: Mapping[str, Sequence[Cells]]) -> Any:
-    """Each log's calls in turn."""
+    """The Arrow table of each log's calls in turn."""
     pieces = [cells for some in logs.values() for cells in some]
     sizes = np.array([len(cells) for cells in pieces])
     total = int(sizes.sum())
@@ -82,6 +82,21 @@ def table_cells(table: Any) -> list[Cells]:
             )
         )
     return pieces
+
+
+def repeated_calls(table: Any) -> Ints:
+    """The positions of those of one log's calls that stand in its table again further on.
+
+    The later one counts, because a write from a writer that lost its claim ranks as older.
+    A failure and a value for one call are no repeat: the call was tried again.
+    """
+    keys = [as_numbers(whole(table[name])) for name in ("replication", "point")]
+    keys.append(np.array([cause is None for cause in table["failure"].to_pylist()]))
+    if table["point"].null_count:
+        keys.append(as_numbers(as_lists(whole(table["x"]))[0]).reshape(len(table), -1))
+    calls = np.column_stack(keys)
+    order = np.lexsort(calls.T)
+    return np.sort(order[:-1][(calls[order[:-1]] == calls[order[1:]]).all(axis=1)])
 
 
 def as_grid(pieces: Iterable[Cells], replications: int, size: int, output: str = "") -> Floats:

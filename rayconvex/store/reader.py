@@ -1,76 +1,90 @@
-"""Read a results folder of either format, also during a run. Nothing here changes a result."""
+"""Read a results folder, also while commands write to it. Nothing here changes a result."""
 
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+import logging
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.errors import InputError
+from rayconvex.notices import Notice
 from rayconvex.policies.finding import Survey
-from rayconvex.store import format1, layout
-from rayconvex.store.contents import Contents, open_folder
+from rayconvex.store import layout
+from rayconvex.store.contents import Contents
 from rayconvex.store.folder import Location
-from rayconvex.store.log_table import as_grid, table_cells
+from rayconvex.store.lease import living_writers
+from rayconvex.store.log_table import as_grid
+from rayconvex.store.opening import open_folder, open_for_reading, read_marker
 from rayconvex.store.point_tables import table_means, table_points
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.schema import SURVEY_ARRAYS
-from rayconvex.store.stack import Stack
-from rayconvex.store.steps import Cells, StoredLog
-from rayconvex.store.stored_files import DamagedFile, Warn, read_arrays, reading, writing
+from rayconvex.store.steps import Memory, StoredLog
+from rayconvex.store.stored_files import DamagedFile, read_arrays, read_file, reading, write_file
+from rayconvex.store.table import SegmentedTable
+from rayconvex.store.valid_rows import read_rows
+from rayconvex.wording.sentences import sentence
 
-Value = TypeVar("Value")
+logger = logging.getLogger(__name__)
 
-# How often to look again for a segment that a run has just merged into another.
-_LOOKS = 20
+
+class NoResults(InputError):
+    """Nothing was ever stored at this location."""
 
 
 class Results:
     """A results folder, given by its path or URL.
 
-    `studies` and `estimates` skip a damaged file and name it through `warn`. The methods for
-    one study raise DamagedFile, an InputError.
+    `studies` and `estimates` skip a damaged file and log a warning. The methods for one study
+    raise DamagedFile, an InputError.
     """
 
-    def __init__(self, folder: Location, warn: Warn = warnings.warn) -> None:
-        self._folder = open_folder(folder)
-        self._contents = Contents(self._folder)
+    def __init__(self, folder: Location, warn: object = None) -> None:
+        self.folder = open_folder(folder)
         #: The path or URL, for messages.
-        self.location = self._folder.location
-        self._warn = warn
-        self._scanned: set[Stack] = set()
+        self.location = self.folder.location
         self._warned: set[str] = set()
-        try:
-            self._contents.marker()
-        except DamagedFile as damage:
+        self._say: Any = warn or logger.warning
+        if isinstance(damage := read_marker(self.folder), DamagedFile):
             if damage.missing:
-                raise InputError(
+                raise NoResults(
                     f"{self.location} is not a results folder: no {layout.MARKER} can be read in "
                     "it. Give the folder that was the `output` of a run."
-                ) from None
-            warn(str(damage))
+                )
+            self._warn(str(damage))
 
     @classmethod
-    def if_any(cls, folder: Location, warn: Warn = warnings.warn) -> "Results | None":
+    def if_any(cls, folder: Location, warn: object = None) -> "Results | None":
         """The results in `folder`, or None if none were ever stored there."""
-        place = open_folder(folder)
-        with reading(place, layout.MARKER):
-            return cls(folder, warn) if place.exists(layout.MARKER) else None
+        try:
+            return cls(folder)
+        except NoResults:
+            return None
+
+    @cached_property
+    def _contents(self) -> Contents:
+        return open_for_reading(self.folder)
 
     def studies(self) -> list[StudyRecord]:
-        """Every study's record, by id. One that a killed run left behind is "waiting"."""
-        self._scanned.clear()
-        records = []
-        for study, record in self._contents.records():
-            if isinstance(record, StudyRecord):
-                records.append(record)
-            # A study's folder is made a moment before its record.
-            elif not record.missing or self._ready(self._contents.rows).count(study):
-                self._warn(str(record))
-        self._scanned.clear()
-        if any(r.status == "running" for r in records) and not self._folder.being_written():
-            return [r.changed(status="waiting") if r.status == "running" else r for r in records]
+        """Every study's record as it is now, by id. One whose writer has died is "waiting"."""
+        contents = self._contents = open_for_reading(self.folder)
+        stored = contents.records
+        for study, damage in stored.unreadable.items():
+            # A study's folder is made before its study.json.
+            if not damage.missing or (study not in stored.latest and contents.rows.count(study)):
+                self._warn(str(damage))
+        for damage in stored.table.damaged.values():
+            self._warn(str(damage))
+        records = [stored.latest[study] for study in sorted(stored.latest)]
+        if any(record.status == "running" for record in records):
+            living = living_writers(self.folder)
+            return [
+                r.changed(status="waiting")
+                if r.status == "running" and r.writer not in living
+                else r
+                for r in records
+            ]
         return records
 
     def estimates(
@@ -80,63 +94,57 @@ class Results:
         last: bool = False,
     ) -> Any:
         """These studies' rows in turn, or only the `last` of each, as one Arrow table."""
-        records, stack = list(records), self._contents.rows
-
-        def read(final: bool) -> Any:
-            short = [record for record in records if stack.count(record.id) < record.rows]
-            if short and not final:
-                raise DamagedFile(self._folder, layout.ESTIMATES)
-            pieces = [p for r in records for p in stack.pieces(r.id, (r.rows - 1) * last, r.rows)]
-            damages: list[DamagedFile] = []
-            table = stack.gather(pieces, columns, damages.append)
-            if gone := [damage for damage in damages if damage.missing]:
-                raise gone[0]
-            self._name_losses([*damages, *(stack.damaged if short else [])], short)
-            return table
-
-        return self._looking_again(stack, read)
+        records, table = list(records), self._contents.rows
+        columns = table.schema.names if columns is None else columns
+        rows, short, repeated = read_rows(table, records, columns, last)
+        if short:  # The records may be newer than the last scan.
+            table.scan(afresh=True)
+            rows, short, repeated = read_rows(table, records, columns, last)
+        if short:
+            self._name_losses(short)
+        if repeated:
+            place = self.folder.where(layout.ESTIMATES)
+            logger.info(sentence(Notice("rows_repeated", place=place)))
+        return rows
 
     def warn_of_foreign_files(self) -> None:
-        for message in self._contents.foreign_files():
+        """Name each file that pandas and DuckDB would take for a part of `estimates/`."""
+        for message in Contents(self.folder).foreign_files():
             self._warn(message)
 
     def warn_of_damaged_estimates(self, records: Iterable[StudyRecord]) -> None:
         """Name the files of rows that cannot be opened, from their footers alone."""
-        stack = self._ready(self._contents.rows)
-        self._name_losses(stack.damaged, [r for r in records if stack.count(r.id) < r.rows])
+        table = self._contents.rows
+        self._name_losses([record for record in records if table.count(record.id) < record.rows])
 
     def points(self, record: StudyRecord) -> Floats | None:
         """The (r, d) design, or None for a search or a study that has not begun."""
         if record.kind == "search":
             return None
-        if self._in_format_1(record):
-            return format1.read_points(self._folder, record.id)
-        least = 1 if record.replications else 0
-        return table_points(self._owned(self._contents.points, record.log, least))
+        table = self._contents.points
+        self._require(table, record.log, 1 if record.replications else 0)
+        return table_points(table.read(record.log))
 
     def means(self, record: StudyRecord) -> tuple[Floats, Floats] | None:
         """The latest (r,) posterior means and standard errors, or None before the first row."""
-        if record.estimate is None:
+        if record.estimate is None or record.means_at is None:
             return None
-        if self._in_format_1(record):
-            return format1.read_means(self._folder, record.id)
-        if record.means_at is None and record.format == layout.FORMAT:
-            return None
-        stack = self._contents.means
-        means = table_means(self._owned(stack, record.id, 1))
-        if means is None or means[0] < (record.means_at or 0):
-            raise self._loss(stack, record.id)
-        return means[1:]
+        table = self._contents.means
+        self._require(table, record.id, 1)
+        if (means := table_means(table.read(record.id), record.means_at)) is None:
+            raise self._loss(table, record.id)
+        return means
 
     def observations(self, record: StudyRecord) -> Floats:
         """The (replications, r) values that a study has used, with NaN in missing cells.
 
         For a search, the (n, 1) values of all the calls in its log.
         """
-        cells, output = (
-            self._cells(record),
-            record.settings.get("problem.response", record.response),
+        self._require(
+            self._contents.cells, record.log, max(record.logged, min(record.replications, 1))
         )
+        cells = self.log(record.log).cells
+        output = record.settings.get("problem.response", record.response)
         if record.outputs and output not in record.outputs:
             output = record.outputs[0]
         if record.kind == "search":
@@ -147,101 +155,76 @@ class Results:
         points = self.points(record)
         size = 0 if points is None else len(points)
         grid = as_grid(cells, record.replications + len(record.skipped), size, output)
-        return np.delete(grid, [n for n in record.skipped if n < len(grid)], 0)[
-            : record.replications
-        ]
+        skipped = [number for number in record.skipped if number < len(grid)]
+        return np.delete(grid, skipped, 0)[: record.replications]
 
     def survey(self, record: StudyRecord) -> Survey | None:
         """What a search saw, or None if it has stored nothing of that yet."""
         if not record.surveyed:
             return None
-        arrays = read_arrays(self._folder, name := layout.survey_file(record.id))
-        with reading(self._folder, name):
+        name = layout.survey_file(record.id, record.survey_at)
+        try:
+            arrays = read_arrays(self.folder, name)
+        except DamagedFile as damage:
+            # A running search replaces its survey with a longer one.
+            now = open_for_reading(self.folder).records.latest.get(record.id, record)
+            if damage.missing and now.survey_at != record.survey_at:
+                return self.survey(now)
+            raise
+        with reading(self.folder, name):
             return Survey(**{key: arrays[key] for key in SURVEY_ARRAYS if key in arrays})
 
     def log(self, log: str) -> StoredLog:
-        """All that is stored of a log. In format 1, that is what its longest study holds."""
-        points = table_points(self._owned(self._contents.points, log))
-        cells = table_cells(self._owned(self._contents.cells, log))
-        if points is None and not cells and (old := self._old_studies().get(log)):
-            return StoredLog(self.points(old), tuple(self._cells(old)))
-        return StoredLog(points, tuple(cells))
+        """All that is stored of a log."""
+        return self._contents.log(log)
+
+    def given(self, record: StudyRecord) -> Memory:
+        """The covariance and prior that a study was given, by name: none if it was given none."""
+        try:
+            return read_arrays(self.folder, layout.given_file(record.id))
+        except DamagedFile as damage:
+            if damage.missing:
+                return {}
+            raise
+
+    def read_file(self, name: str) -> bytes | None:
+        """The content of a file from `write_file`, or None if there is none."""
+        try:
+            return read_file(self.folder, name)
+        except DamagedFile:
+            return None
 
     def write_file(self, name: str, content: bytes | str) -> str:
         """Put a file that is no result, such as a report, in the folder. Return where it is."""
-        with writing(self._folder, name):
-            self._folder.write_unclaimed(
-                name, content.encode() if isinstance(content, str) else content
-            )
-        return self._folder.where(name)
+        write_file(self.folder, name, content.encode() if isinstance(content, str) else content)
+        return self.folder.where(name)
 
-    def _old_studies(self) -> dict[str, StudyRecord]:
-        if not hasattr(self, "_old"):
-            new = self._contents.marker() == {"format": layout.FORMAT}
-            records = [] if new else sorted(self.studies(), key=lambda r: r.replications)
-            self._old = {r.log: r for r in records if r.format < layout.FORMAT}
-        return self._old
+    def _require(self, table: SegmentedTable, owner: str, least: int) -> None:
+        """Raise DamagedFile unless an owner has at least so many sound rows."""
+        if table.count(owner) < least:
+            table.scan()
+        table.verify([owner])
+        if table.count(owner) < least:
+            raise self._loss(table, owner)
 
-    def _in_format_1(self, record: StudyRecord) -> bool:
-        """Whether it still has its own files. A run may have migrated it since it was read."""
-        return record.format < layout.FORMAT and bool(format1.own_files(self._folder, record.id))
+    def _loss(self, table: SegmentedTable, owner: str) -> DamagedFile:
+        lacking = DamagedFile(self.folder, table.places[0], f"lacks a part of {owner}")
+        return next(iter(table.damaged.values()), lacking)
 
-    def _cells(self, record: StudyRecord) -> list[Cells]:
-        if self._in_format_1(record):
-            names = format1.observation_files(self._folder, record.id)
-            if record.replications and not names:
-                name = f"{layout.study_folder(record.id)}/observations-0.parquet"
-                raise DamagedFile(self._folder, name)
-            return [format1.read_cells(self._folder, name) for name in names]
-        least = max(record.logged, record.replications > 0)
-        return table_cells(self._owned(self._contents.cells, record.log, least))
-
-    def _ready(self, stack: Stack) -> Stack:
-        if stack not in self._scanned:
-            stack.scan()
-            self._scanned.add(stack)
-        return stack
-
-    def _looking_again(self, stack: Stack, read: Callable[[bool], Value]) -> Value:
-        """Repeat `read` until no segment is gone. It is told whether the scan is a fresh one."""
-        for _ in range(_LOOKS):
-            fresh = stack not in self._scanned
-            self._ready(stack)
-            try:
-                return read(fresh)
-            except DamagedFile as damage:
-                if not damage.missing:
-                    raise
-                self._scanned.discard(stack)
-        self._ready(stack)
-        return read(True)
-
-    def _owned(self, stack: Stack, owner: str, least: int = 0) -> Any:
-        def read(final: bool) -> Any:
-            if stack.count(owner) >= least:
-                return stack.read(owner)
-            raise self._loss(stack, owner) if final else DamagedFile(self._folder, stack.places[0])
-
-        return self._looking_again(stack, read)
-
-    def _loss(self, stack: Stack, owner: str) -> DamagedFile:
-        cut = [damage for damage in stack.damaged if not damage.missing]
-        return (
-            cut[0]
-            if cut
-            else DamagedFile(self._folder, stack.places[0], f"lacks a part of {owner}")
-        )
-
-    def _name_losses(self, damages: Sequence[DamagedFile], short: Sequence[StudyRecord]) -> None:
+    def _name_losses(self, short: Sequence[StudyRecord]) -> None:
+        damages = list(self._contents.rows.damaged.values())
         if short and not damages:
             # A run that extends a study may have dropped a row since its record was read.
-            now = {id_: r.rows for id_, r in self._contents.records() if isinstance(r, StudyRecord)}
-            short = [record for record in short if now.get(record.id) == record.rows]
+            now = open_for_reading(self.folder).records.latest
+            short = [r for r in short if now.get(r.id, r).revision == r.revision]
         if short and not damages:
             others = f" and of {len(short) - 1} more" if len(short) > 1 else ""
             reason = f"lacks rows of study {short[0].id}{others}"
-            damages = [DamagedFile(self._folder, layout.ESTIMATES, reason)]
-        for message in map(str, damages):
-            if message not in self._warned:
-                self._warned.add(message)
-                self._warn(message)
+            damages = [DamagedFile(self.folder, layout.ESTIMATES, reason)]
+        for damage in damages:
+            self._warn(str(damage))
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._say(message)

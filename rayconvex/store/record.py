@@ -11,6 +11,7 @@ from rayconvex.notices import Notice
 from rayconvex.results import Result
 from rayconvex.store.identity import log_id
 from rayconvex.store.layout import FORMAT
+from rayconvex.store.steps import RepeatedCall
 from rayconvex.version import __version__
 
 STATUSES = ("finished", "running", "failed", "waiting")
@@ -21,6 +22,8 @@ _NUMBERS = (int, float)
 
 @dataclass(frozen=True)
 class StudyRecord:
+    """One version of a study's record. docs/format.md describes its keys for users."""
+
     id: str
     #: JSON values by dotted key, such as "problem.bases". COMMON_SETTINGS are always there.
     settings: dict[str, Any]
@@ -43,7 +46,9 @@ class StudyRecord:
     #: The last row's estimate, which a search lacks, and the latest answer with its evidence.
     estimate: Estimate | None = None
     result: Result | None = None
-    problem_warnings: tuple[str, ...] = ()
+    problem_warnings: tuple[Notice | str, ...] = ()
+    #: The calls of its log that it made again.
+    repeats: tuple[RepeatedCall, ...] = ()
     #: The replications that were left out because a call failed.
     skipped: tuple[int, ...] = ()
     #: The names of the simulator's numbers: empty for a plain number, None until it is known.
@@ -61,20 +66,38 @@ class StudyRecord:
     memory: int | None = field(default=None, repr=False)
     #: The iteration of its latest posterior means, if it has any.
     means_at: int | None = field(default=None, repr=False)
-    #: Whether it has a survey file.
+    #: Whether it has a survey file, and the calls that name it.
     surveyed: bool = field(default=False, repr=False)
+    survey_at: int | None = field(default=None, repr=False)
     #: How many calls its log held at its last step. Fewer now means that some were lost.
     logged: int = field(default=0, repr=False)
-    #: Whether it has a log to itself, since format 1 stored values for it that differ from those
-    #: of other studies with the same problem, design and seed.
+    #: Whether it has a log to itself, since its values differ from those of other studies with the
+    #: same problem, design and seed. Only a conversion from an older format sets this.
     own_log: bool = field(default=False, repr=False)
     #: The format in which it is stored.
     format: int = field(default=FORMAT, repr=False)
 
+    #: The writers that have held it, in turn, and how often they have changed it.
+    writers: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    revision: int = field(default=0, repr=False, compare=False)
+    #: The iterations at which it once ended off its schedule. Their rows have gone since.
+    dropped: tuple[int, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def writer(self) -> str | None:
+        """The id of the last writer that held it."""
+        return self.writers[-1] if self.writers else None
+
+    def setting(self, key: str) -> Any:
+        """A setting's value, or None if it has none. `sampling_seed` is `seed` unless it is set."""
+        if key == "sampling_seed" and self.kind == "study":
+            return self.settings.get(key, self.settings["seed"])
+        return self.settings.get(key)
+
     @property
     def kind(self) -> str:
         """Whether it is a "search", or a "study" of a fixed design."""
-        return "search" if self.settings["design"] == "search" else "study"
+        return "search" if self.settings["design"] in ("search", "diagnose") else "study"
 
     @cached_property
     def log(self) -> str:
@@ -104,7 +127,7 @@ def swept_settings(records: Iterable[StudyRecord]) -> list[str]:
     """The keys that take more than one value among the studies that have them."""
     # Studies with the same keys are compared a key at a time, which is far quicker.
     by_keys: dict[tuple[str, ...], list[Iterable[Any]]] = {}
-    for record in records:
+    for record in (records := list(records)):
         by_keys.setdefault(tuple(record.settings), []).append(record.settings.values())
     first: dict[str, Any] = {}
     swept = set()
@@ -113,16 +136,18 @@ def swept_settings(records: Iterable[StudyRecord]) -> list[str]:
             one = first.setdefault(key, values[0])
             if values.count(one) < len(values) or {*map(type, values)} != {type(one)}:
                 swept.add(key)
+    if "sampling_seed" in first and len({r.setting("sampling_seed") for r in records}) > 1:
+        swept.add("sampling_seed")
     return [key for key in first if key in swept]
 
 
 def in_sweep_order(records: Sequence[StudyRecord]) -> list[StudyRecord]:
     """Sort by experiment and the swept settings, with numbers as numbers and the seed last."""
-    keys = sorted(swept_settings(records), key=lambda key: key == "seed")
+    keys = sorted(swept_settings(records), key=lambda key: key in ("seed", "sampling_seed"))
 
     def rank(value: Any) -> tuple[float, str]:
         return (value, "") if isinstance(value, _NUMBERS) else (math.inf, str(value))
 
     return sorted(
-        records, key=lambda r: (r.experiments, [rank(r.settings.get(key)) for key in keys], r.id)
+        records, key=lambda r: (r.experiments, [rank(r.setting(key)) for key in keys], r.id)
     )

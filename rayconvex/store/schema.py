@@ -1,4 +1,4 @@
-"""Format 2: every stored column and key. docs/format.md says what each one means.
+"""Every stored column and key. docs/format.md says what each one means.
 
 The names here are those in users' files, so they outlive any renaming in the code. A key may be
 added if its field has a default, which older files then get. Any other change needs a new format.
@@ -6,15 +6,16 @@ added if its field has a default, which older files then get. Any other change n
 
 import json
 from collections.abc import Callable
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 from rayconvex.comparison import Comparison
 from rayconvex.estimators.result import Estimate
 from rayconvex.notices import Notice
+from rayconvex.policies.finding import Survey
 from rayconvex.results import Result
-from rayconvex.store.layout import FORMAT
 from rayconvex.store.record import COMMON_SETTINGS, STATUSES, StudyRecord
+from rayconvex.store.steps import RepeatedCall
 from rayconvex.wording.answers import flattened, unflattened
 
 # Tables. The first column says whose row it is.
@@ -46,8 +47,6 @@ ESTIMATE_COLUMNS = {
     "assumes": "text",
     "log10_kind": "text",
 }
-#: The columns that format 1 lacks, with the value that its rows get.
-ADDED_IN_FORMAT_2 = {"assumes": "normal", "log10_kind": "estimate"}
 
 OBSERVATION_COLUMNS = {
     "log": "text",
@@ -67,8 +66,10 @@ MEAN_COLUMNS = {
     "mean": "real",
     "std_error": "real",
 }
-#: The arrays of survey.npz.
-SURVEY_ARRAYS = ("points", "chords", "excess", "excess_error", "profile")
+#: `record` is the JSON text of a study.json.
+RECORD_COLUMNS = {"study": "text", "record": "text"}
+#: The arrays of a survey file.
+SURVEY_ARRAYS = tuple(field.name for field in fields(Survey))
 
 
 # study.json.
@@ -190,6 +191,15 @@ ESTIMATE = JsonObject(
     log10_kind=None,
     notices=lambda stored: tuple(map(Notice.of, stored)),
 )
+REPEATED_CALL = JsonObject(
+    RepeatedCall,
+    command=None,
+    kind=None,
+    calls=None,
+    replication=None,
+    point=None,
+    differences=None,
+)
 RECORD = JsonObject(
     StudyRecord,
     format=None,
@@ -206,7 +216,8 @@ RECORD = JsonObject(
     iteration=None,
     replications=None,
     estimate=ESTIMATE,
-    problem_warnings=tuple,
+    problem_warnings=lambda stored: tuple(n if type(n) is str else Notice.of(n) for n in stored),
+    repeats=[REPEATED_CALL],
     skipped=tuple,
     outputs=tuple,
     settled=None,
@@ -216,8 +227,12 @@ RECORD = JsonObject(
     memory=None,
     means_at=None,
     surveyed=None,
+    survey_at=None,
     logged=None,
     own_log=None,
+    writers=tuple,
+    revision=None,
+    dropped=tuple,
     result=_read_result,
 )
 
@@ -225,18 +240,19 @@ _COMMON = frozenset(COMMON_SETTINGS)
 ENCODER = json.JSONEncoder(check_circular=False, default=_write_value)
 
 
-def encode_record(record: StudyRecord) -> bytes:
+def encode_record(record: StudyRecord) -> str:
+    """The text of a study.json."""
     data = RECORD.write(record)
     data["verdict"] = data["finding"] = None
     if result := data.pop("result"):
         data["finding" if result.searched else "verdict"] = result
     # The log's id follows from the rest. It is there for joins with the observations.
     data["log"] = record.log
-    return ENCODER.encode(data).encode() + b"\n"
+    return ENCODER.encode(data) + "\n"
 
 
 def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
-    """Read the record of `study`, in either format. Wrong content raises a built-in error."""
+    """Read the record of `study`. Wrong content raises a built-in error."""
     data.pop("log", None)
     verdict, finding = data.pop("verdict", None), data.pop("finding", None)
     if result := verdict or finding:
@@ -246,7 +262,7 @@ def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
     data["result"] = result
     record: StudyRecord = RECORD.read(data)
     counts = record.iterations, record.iteration, record.replications, record.rows, record.logged
-    stamps = record.estimated, record.memory or 0, record.means_at or 0
+    stamps = record.estimated, record.memory or 0, record.means_at or 0, record.revision
     if not (
         record.id == study
         and record.status in STATUSES
@@ -256,8 +272,4 @@ def decode_record(data: dict[str, Any], study: str) -> StudyRecord:
         and min(counts + stamps) >= 0
     ):
         raise ValueError("not a record of this study")
-    if record.format == FORMAT:
-        return record
-    decided = record.result is not None and record.result.decided
-    stopped = record.status == "finished" and record.settings.get("stop") == "verdict"
-    return record.changed(outputs=() if record.replications else None, settled=decided and stopped)
+    return record

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.estimators.result import Estimate
+from rayconvex.notices import Notice
 from rayconvex.policies.finding import Survey
 from rayconvex.results import Result
 
@@ -34,6 +35,22 @@ class Cells:
         return len(self.replications)
 
 
+@dataclass(frozen=True)
+class RepeatedCall:
+    """A stored call that was made again, to see whether the simulator gives the same."""
+
+    #: A random token of the command that made it.
+    command: str
+    #: "start", "witness", or "changed" if the model is no longer the stored one.
+    kind: str
+    #: What it cost.
+    calls: int
+    replication: int
+    point: list[float]
+    #: The stored and the new value of each output that differs. A plain number's name is "".
+    differences: dict[str, list[float | None]]
+
+
 @dataclass(frozen=True, eq=False)
 class StoredLog:
     """All that is stored of one log, oldest first. A cell may stand in two pieces."""
@@ -41,6 +58,8 @@ class StoredLog:
     #: The (r, d) design. None for a search, or before the first step.
     points: Floats | None = None
     cells: tuple[Cells, ...] = ()
+    #: The calls that any study of this log has made again.
+    repeats: tuple[RepeatedCall, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -48,11 +67,13 @@ class StudyRow:
     """One iteration's answer."""
 
     iteration: int
-    #: None in a search.
+    #: None in a search, or if the estimator failed.
     estimate: Estimate | None
     #: The verdict's label, and what it rests on.
     verdict: str
     assumes: str
+    #: For a row without an estimate. None stands for `iteration`, as in a search.
+    replications: int | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +99,9 @@ class Progress:
     #: The design, when the log does not have it yet.
     points: Floats | None = None
     simulated: list[Cells] = field(default_factory=list)
+    repeats: list[RepeatedCall] = field(default_factory=list)
+    #: The digest of each file or variable that the simulator has read, by its name.
+    inputs: dict[str, str] = field(default_factory=dict)
     #: The names of the simulator's numbers once they are known: empty for a plain number.
     outputs: tuple[str, ...] | None = None
     #: What the simulator printed.
@@ -90,7 +114,7 @@ class Progress:
     #: The posterior means and their standard errors.
     means: tuple[Floats, Floats] | None = None
     survey: Survey | None = None
-    problem_warnings: tuple[str, ...] = ()
+    problem_warnings: tuple[Notice | str, ...] = ()
     finished: bool = False
     #: Whether more iterations, or a larger budget, would change nothing.
     settled: bool = False

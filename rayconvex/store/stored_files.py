@@ -1,10 +1,11 @@
-"""Tell a sound file from a damaged one, and explain what goes wrong with either."""
+"""Read and write single files of a results folder, and explain what goes wrong with them."""
 
 import io
 import json
+import logging
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from typing import Any
 
@@ -12,19 +13,21 @@ import numpy as np
 import pyarrow as pa
 
 from rayconvex.errors import InputError, RunError
+from rayconvex.notices import Notice
 from rayconvex.store.folder import Folder
 from rayconvex.store.layout import DAMAGED, FORMAT
 from rayconvex.store.steps import Memory
+from rayconvex.wording.sentences import sentence
 
-Warn = Callable[[str], None]
+logger = logging.getLogger(__name__)
 
 
 class DamagedFile(InputError):
-    """A stored file that is missing, cut short or not ours."""
+    """A stored file that is cut short or not ours, as `reason` says, or else is missing."""
 
-    def __init__(self, folder: Folder, name: str, reason: str = "is missing") -> None:
-        self.name, self.missing = name, reason == "is missing"
-        self.cause = f"{folder.where(name)} {reason}."
+    def __init__(self, folder: Folder, name: str, reason: str | None = None) -> None:
+        self.name, self.missing = name, reason is None
+        self.cause = f"{folder.where(name)} {reason or 'is missing'}."
         super().__init__(f"{self.cause} Repeat the command that made it, to make it again.")
 
 
@@ -51,7 +54,7 @@ def reading(folder: Folder, name: str) -> Iterator[None]:
 
 @contextmanager
 def writing(folder: Folder, name: str) -> Iterator[None]:
-    """Explain a failure to change a file, such as a full disk."""
+    """Turn a failure to change a file, such as a full disk, into a RunError."""
     try:
         yield
     except OSError as error:
@@ -59,6 +62,16 @@ def writing(folder: Folder, name: str) -> Iterator[None]:
             f"Cannot write {folder.where(name)}: {error.strerror or error}. What was stored before "
             "is intact. Make room or restore access, then repeat the command to continue."
         ) from None
+
+
+def list_files(folder: Folder, place: str) -> list[str]:
+    with reading(folder, place):
+        return folder.names(place)
+
+
+def read_file(folder: Folder, name: str) -> bytes:
+    with reading(folder, name):
+        return folder.read(name)
 
 
 def write_file(folder: Folder, name: str, content: bytes, durable: bool = False) -> None:
@@ -71,22 +84,24 @@ def delete_file(folder: Folder, name: str) -> None:
         folder.delete(name)
 
 
-def set_aside(folder: Folder, damage: DamagedFile, warn: Warn) -> None:
-    """Move a damaged file out of the way. It is never deleted: it may be someone's own."""
+def set_aside(folder: Folder, damage: DamagedFile) -> None:
+    """Move a damaged file to `damaged/` and say so. It is kept, as it may be someone's own."""
     if damage.missing:
-        warn(f"{damage.cause} Its content will be made again.")
+        logger.warning(sentence(Notice("file_gone", cause=damage.cause)))
         return
-    places = (f"{DAMAGED}/{damage.name.replace('/', '-')}.{number}" for number in count(1))
-    with writing(folder, damage.name):
-        place = next(place for place in places if not folder.exists(place))
-        folder.move(damage.name, place)
-    warn(
-        f"{damage.cause} It was moved to {folder.where(place)}, and its content will be made again."
-    )
+    taken = list_files(folder, DAMAGED)
+    names = (f"{damage.name.replace('/', '-')}.{number}" for number in count(1))
+    place = f"{DAMAGED}/{next(name for name in names if name not in taken)}"
+    with suppress(DamagedFile):  # Another writer has just moved it.
+        write_file(folder, place, read_file(folder, damage.name), durable=True)
+        delete_file(folder, damage.name)
+        notice = Notice("file_set_aside", cause=damage.cause, place=folder.where(place))
+        logger.warning(sentence(notice))
 
 
-def parse_json(folder: Folder, name: str, content: bytes) -> dict[str, Any]:
-    data: dict[str, Any] = json.loads(content.decode())
+def parse_json(folder: Folder, name: str, content: str | bytes) -> dict[str, Any]:
+    """The object in one of our JSON files, unless it is of a newer format."""
+    data: dict[str, Any] = json.loads(content)
     refuse_newer(folder, name, data["format"])
     return data
 
@@ -100,11 +115,16 @@ def refuse_newer(folder: Folder, name: str, version: int) -> None:
 
 
 def read_arrays(folder: Folder, name: str) -> Memory:
+    """The arrays of an .npz file. A pickle in it is damage, and is never run."""
     with reading(folder, name), np.load(io.BytesIO(folder.read(name)), allow_pickle=False) as found:
         return dict(found)
 
 
 def encode_arrays(arrays: Memory) -> bytes:
+    """An .npz file with no pickles. `np.savez` can be told to refuse them only from NumPy 2.2."""
     content = io.BytesIO()
-    np.savez(content, allow_pickle=False, **arrays)
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array, allow_pickle=False)
     return content.getvalue()

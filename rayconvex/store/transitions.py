@@ -1,10 +1,10 @@
-"""How a study's record changes: when it is asked for again, takes a step, or starts anew."""
+"""How a study's record changes: when it is asked for again, takes a step, or is merged."""
 
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.steps import Progress
 
 
-def taking_over(stored: StudyRecord, asked: StudyRecord) -> StudyRecord:
+def as_asked(stored: StudyRecord, asked: StudyRecord) -> StudyRecord:
     """The stored study, with the labels and the length that are now asked for."""
     reached = max(stored.iteration, stored.iterations)
     ended = stored.status == "finished" and (stored.settled or reached >= asked.iterations)
@@ -21,7 +21,10 @@ def taking_over(stored: StudyRecord, asked: StudyRecord) -> StudyRecord:
 
 
 def after_step(record: StudyRecord, progress: Progress, logged: int) -> StudyRecord:
-    """A study's record after a step. Rows that it has already are not counted again."""
+    """A study's record after a step, at which its log holds `logged` calls.
+
+    Rows that it has already are not counted again.
+    """
     rows = progress.rows
     if record.rows and rows and rows[0].iteration <= record.estimated:
         rows = [row for row in rows if row.iteration > record.estimated]
@@ -43,9 +46,11 @@ def after_step(record: StudyRecord, progress: Progress, logged: int) -> StudyRec
         rows=record.rows + len(rows),
         estimated=rows[-1].iteration if rows else record.estimated,
         off_schedule=progress.off_schedule if rows else record.off_schedule,
+        repeats=record.repeats + tuple(progress.repeats),
         memory=memory,
         means_at=record.means_at if progress.means is None else iteration,
         surveyed=record.surveyed or progress.survey is not None,
+        survey_at=record.survey_at if progress.survey is None else iteration,
         logged=logged,
     )
 
@@ -54,3 +59,40 @@ def from_the_start(record: StudyRecord) -> StudyRecord:
     """The record of the same study before its first step."""
     asked = record.id, record.settings, record.names, record.response, record.iterations
     return StudyRecord(*asked, record.tolerance, record.experiments, own_log=record.own_log)
+
+
+def without_last_row(record: StudyRecord, previous: int) -> StudyRecord:
+    """The record of an extended study, less the row that it had only because it ended there.
+
+    `previous` is the iteration of the row before that one, or 0.
+    """
+    dropped = tuple(sorted({*record.dropped, record.estimated}))
+    return record.changed(
+        rows=record.rows - 1, estimated=previous, off_schedule=False, dropped=dropped
+    )
+
+
+def merged(one: StudyRecord, other: StudyRecord) -> StudyRecord:
+    """The one of two versions of a record that counts, with the experiments of both.
+
+    A writer's version beats those of the writers that it took over from, so a late write never
+    wins. Of versions with separate histories, as in folders that were copied together, the one
+    that has come further counts. It returns `one` itself if `other` adds nothing.
+    """
+    shared = min(len(one.writers), len(other.writers))
+    if one.writers[:shared] == other.writers[:shared]:
+        first, second = ((len(r.writers), r.revision, r.iterations) for r in (one, other))
+        winner, loser = (other, one) if second > first else (one, other)
+    else:
+        loser, winner = sorted((one, other), key=_how_far)
+    experiments = tuple(sorted({*one.experiments, *other.experiments}))
+    dropped = {*one.dropped, *other.dropped}
+    if loser.off_schedule and loser.estimated < winner.estimated:
+        dropped.add(loser.estimated)
+    if {*experiments} == {*winner.experiments} and dropped == {*winner.dropped}:
+        return winner
+    return winner.changed(experiments=experiments, dropped=tuple(sorted(dropped)))
+
+
+def _how_far(record: StudyRecord) -> tuple[int, int, bool, tuple[str, ...]]:
+    return record.iteration, record.estimated, record.status == "finished", record.writers

@@ -1,272 +1,398 @@
-"""The one writer of a results folder."""
+"""One of the commands that write to a results folder."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+import logging
+import threading
+import time
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
 from rayconvex.errors import InputError, RunError
-from rayconvex.store import format1, layout, migration
-from rayconvex.store.contents import Contents, open_folder
+from rayconvex.notices import Notice
+from rayconvex.store import layout, opening
+from rayconvex.store.background import BackgroundWriter, PendingWrites
 from rayconvex.store.folder import Location, is_url
-from rayconvex.store.outbox import Batch, Outbox
+from rayconvex.store.lease import Lease, pauses
 from rayconvex.store.record import StudyRecord
-from rayconvex.store.recovery import Inspection, clear_stacks, despite_damage, drop_surplus_rows
+from rayconvex.store.recovery import damaged_studies, verify_logs
 from rayconvex.store.schema import SURVEY_ARRAYS
 from rayconvex.store.steps import Checkpoint, Memory, Progress, StoredLog
-from rayconvex.store.stored_files import DamagedFile, Warn, read_arrays, set_aside
-from rayconvex.store.transitions import after_step, from_the_start, taking_over
+from rayconvex.store.stored_files import read_arrays, set_aside
+from rayconvex.store.tidying import tidy
+from rayconvex.store.transitions import after_step, as_asked, from_the_start, without_last_row
+from rayconvex.store.valid_rows import read_rows
+from rayconvex.wording.sentences import sentence
+
+logger = logging.getLogger(__name__)
 
 # Roughly the bytes that a record, a row and a piece of a log take in memory.
 _OBJECT_BYTES = 1_000
+#: After a signal, how long the last steps may take to be written.
+_LEAVING_SECONDS = 4.0
 
 
 class ResultsWriter:
-    """Holds a results folder for the length of a `with` block, making or migrating it if need be.
+    """Writes to a results folder for the length of a `with` block, beside any other writers.
 
-    Its methods are for one thread. What they are given is written by another, within about a
+    Studies are first entered with `register`. To run one, a writer needs to `claim` it, and its
+    log too if it may add calls. The claims end when `save` is given its last step.
+
+    The methods are for one thread. What they are given is written by another, within about a
     second, and must not be changed afterwards. A failure to write is raised from a later call.
+    If the block ends in an exception while something is unwritten, a note on it says so.
     """
 
-    def __init__(self, output: Location, warn: Warn = warnings.warn) -> None:
-        self._folder = open_folder(
-            output if is_url(output) else Path(output).expanduser().absolute()
-        )
-        self._contents = Contents(self._folder)
-        self._warn = warn
-        self.location = self._folder.location
+    def __init__(self, output: Location, warn: object = None) -> None:
+        self.folder = opening.open_folder(output)
+        if not is_url(output):  # Messages give the whole path.
+            self.folder = opening.open_folder(Path(output).expanduser().absolute())
+        self.location = self.folder.location
         #: Where the simulator's printing goes.
-        self.printed_path = self._folder.where(layout.PRINTED)
+        self.printed_path = self.folder.where(layout.PRINTED)
         #: Every record that the folder held when it was opened.
         self.stored: dict[str, StudyRecord] = {}
-        self._latest: dict[str, StudyRecord] = {}
-        self._unreadable: dict[str, DamagedFile] = {}
-        #: How many calls each log holds, written or not.
-        self._calls: dict[str, int] = {}
+        self._lease = Lease(
+            self.folder, lambda: self._background and self._background.publish_soon()
+        )
+        self._background: BackgroundWriter = None  # type: ignore[assignment]
+        self._asked: dict[str, StudyRecord] = {}
+        # The names that are claimed for each study.
+        self._claims: dict[str, list[str]] = {}
+        # The asked studies whose files are checked, and which no other writer has changed since.
+        self._checked: set[str] = set()
+        self._news: set[str] = set()
+        # How many calls each claimed log holds, written or not, and how many this writer added.
+        self._logged: dict[str, int] = {}
+        self._calls = 0
 
     def __enter__(self) -> Self:
-        with ExitStack() as failing:  # Also Ctrl-C must not leave the folder claimed.
-            failing.callback(self._folder.release)
-            try:
-                self._refuse_foreign_folder()
-                if not self._folder.claim(self._warn):
-                    raise InputError(
-                        f"Another run is writing to {self.location}. Wait for it, or choose "
-                        "another output folder."
-                    )
-                self._prepare_folder()
-            except OSError as error:
-                raise InputError(
-                    f"Cannot write results to {self.location}: {error.strerror or error}. "
-                    "Choose another output folder."
-                ) from None
-            except RunError as error:
-                raise InputError(str(error)) from None
-            self._outbox = Outbox(self._contents, self._warn)
-            failing.pop_all()
+        opening.refuse_foreign_folder(self.folder)
+        try:
+            self._lease.start()
+            contents = self._contents = opening.open_for_writing(self.folder, self._lease)
+            self._latest = contents.records.latest
+            tidy(contents, self._lease, self._read_records)
+            if not contents.rows.segments(layout.ESTIMATES):
+                contents.rows.add_empty()
+            for message in contents.foreign_files():
+                logger.warning(message)
+        except BaseException as error:
+            self._leave(error)
+            if type(error) is RunError:  # Nothing has run yet.
+                raise InputError(f"{error} Or choose another output folder.") from None
+            raise
+        self.stored = dict(self._latest)
+        self._background = BackgroundWriter(contents, self._lease)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         try:
-            self._outbox.close()
+            if error is None:
+                self._background.close()
+                self._refresh()
+                self._tidy_when_published(self._asked, ending=True)
+            elif isinstance(error, Exception):
+                self._background.close()
+        except BaseException as failure:
+            error = failure
+            raise
         finally:
-            self._folder.release()
+            self._leave(error)
 
     def register(
         self, asked: Sequence[StudyRecord], given: Mapping[str, Memory] | None = None
     ) -> list[StudyRecord]:
-        """Return the stored state of each study: "finished", or else "waiting".
+        """Enter some studies, and return the state of each: "finished", or else "waiting".
 
         `given` holds the covariance and prior of those that have any. A study that has lost a
         file starts again, on the observations that are left.
         """
-        known = [r for r in asked if r.id in self._latest or self._has_remains(r.id)]
-        tables = self._contents.cells, self._contents.points
-        logs = [r.log for r in asked if any(table.count(r.log) for table in tables)]
-        logs += [self._latest[r.id].log for r in known if r.id in self._latest]
-        if known or logs:
-            with self._outbox.emptied():
-                self._inspection.verify_logs(logs)
-                self._calls.clear()
-                self._reconcile(known)
-        for record in asked:
-            arrays = given.get(record.id) if given else None
-            if record.id not in self._latest or (arrays and not self._latest[record.id].rows):
-                with self._outbox.batch() as batch:
-                    self._queue(batch, self._latest.get(record.id, record))
-                    if arrays:
-                        batch.arrays[layout.given_file(record.id)] = arrays
-        return [self._latest[record.id] for record in asked]
+        known = []
+        with self._background.pending() as writes:
+            for record in asked:
+                study = record.id
+                self._asked[study] = record
+                if study in self._latest or study in self._contents.records.unreadable:
+                    self._checked.discard(study)
+                    known.append(study)
+                else:
+                    self._checked.add(study)
+                if study not in self._latest:
+                    writes.records[study] = self._latest[study] = record
+                if given and given.get(study) and not self._latest[study].rows:
+                    writes.arrays[layout.given_file(study)] = given[study]
+        if known:
+            self.release(self.claim(dict.fromkeys(known, False)))
+        return [self.state(record.id) for record in asked]
+
+    def state(self, study: str) -> StudyRecord:
+        """A registered study's latest known record, as it is asked for here."""
+        if study in self._checked:
+            return self._latest[study]
+        return as_asked(self._latest[study], self._asked[study])
+
+    def news(self, look: bool = False) -> list[StudyRecord]:
+        """The states of the registered studies that other writers changed since the last call.
+
+        Unless it is told to `look`, it knows only what the last claim has shown.
+        """
+        if look:
+            self._lease.look()
+            self._read_records()
+        news, self._news = self._news, set()
+        return [self.state(study) for study in news if study in self._asked]
+
+    def is_up_to_date(self, study: str) -> bool:
+        """Whether the folder holds a study just as `state` gives it, labels included."""
+        return self.state(study) == self._latest[study]
+
+    @property
+    def has_company(self) -> bool:
+        """Whether other writers were at work at the last look."""
+        return bool(self._lease.others)
+
+    def is_taken(self, study: str, with_log: bool) -> bool:
+        """Whether, at the last look, another writer held what `claim` would need."""
+        return not self._lease.taken.isdisjoint(self._names(study, with_log))
+
+    def claim(self, studies: Mapping[str, bool]) -> list[str]:
+        """Try to claim registered studies, each with its log if it maps to True.
+
+        It returns those that were won. Their `state` is then checked and current, and may be
+        "finished": such a study needs no `release`.
+        """
+        names = {study: self._names(study, with_log) for study, with_log in studies.items()}
+        won = self._lease.claim(names)
+        for study in won:
+            self._claims.setdefault(study, []).extend(names[study])
+        self._refresh()
+        self._prepare(won)
+        self.release([study for study in won if self._latest[study].status == "finished"])
+        return won
+
+    def release(self, studies: Iterable[str]) -> None:
+        """Give up these studies' claims, once all that was saved is written."""
+        if names := [name for study in studies for name in self._claims.pop(study, ())]:
+            with self._background.pending() as writes:
+                writes.released += names
 
     def log(self, log: str) -> StoredLog:
         """All that was saved to a log, whether or not it is written yet."""
-        # In this order, cells that are written meanwhile are seen twice rather than missed.
-        points, cells = self._outbox.unwritten(log)
+        # In this order, calls that are written meanwhile are seen twice rather than missed.
+        points, cells = self._background.unwritten(log)
         stored = self._contents.log(log)
-        return StoredLog(
-            points if stored.points is None else stored.points, (*stored.cells, *cells)
-        )
+        points = points if stored.points is None else stored.points
+        return StoredLog(points, (*stored.cells, *cells), stored.repeats)
 
     def resume(self, record: StudyRecord) -> tuple[StudyRecord, Checkpoint]:
-        """Mark a registered study as running, and return the state that it goes on from."""
-        memory: Memory = {}
+        """Mark a study as running, and return the state that it goes on from.
+
+        If it is not claimed yet, this waits until it can be. It may be finished by then.
+        """
+        study, waits = record.id, pauses()
+        while study not in self._claims and not self.claim({study: True}):
+            time.sleep(next(waits))
+        record, memory = self._latest[study], {}
         if record.memory is not None:
-            with self._outbox.emptied():
-                memory = read_arrays(self._folder, layout.memory_file(record.id, record.memory))
-        record = self._put(record.changed(status="running", error=None))
+            self.flush()
+            memory = read_arrays(self.folder, layout.memory_file(study, record.memory))
+        self._background.catch_up()
+        if record.status != "finished":
+            record = self._put(record.changed(status="running", error=None))
         return record, Checkpoint(record.iteration, record.estimated, memory)
 
     def postpone(self, record: StudyRecord) -> StudyRecord:
-        """Mark a running study as waiting."""
+        """Mark a running study as waiting. It stays claimed."""
         return self._put(record.changed(status="waiting"))
 
     def save(self, record: StudyRecord, progress: Progress) -> StudyRecord:
-        """Store one step, and return the study's new record."""
+        """Store one step of a resumed study, and return its new record. It never waits."""
         if record.status == "finished":
             return record
-        with self._outbox.batch() as batch:
-            logged = self._add_to_log(batch, record.log, progress)
-            saved = after_step(record, progress, logged)
-            study = record.id
-            if rows := progress.rows[len(progress.rows) - (saved.rows - record.rows) :]:
-                batch.rows.setdefault(study, []).extend(rows)
-                batch.size += _OBJECT_BYTES * len(rows)
-            if progress.means is not None:
-                batch.means[study] = saved.iteration, *progress.means
-                batch.size += 2 * progress.means[0].nbytes
-            if progress.memory is not None and record.memory is not None:
-                batch.arrays.pop(old := layout.memory_file(study, record.memory), None)
-                batch.outdated.add(old)
-            if progress.memory and saved.memory is not None:
-                _add_arrays(batch, layout.memory_file(study, saved.memory), progress.memory)
-            if progress.survey is not None:
-                arrays = {name: getattr(progress.survey, name) for name in SURVEY_ARRAYS}
-                _add_arrays(batch, layout.survey_file(study), arrays)
-            if progress.printed:
-                batch.printed.append(progress.printed)
-                batch.size += len(progress.printed)
-            self._queue(batch, saved)
+        with self._background.pending() as writes:
+            logged = self._add_to_log(writes, record.log, progress)
+            saved = self._stamped(after_step(record, progress, logged))
+            _add_step(writes, record, saved, progress)
+        if progress.repeats:
+            self._contents.records.note_repeats(saved)
+        if saved.status != "running":
+            self.release([saved.id])
         return saved
+
+    def catch_up(self) -> None:
+        """Wait while the writing lags far behind, which bounds what a kill can lose."""
+        self._background.catch_up()
 
     def flush(self) -> None:
         """Wait until all that was saved is written."""
-        with self._outbox.emptied():
-            pass
+        self._background.flush()
 
-    def _add_to_log(self, batch: Batch, log: str, progress: Progress) -> int:
-        calls = self._calls[log] if log in self._calls else self._contents.cells.count(log)
-        if progress.points is not None:
-            batch.points[log] = progress.points
-            batch.size += progress.points.nbytes
-        for cells in filter(len, progress.simulated):
-            batch.cells.setdefault(log, []).append(cells)
-            batch.size += _OBJECT_BYTES + 3 * cells.values.nbytes + cells.points.nbytes
-            calls += len(cells)
-        self._calls[log] = calls
-        return calls
+    def _names(self, study: str, with_log: bool) -> list[str]:
+        return [study, f"log {self._latest[study].log}"] if with_log else [study]
 
-    def _put(self, record: StudyRecord) -> StudyRecord:
-        with self._outbox.batch() as batch:
-            self._queue(batch, record)
-        return record
+    def _read_records(self) -> None:
+        changed = self._contents.records.refresh()
+        self._checked -= changed
+        self._news |= changed
 
-    def _queue(self, batch: Batch, record: StudyRecord) -> None:
-        batch.records[record.id] = self._latest[record.id] = record
-        batch.size += _OBJECT_BYTES
+    def _refresh(self) -> None:
+        self._read_records()
+        self._contents.scan()
 
-    def _has_remains(self, study: str) -> bool:
-        return study in self._unreadable or self._contents.rows.count(study) > 0
-
-    def _reconcile(self, asked: Sequence[StudyRecord]) -> None:
-        """Bring studies that the folder knows to a state from which they can do what is asked."""
+    def _prepare(self, studies: Sequence[str]) -> None:
+        """Bring newly claimed studies to a state from which they can do what is asked."""
         contents = self._contents
-        orphans = {record.id: record for record in asked if record.id not in self._latest}
-        for study in orphans:
-            if (damage := self._unreadable.pop(study, None)) and not damage.missing:
-                set_aside(self._folder, damage, self._warn)
-        # Without its record, a study of format 1 could not be migrated until now.
-        old = [r for r in orphans.values() if format1.own_files(self._folder, r.id)]
-        orphans |= {record.id: record for record in migration.migrate(contents, old, self._warn)}
+        logs = [self._latest[study].log for study in studies]
+        verify_logs(contents, logs)
+        for log in logs:
+            self._logged[log] = max(self._logged.get(log, 0), contents.cells.count(log))
+        studies = [
+            study
+            for study in studies
+            if study not in self._checked or contents.rows.count(study) > self._latest[study].rows
+        ]
+        if not studies:
+            return
+        if any(self._latest[study].writer == self._lease.id for study in studies):
+            self.flush()
+        for study in studies:
+            if damage := contents.records.unreadable.pop(study, None):
+                if not damage.missing:
+                    set_aside(self.folder, damage)
+                if not self._latest[study].writers:
+                    opening.recover_lost_record(contents, self._asked[study])
 
-        stored = {r.id: self._latest.get(r.id) or orphans[r.id] for r in asked}
-        damaged = self._inspection.damaged(list(stored.values()))
+        for record in self._as_asked(studies):
+            if record != self._latest[record.id] or record.id in contents.records.outdated_files:
+                self._put(record)
+        self._checked.update(studies)
+        contents.records.outdated_files.difference_update(studies)
+        # The records go first, so that they never count on rows that are no longer there.
+        if surplus := [s for s in studies if contents.rows.count(s) > self._latest[s].rows]:
+            self.flush()
+            self._tidy_when_published(set(surplus))
+
+    def _as_asked(self, studies: Sequence[str]) -> list[StudyRecord]:
+        """The records from which stored studies go on, once their files are checked."""
+        stored = [self._latest[study] for study in studies]
+        damaged = damaged_studies(self._contents, stored)
         records = {
-            r.id: taking_over(from_the_start(stored[r.id]) if r.id in damaged else stored[r.id], r)
-            for r in asked
+            r.id: as_asked(from_the_start(r) if r.id in damaged else r, self._asked[r.id])
+            for r in stored
         }
         # A row that was made only because the study ended there goes when it is extended.
-        extended = {
-            study: record.rows - 1
-            for study, record in records.items()
-            if record.off_schedule and record.rows and record.status != "finished"
-        }
-        earlier = self._inspection.row_iterations(extended)
-        for study, rows in extended.items():
-            estimated = earlier.get(study, 0)
-            records[study] = records[study].changed(
-                rows=rows, estimated=estimated, off_schedule=False
-            )
+        extended = [r for r in records.values() if r.off_schedule and r.status != "finished"]
+        rows = read_rows(self._contents.rows, extended, ["study", "iteration"], last=False)[0]
+        iterations: dict[str, list[int]] = {}
+        for study, iteration in zip(*(column.to_pylist() for column in rows.columns), strict=True):
+            iterations.setdefault(study, [0]).append(iteration)
+        for study, all_of_them in iterations.items():
+            records[study] = without_last_row(records[study], all_of_them[-2])
+        return list(records.values())
 
-        # The records go first, so that they never count on what is no longer there.
-        contents.write_records([r for id_, r in records.items() if r != self._latest.get(id_)])
-        drop_surplus_rows(contents, records)
-        contents.rows.begin()
-        self._latest |= records
+    def _tidy_when_published(self, studies: Collection[str], ending: bool = False) -> None:
+        """Wait until no living writer has rows of these studies in `recent/`, and then tidy."""
+        rows, lease = self._contents.rows, self._lease
+        requested: set[str] = set()
+        for pause in pauses():
+            recent = rows.segments(layout.RECENT)
+            writers = {s.writer for s in recent if any(study in studies for study in s.counts)}
+            if lease.id in writers:
+                self._background.publish_soon()
+                self.flush()
+            if writers:
+                lease.look()
+            if not writers & lease.others:
+                break
+            # Asked again after a long pause, since a writer may have stored more rows since.
+            lease.ask((writers & lease.others) - (requested if pause < 0.5 else set()))
+            requested |= writers
+            time.sleep(pause)
+            rows.scan()
+        tidy(self._contents, lease, self._read_records, () if ending else studies, ending)
 
-    def _refuse_foreign_folder(self) -> None:
-        if self._has_marker():
-            return
-        tables = (place for stack in self._contents.stacks for place in stack.places)
-        for name in (*tables, layout.STUDIES):
-            # A run may have begun here since the first look. It writes its marker first.
-            if self._folder.names(name) and not self._has_marker():
-                raise InputError(
-                    f"{self._folder.where(name)} exists, but {self.location} is not a results "
-                    f"folder: it has no {layout.MARKER}. Choose another output folder."
-                )
+    def _add_to_log(self, writes: PendingWrites, log: str, progress: Progress) -> int:
+        """Queue a step's design and calls, and return how many calls the log then holds."""
+        if progress.points is not None:
+            writes.points[log] = progress.points
+            writes.size += progress.points.nbytes
+        for cells in filter(len, progress.simulated):
+            writes.cells.setdefault(log, []).append(cells)
+            writes.size += _OBJECT_BYTES + 3 * cells.values.nbytes + cells.points.nbytes
+            self._logged[log] += len(cells)
+            self._calls += len(cells)
+        return self._logged[log]
 
-    def _has_marker(self) -> bool:
+    def _put(self, record: StudyRecord) -> StudyRecord:
+        with self._background.pending() as writes:
+            record = writes.records[record.id] = self._stamped(record)
+            writes.size += _OBJECT_BYTES
+        return record
+
+    def _stamped(self, record: StudyRecord) -> StudyRecord:
+        """Make a record the latest version of a study that this writer holds."""
+        before = self._latest[record.id]
+        writers = before.writers
+        if before.writer != self._lease.id:
+            writers = (*writers, self._lease.id)
+        record = record.changed(writers=writers, revision=before.revision + 1, format=layout.FORMAT)
+        self._latest[record.id] = record
+        return record
+
+    def _leave(self, error: BaseException | None) -> None:
+        """End the lease, after what can be written in a few seconds, even if the storage hangs."""
+
+        def leave() -> None:
+            with suppress(BaseException), ExitStack() as last:  # The note tells of a failure.
+                last.callback(self._lease.end)
+                if self._background:
+                    self._background.close()
+
+        (thread := threading.Thread(target=leave, name="rayconvex-leave", daemon=True)).start()
         try:
-            self._contents.marker()
-        except DamagedFile as damage:
-            return not damage.missing
-        return True
-
-    def _prepare_folder(self) -> None:
-        contents, warn = self._contents, self._warn
-        try:
-            migrating = contents.marker() != {"format": layout.FORMAT}
-        except DamagedFile as damage:
-            migrating = not damage.missing
-            if migrating:
-                set_aside(self._folder, damage, warn)
-            else:
-                contents.write_marker()
-        for study, record in contents.records():
-            if isinstance(record, DamagedFile):
-                self._unreadable[study] = record
-            else:
-                self.stored[study] = record
-        old = [record for record in self.stored.values() if record.format < layout.FORMAT]
-        if migrating or old:
-            contents.write_marker(migrating=True)
-
-        self._inspection = Inspection(contents, warn, explained=clear_stacks(contents, warn))
-        despite_damage(contents, warn, lambda: migration.upgrade_estimates(contents))
-        if migrating or old:
-            self.stored |= {record.id: record for record in migration.migrate(contents, old, warn)}
-            migration.remove_old_files(contents, self.stored.values())
-            contents.write_marker()
-        self._latest = dict(self.stored)
-        despite_damage(contents, warn, lambda: drop_surplus_rows(contents, self.stored))
-        despite_damage(contents, warn, contents.rows.publish)
-        contents.rows.begin()
-        for message in contents.foreign_files():
-            warn(message)
+            thread.join(_LEAVING_SECONDS)
+        except KeyboardInterrupt as again:
+            error = again
+            raise
+        finally:
+            self._lease.stop()
+            if error is not None and self._background and not self._background.all_written:
+                counts = {"stored": self._background.calls_stored, "made": self._calls}
+                error.add_note(sentence(Notice("not_all_stored", place=self.location, **counts)))
 
 
-def _add_arrays(batch: Batch, name: str, arrays: Memory) -> None:
-    batch.arrays[name] = arrays
-    batch.outdated.discard(name)
-    batch.size += sum(array.nbytes for array in arrays.values())
+def _add_step(
+    writes: PendingWrites, before: StudyRecord, record: StudyRecord, progress: Progress
+) -> None:
+    """Queue all of a step but its log. `before` and `record` are the study's record around it."""
+    study = record.id
+    if rows := progress.rows[len(progress.rows) - (record.rows - before.rows) :]:
+        writes.rows.setdefault(study, []).extend(rows)
+    if progress.means is not None:
+        writes.means[study] = record.iteration, *progress.means
+        writes.size += 2 * progress.means[0].nbytes
+    if progress.memory is not None and before.memory is not None:
+        _drop_arrays(writes, layout.memory_file(study, before.memory))
+    if progress.memory and record.memory is not None:
+        _add_arrays(writes, layout.memory_file(study, record.memory), progress.memory)
+    if progress.survey is not None:
+        if before.surveyed:
+            _drop_arrays(writes, layout.survey_file(study, before.survey_at))
+        arrays = {name: getattr(progress.survey, name) for name in SURVEY_ARRAYS}
+        _add_arrays(writes, layout.survey_file(study, record.survey_at), arrays)
+    if progress.printed:
+        writes.printed.append(progress.printed)
+    writes.records[study] = record
+    writes.size += _OBJECT_BYTES * (1 + len(rows)) + len(progress.printed)
+
+
+def _add_arrays(writes: PendingWrites, name: str, arrays: Memory) -> None:
+    writes.arrays[name] = arrays
+    writes.outdated.discard(name)
+    writes.size += sum(array.nbytes for array in arrays.values())
+
+
+def _drop_arrays(writes: PendingWrites, name: str) -> None:
+    writes.arrays.pop(name, None)
+    writes.outdated.add(name)

@@ -3,6 +3,11 @@
 import itertools
 from pathlib import Path
 
+from rayconvex.diagnostics import collected_warnings
+from rayconvex.store import lease
+from rayconvex.store.writer import ResultsWriter
+from tests.runner.sweeps import run_here
+
 
 class Killed(BaseException):
     pass
@@ -23,3 +28,18 @@ def kill_at(moment, patch):
             return real(*arguments, **options)
 
         patch.setattr(Path, name, change)
+
+
+def warnings_of(command, folder):
+    """Run a sweep, and return its one record and the warnings."""
+    with collected_warnings() as warnings:
+        records = run_here(command, folder)
+    return records[0], warnings
+
+
+def stalled_writer(output, patch, term=0.6):
+    """An open writer whose lease no thread renews. All terms are short from now on."""
+    patch.setattr(lease, "TERM_SECONDS", term)
+    with patch.context() as briefly:
+        briefly.setattr(lease.Lease, "_keep_renewing", lambda self: None)
+        return ResultsWriter(output).__enter__()

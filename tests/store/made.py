@@ -40,10 +40,10 @@ def step(record, count=1):
     )
 
 
-def store(writer, studies, count=1000, flush=False):
+def store(writer, studies, count=1000, flush=False, registered=False):
     """Take each study to its end, in steps of `count` iterations."""
     records = []
-    for record in writer.register(studies):
+    for record in studies if registered else writer.register(studies):
         if record.status != "finished":
             record, _ = writer.resume(record)
         while record.status != "finished":

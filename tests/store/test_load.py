@@ -1,7 +1,9 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -47,7 +49,7 @@ def test_filters_and_columns(folder):
 def test_a_filter_opens_no_other_studys_rows(tmp_path):
     for seed in (0, 1):
         run_here(f"seed={seed} iterations=2", tmp_path)
-    cut_in_half(min((tmp_path / "estimates").iterdir()))
+    cut_in_half(sorted((tmp_path / "estimates").iterdir())[1])
     assert rc.load(tmp_path, seed=1).iteration.tolist() == [1, 2]
 
 
@@ -86,8 +88,8 @@ def test_one_schema_although_a_study_never_has_an_efficiency(tmp_path):
     run_here(f"{common} problem=linear estimator=conditional", tmp_path)
     frame = pd.read_parquet(tmp_path / "estimates")
     assert frame.groupby("problem").efficiency.count().to_dict() == {"concave": 0, "linear": 4}
-    first, second = map(pq.read_schema, (tmp_path / "estimates").iterdir())
-    assert first.equals(second)
+    first, *others = map(pq.read_schema, (tmp_path / "estimates").iterdir())
+    assert others == [first] * len(others)
     query = f"SELECT count(*), count(efficiency) FROM '{tmp_path}/estimates/*.parquet'"
     assert duckdb.sql(query).fetchall() == [(8, 4)]
 
@@ -118,6 +120,23 @@ def test_the_witness_and_a_searchs_figures_are_in_the_last_row(tmp_path):
     assert (last.calls, last.bound, last.share) == (finding.calls, finding.bound, finding.share)
     assert (last.verdict, frame.bound.count(), frame.probability.count()) == (finding.label, 1, 0)
     assert rc.load(tmp_path, study=study.id).calls.isna().all()
+
+
+@pytest.mark.parametrize("stored", ["now", "by an earlier release"])
+def test_a_searchs_witness_loads_as_numbers(stored, tmp_path):
+    folder = Path(__file__).parent / "released/format2"
+    if stored == "now":
+        run_here(
+            "problem=concave problem.variance=1e-4 design=search budget=400", folder := tmp_path
+        )
+    frame = rc.load(folder, design="search")
+    assert frame.witness_points.notna().tolist() == [False] * (len(frame) - 1) + [True]
+    assert not frame.duplicated().any()
+    last = frame.iloc[-1]
+    points, (contrast,) = np.array(last.witness_points), np.array(last.witness_contrasts)
+    # Both functions are a concave square, plus a line that a contrast does not see.
+    assert contrast @ np.column_stack([points, np.ones(3)]) == pytest.approx(0, abs=1e-9)
+    assert 0 < last.witness_low < contrast @ -(points[:, 0] ** 2) < last.witness_high
 
 
 def test_load_imports_neither_ray_nor_hydra(folder):

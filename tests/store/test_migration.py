@@ -1,8 +1,9 @@
-"""A writer brings format 1 to format 2."""
+"""A writer brings older formats to the present one."""
 
 import itertools
 import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import duckdb
@@ -15,10 +16,13 @@ import pytest
 import rayconvex as rc
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
-from tests.runner.sweeps import cut_in_half, refuse_warning, run_here
-from tests.store.faults import Killed, contents, kill_at
+from tests.runner.sweeps import cut_in_half, run_here
+from tests.store.faults import Killed, contents, kill_at, warnings_of
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 FORMAT_1 = Path(__file__).parent / "released/format1"
+FORMAT_2 = FORMAT_1.with_name("format2")
 AMBULANCE, CHECKED = "1b5a94066a473638", "09ba3843082ce195"
 COMMAND = "problem=ambulance design.segments=1 iterations=3"
 
@@ -29,7 +33,7 @@ def folder(tmp_path):
 
 
 def everything(folder):
-    results = Results(folder, refuse_warning)
+    results = Results(folder)
     records = results.studies()
     readers = results.points, results.observations, results.means
     return {
@@ -40,7 +44,7 @@ def everything(folder):
 
 
 def migrate(folder):
-    with ResultsWriter(folder, refuse_warning) as writer:
+    with ResultsWriter(folder) as writer:
         return writer.stored
 
 
@@ -56,7 +60,7 @@ def test_reading_changes_nothing(folder):
     assert (contents(folder), sorted(folder.rglob("*"))) == before
 
 
-@pytest.mark.parametrize("stride", [5, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [9, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_migration_that_is_killed_anywhere_loses_nothing(stride, tmp_path, monkeypatch):
     expected, plain = everything(FORMAT_1), pd.read_parquet(FORMAT_1 / "estimates")
     database = duckdb.connect()
@@ -80,7 +84,7 @@ def test_a_migration_that_is_killed_anywhere_loses_nothing(stride, tmp_path, mon
         assert set(frame.assumes) == {"normal"}
         assert len(pd.read_parquet(folder / "observations")) == 4 * 3 + 3 * 3 + 7 * 3 + 9 * 6
         assert not any(folder.glob("studies/*/*.parquet"))
-        assert json.loads((folder / "rayconvex.json").read_text()) == {"format": 2}
+        assert json.loads((folder / "rayconvex.json").read_text()) == {"format": 3}
     assert moment > 25
 
 
@@ -95,7 +99,7 @@ def test_new_studies_reuse_the_old_observations(folder):
 
 def test_a_checked_table_may_lack_cells(folder):
     change_observations(folder, CHECKED, lambda table: table.slice(1))
-    with ResultsWriter(folder, refuse_warning) as writer:
+    with ResultsWriter(folder) as writer:
         (record,) = writer.register([writer.stored[CHECKED]])
     assert record.status == "finished"
     assert np.argwhere(np.isnan(Results(folder).observations(record))).tolist() == [[0, 0]]
@@ -130,11 +134,27 @@ def test_studies_share_a_log_only_if_their_values_agree(folder, shift):
 def test_a_damaged_old_file_is_named_and_its_study_made_again(folder, name):
     values = Results(folder).observations(Results(folder).studies()[2])
     cut_in_half(folder / name)
-    warnings = []
-    (record,) = run_here(f"{COMMAND} assume=normal", folder, warn=warnings.append)
+    record, warnings = warnings_of(f"{COMMAND} assume=normal", folder)
     assert str(folder / name) in warnings[0]
     assert (record.id, record.status) == (AMBULANCE, "finished")
     assert rc.load(folder, study=AMBULANCE).iteration.tolist() == [1, 2, 3]
     np.testing.assert_allclose(Results(folder).observations(record), values)
     assert len(list((folder / "damaged").iterdir())) == 1
     assert not any(folder.glob("studies/*/*.parquet"))
+
+
+def test_a_conversion_of_format_2_that_is_killed_anywhere_loses_nothing(tmp_path, monkeypatch):
+    expected = everything(FORMAT_2)
+    for moment in itertools.count():
+        folder = shutil.copytree(FORMAT_2, tmp_path / str(moment))
+        with monkeypatch.context() as patch:
+            kill_at(moment, patch)
+            with suppress(Killed):
+                migrate(folder)
+                break
+        np.testing.assert_equal(everything(folder), expected)
+        migrate(folder)
+    assert moment > 5
+    for path in folder.glob("studies/*/study.json"):
+        path.unlink()
+    np.testing.assert_equal(everything(folder), expected)

@@ -1,8 +1,8 @@
 import itertools
 import json
 import pickle
-import resource
 import shutil
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +11,23 @@ import pyarrow.parquet as pq
 import pytest
 
 import rayconvex as rc
+from rayconvex import system
+from rayconvex.diagnostics import collected_warnings
 from rayconvex.errors import InputError, RunError
-from rayconvex.store import stack
+from rayconvex.store import table
+from rayconvex.store.layout import FORMAT
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
 from tests.runner.probe import TARGET, Probe
 from tests.runner.sweeps import assert_same_rows, cut_in_half, rows, run_here
 from tests.store import made
-from tests.store.faults import Killed, contents, kill_at
+from tests.store.faults import Killed, contents, kill_at, warnings_of
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 STUDY = "problem=linear design.segments=1 estimator=acceptance_rejection fresh_iterations=1"
 FILES = ["estimates/*", "*/*/study.json", "points/*", "means/*", "observations/*", "*/*/memory*"]
+FILES += ["records/*"]
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +45,7 @@ def out(reference, tmp_path):
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("stride", [17, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [29, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(
     stride, tmp_path, monkeypatch
 ):
@@ -56,7 +62,7 @@ def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(
         with monkeypatch.context() as patch:
             kill_at(moment, patch)
             patch.setattr(ResultsWriter, "save", save_at_once)
-            patch.setattr(stack, "_FEWEST_TO_MERGE", 3)
+            patch.setattr(table, "_FEWEST_TO_MERGE", 3)
             try:
                 run_here(short, folder, steps=99)
                 run_here(long, folder, steps=99)
@@ -94,14 +100,13 @@ def test_a_damaged_file_is_named_and_made_again(reference, out, pattern, damage)
         "flipped": lambda: flip_a_byte(path),
     }[damage]()
     left = None if damage == "deleted" else path.read_bytes()
-    warnings = []
-    run_here(f"{STUDY} iterations=9", out, warn=warnings.append)
+    _, warnings = warnings_of(f"{STUDY} iterations=9", out)
     assert_same_rows(out, reference / "9")
     if left is not None:
         (warning,) = warnings
         assert str(path) in warning
         assert [p.read_bytes() for p in (out / "damaged").iterdir()] == [left]
-    elif path.name != "study.json":
+    elif pattern not in ("*/*/study.json", "records/*"):
         assert str(path.parent) in warnings[0]
 
 
@@ -115,8 +120,7 @@ def test_a_finished_study_is_mended_without_simulating(tmp_path, monkeypatch):
     probe.forget()
     for pattern in FILES[:4]:
         cut_in_half(path := max(out.glob(pattern)))
-        warnings = []
-        (record,) = run_here(f"{TARGET} iterations=4", out, warn=warnings.append)
+        record, warnings = warnings_of(f"{TARGET} iterations=4", out)
         assert str(path) in warnings[0]
         assert probe.calls() == []
         assert_same_rows(out, tmp_path / "whole")
@@ -127,23 +131,21 @@ def test_a_flipped_byte_in_a_log_stops_neither_a_new_reader_of_it_nor_a_merge(ou
     other = shutil.copytree(out, tmp_path / "other")
     for folder in (out, other):
         flip_a_byte(max(folder.glob("observations/*")))
-    warnings = []
-    (record,) = run_here(f"{STUDY} samples=7 iterations=5", out, warn=warnings.append)
+    record, warnings = warnings_of(f"{STUDY} samples=7 iterations=5", out)
     assert (record.status, len(warnings)) == ("finished", 1)
-    with ResultsWriter(other, warnings.append) as writer:
-        (record,) = made.store(writer, [made.asked(0, 9)], 1, flush=True)
-    assert str(other / "damaged") in warnings[1]
-    np.testing.assert_array_equal(Results(other).observations(record), made.values(0, 9))
+    with collected_warnings() as warnings, ResultsWriter(other) as writer:
+        (record,) = made.store(writer, [made.asked(0, 7)], 1, flush=True)
+    assert str(other / "damaged") in warnings[0]
+    np.testing.assert_array_equal(Results(other).observations(record), made.values(0, 7))
 
 
 def test_another_segment_under_our_name_is_not_believed(tmp_path):
     for seed in (0, 1):
         run_here(f"seed={seed} iterations=3", tmp_path / "whole")
     shutil.copytree(tmp_path / "whole", tmp_path / "out")
-    first, *_, second = sorted((tmp_path / "out/estimates").iterdir())
+    _, first, *_, second = sorted((tmp_path / "out/estimates").iterdir())
     shutil.copy(first, second)
-    warnings = []
-    run_here("seed=0,1 iterations=3", tmp_path / "out", warn=warnings.append)
+    _, warnings = warnings_of("seed=0,1 iterations=3", tmp_path / "out")
     assert str(second) in warnings[0]
     assert_same_rows(tmp_path / "out", tmp_path / "whole")
 
@@ -161,8 +163,7 @@ def test_a_pickle_among_the_stored_state_is_never_run(tmp_path):
     ):
         run_here(f"{STUDY} iterations=3", folder := tmp_path / str(number))
         save(path := next(folder.glob("*/*/memory*")))
-        warnings = []
-        run_here(f"{STUDY} iterations=4", folder, warn=warnings.append)
+        _, warnings = warnings_of(f"{STUDY} iterations=4", folder)
         assert str(path) in warnings[0]
         assert not (tmp_path / "sprung").exists()
 
@@ -174,8 +175,7 @@ def test_a_stray_file_is_left_and_rows_that_this_run_cannot_make_are_named(tmp_p
     with pytest.warns(UserWarning, match=f"{cut.name}|notes.txt") as caught:
         rc.load(tmp_path)
     assert len(caught) == 2
-    warnings = []
-    run_here("seed=1 iterations=2", tmp_path, warn=warnings.append)
+    _, warnings = warnings_of("seed=1 iterations=2", tmp_path)
     assert [str(cut) in warnings[0], str(stray) in warnings[1]] == [True, True]
     assert stray.read_text() == "mine"
     stray.unlink()
@@ -183,14 +183,17 @@ def test_a_stray_file_is_left_and_rows_that_this_run_cannot_make_are_named(tmp_p
         assert rc.load(tmp_path).seed.tolist() == [1, 1]
 
 
+@pytest.mark.needs_linux
 def test_a_disk_that_takes_no_more_damages_nothing(tmp_path):
+    import resource
+
     def finish(folder):
         with ResultsWriter(folder) as writer:
             made.store(writer, [made.asked(0, 2000)])
 
     finish(tmp_path / "whole")
     with ResultsWriter(tmp_path / "out") as writer:
-        (record,) = writer.register([made.asked(0, 2000)])
+        record, _ = writer.resume(writer.register([made.asked(0, 2000)])[0])
         writer.save(record, made.step(record, 20))
     before = rows(tmp_path / "out")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -201,23 +204,74 @@ def test_a_disk_that_takes_no_more_damages_nothing(tmp_path):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     pd.testing.assert_frame_equal(rows(tmp_path / "out"), before)
-    assert not (tmp_path / "out/.partial").exists()
+    assert not any((tmp_path / "out/writers").iterdir())
     finish(tmp_path / "out")
     assert_same_rows(tmp_path / "out", tmp_path / "whole")
 
 
-def test_a_second_writer_is_refused_and_status_knows_whether_a_run_lives(tmp_path):
+def test_status_knows_whether_a_studys_own_writer_lives(tmp_path):
     (record,) = run_here("iterations=9", tmp_path, steps=4)
-    assert Results(tmp_path).studies()[0].status == "waiting"
     with ResultsWriter(tmp_path) as writer:
-        writer.resume(record)
+        assert Results(tmp_path).studies()[0].status == "waiting"
+        writer.resume(writer.register([record])[0])
         writer.flush()
-        before = contents(tmp_path)
         assert Results(tmp_path).studies()[0].status == "running"
-        with pytest.raises(InputError, match="Another run is writing"):
-            run_here("iterations=9", tmp_path)
-        assert contents(tmp_path) == before
-        assert (tmp_path / ".partial").is_dir()
+
+
+def test_observations_reach_the_disk_before_records_and_merged_files_before_deletions(
+    tmp_path, monkeypatch
+):
+    events = []
+
+    def noting(event, function):
+        def noted(*arguments):
+            events.append((event, Path(arguments[-1]).relative_to(tmp_path).parts[:1]))
+            return function(*arguments)
+
+        return noted
+
+    with ResultsWriter(tmp_path) as writer:
+        record, _ = writer.resume(writer.register([made.asked(0, 1)])[0])
+        writer.flush()
+        for name in ("replace", "sync_folder", "remove"):
+            monkeypatch.setattr(system, name, noting(name, getattr(system, name)))
+        writer.save(record, made.step(record))
+    expected = [
+        *("replace observations", "sync_folder observations", "replace recent"),
+        *("replace studies", "replace records", "replace estimates", "sync_folder estimates"),
+        "remove recent",
+    ]
+    seen = [" ".join([event, *place]) for event, place in events]
+    assert [event for event in seen if event in expected] == expected
+
+
+def test_a_signal_does_not_wait_for_storage_that_hangs_and_says_what_is_stored(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("rayconvex.store.writer._LEAVING_SECONDS", 0.2)
+    hanging = threading.Event()
+
+    def interrupted():
+        with ResultsWriter(tmp_path) as writer:
+            record, _ = writer.resume(writer.register([made.asked()])[0])
+            record = writer.save(record, made.step(record))
+            writer.flush()
+            monkeypatch.setattr(writer.folder, "write", lambda *_: (hanging.wait(), 1 / 0))
+            writer.save(record, made.step(record))
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        interrupted()
+    hanging.set()
+    assert "3 of this command's 6 simulator calls" in caught.value.__notes__[0]
+    assert len(pd.read_parquet(tmp_path / "observations")) == 3
+
+
+def test_a_lost_table_of_records_is_made_again_from_the_copies(reference, out):
+    shutil.rmtree(out / "records")
+    assert len(rc.load(out)) == 5
+    run_here(f"{STUDY} iterations=9", out)
+    assert_same_rows(out, reference / "9")
 
 
 def test_an_interrupted_writer_leaves_the_folder_free(tmp_path, monkeypatch):
@@ -240,7 +294,7 @@ def test_someone_elses_folder_is_refused_untouched(tmp_path):
 
 def test_a_newer_format_is_refused_untouched(tmp_path):
     run_here("iterations=1", tmp_path)
-    (tmp_path / "rayconvex.json").write_text(json.dumps({"format": 3}))
+    (tmp_path / "rayconvex.json").write_text(json.dumps({"format": FORMAT + 1}))
     before = contents(tmp_path)
     for use in (lambda: run_here("iterations=2", tmp_path), lambda: rc.load(tmp_path)):
         with pytest.raises(InputError, match="Upgrade rayconvex"):

@@ -11,7 +11,9 @@ import rayconvex as rc
 from rayconvex.cli.main import main
 from rayconvex.store.layout import FORMAT
 from rayconvex.store.reader import Results
-from tests.runner.sweeps import refuse_warning, run_here
+from tests.runner.sweeps import run_here
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 RELEASED = Path(__file__).parent / "released"
 # The fourth study is the `--output` of `check`. The linear one was stopped at iteration 2.
@@ -30,16 +32,17 @@ def folder(tmp_path):
 
 
 def test_every_format_has_a_folder():
-    assert {path.name for path in RELEASED.iterdir()} == {f"format{n + 1}" for n in range(FORMAT)}
+    assert {path.name for path in RELEASED.iterdir()} == {
+        f"format{n + 1}" for n in range(FORMAT - 1)
+    }
 
 
-@pytest.mark.filterwarnings("error")
 def test_format_1_loads_whole(folder):
     stored = pd.read_parquet(folder / "estimates")
     loaded = rc.load(folder).sort_values(["study", "iteration"], ignore_index=True)
     pd.testing.assert_frame_equal(loaded[stored.columns], stored, check_exact=True)
 
-    results = Results(folder, refuse_warning)
+    results = Results(folder)
     concave, checked, ambulance, linear = records = results.studies()
     assert [record.status for record in records] == ["finished"] * 3 + ["waiting"]
     assert [record.result.label for record in records[1:]] == ["convex", "convex", "undecided"]
@@ -59,7 +62,7 @@ def test_format_1_is_reported(folder):
 
 @pytest.mark.parametrize("study", COMMANDS)
 def test_format_1_is_resumed_and_extended(folder, study):
-    results = Results(folder, refuse_warning)
+    results = Results(folder)
     (before,) = [record for record in results.studies() if record.id == study]
     rows, values = rc.load(folder, study=study), results.observations(before)
 

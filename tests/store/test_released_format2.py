@@ -12,7 +12,9 @@ import pytest
 
 import rayconvex as rc
 from rayconvex.store.reader import Results
-from tests.runner.sweeps import refuse_warning, run_here
+from tests.runner.sweeps import run_here
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 # Its text is a part of the ids of the two studies that use it.
 SHOP = """\
@@ -40,7 +42,6 @@ def folder(tmp_path, monkeypatch):
     return shutil.copytree(Path(__file__).parent / "released/format2", tmp_path / "results")
 
 
-@pytest.mark.filterwarnings("error")
 def test_it_loads_whole(folder):
     stored, by = pd.read_parquet(folder / "estimates"), ["study", "iteration"]
     loaded = rc.load(folder)[stored.columns].sort_values(by, ignore_index=True)
@@ -48,7 +49,7 @@ def test_it_loads_whole(folder):
         loaded, stored.sort_values(by, ignore_index=True), check_exact=True
     )
 
-    results = Results(folder, refuse_warning)
+    results = Results(folder)
     checked, conditional, vanilla, linear, search, shop = records = results.studies()
     assert [record.rows for record in records] == [2, 3, 3, 2, 7, 8]
     assert [record.status == "waiting" for record in records] == [r is linear for r in records]

@@ -44,6 +44,8 @@ def example(hint):
         return hint(**example_fields(hint))
     if typing.get_origin(hint) is tuple:
         return tuple(example(parts[0] if part is ... else part) for part in parts)
+    if typing.get_origin(hint) is list:
+        return [example(parts[0])]
     if typing.get_origin(hint) is dict:
         return {"key": [1, 2]}
     return (

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import rayconvex as rc
-from rayconvex.store import outbox, stack
+from rayconvex.store import background, buffers
 from rayconvex.store.disk import DiskFolder
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
@@ -22,8 +22,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 def test_steps_are_merged_and_nothing_in_estimates_changes_or_goes(
     tmp_path, monkeypatch, most_slices
 ):
-    monkeypatch.setattr(stack, "_MOST_SLICES", most_slices)
-    monkeypatch.setattr(outbox, "_PAUSE_SHARE", 0.5)
+    monkeypatch.setattr(buffers, "_MOST_SLICES", most_slices)
+    monkeypatch.setattr(background, "_PAUSE_SHARE", 0.5)
     seen = {}
     with ResultsWriter(tmp_path) as writer:
         records = [
@@ -63,9 +63,11 @@ def test_a_step_writes_and_reads_no_more_in_a_large_folder(tmp_path, monkeypatch
     def traffic(folder, others, rows):
         with ResultsWriter(folder) as writer:
             made.store(writer, [made.asked(seed) for seed in range(1, others)])
-            (record,) = writer.register([made.asked(0, 10**6)])
-            record = writer.save(record, made.step(record, rows))
+            record, _ = writer.resume(writer.register([made.asked(0, 10**6)])[0])
+            writer.save(record, made.step(record, rows))
         with ResultsWriter(folder) as writer, monkeypatch.context() as patch:
+            record, _ = writer.resume(writer.register([made.asked(0, 10**6)])[0])
+            writer.flush()
             sizes, write, read = [], DiskFolder.write, DiskFolder.open
             patch.setattr(DiskFolder, "write", lambda *a: (sizes.append(len(a[2])), write(*a)))
             patch.setattr(
@@ -80,7 +82,7 @@ def test_a_step_writes_and_reads_no_more_in_a_large_folder(tmp_path, monkeypatch
 
 def test_a_log_is_whole_before_and_after_it_is_written(tmp_path):
     with ResultsWriter(tmp_path) as writer:
-        (record,) = writer.register([made.asked(0, 20)])
+        record, _ = writer.resume(writer.register([made.asked(0, 20)])[0])
         assert (writer.log(record.log).points, writer.log(record.log).cells) == (None, ())
         for count in range(1, 21):
             record = writer.save(record, made.step(record))
@@ -95,7 +97,7 @@ def test_a_log_is_whole_before_and_after_it_is_written(tmp_path):
 
 def test_a_step_reaches_the_disk_by_itself(tmp_path):
     with ResultsWriter(tmp_path) as writer:
-        (record,) = writer.register([made.asked()])
+        record, _ = writer.resume(writer.register([made.asked()])[0])
         writer.save(record, made.step(record))
         while not len(pd.read_parquet(tmp_path / "estimates")):
             threading.Event().wait(0.1)
@@ -106,7 +108,9 @@ def test_storing_a_finished_study_again_repeats_nothing(tmp_path):
     for _ in range(2):
         with ResultsWriter(tmp_path) as writer:
             for _ in range(2):
-                writer.save(writer.register([made.asked()])[0], made.step(made.asked(), 3))
+                writer.save(
+                    writer.resume(writer.register([made.asked()])[0])[0], made.step(made.asked(), 3)
+                )
     assert len(pd.read_parquet(tmp_path / "estimates")) == 3
     assert len(pd.read_parquet(tmp_path / "observations")) == 9
 
@@ -138,7 +142,7 @@ def test_every_reader_sees_whole_rows_once_while_they_are_written(tmp_path):
             writer.flush()
 
     with ResultsWriter(tmp_path) as writer:
-        (record,) = writer.register([made.asked(0, 10**6)])
+        record, _ = writer.resume(writer.register([made.asked(0, 10**6)])[0])
         record = writer.save(record, made.step(record))
         writer.flush()
         results.append(Results(tmp_path))
@@ -156,11 +160,11 @@ def test_every_reader_sees_whole_rows_once_while_they_are_written(tmp_path):
 
 def test_readers_who_began_before_a_row_was_dropped_can_go_on(tmp_path):
     with ResultsWriter(tmp_path) as writer:
-        (record,) = writer.register([made.asked(0, 3)])
+        record, _ = writer.resume(writer.register([made.asked(0, 3)])[0])
         last_step = made.step(record, 3)
         last_step.off_schedule = True
         writer.save(record, last_step)
-    (path,) = (tmp_path / "estimates").iterdir()
+    path = max((tmp_path / "estimates").iterdir())
     footer, results = pq.read_metadata(path), Results(tmp_path)
     records = results.studies()
     with ResultsWriter(tmp_path) as writer:
@@ -174,11 +178,11 @@ def test_readers_who_began_before_a_row_was_dropped_can_go_on(tmp_path):
 def test_what_was_printed_is_kept_within_a_size(tmp_path):
     for word in ("first", "second"):
         with ResultsWriter(tmp_path) as writer:
-            (record,) = writer.register([made.asked(0, 9)])
+            record, _ = writer.resume(writer.register([made.asked(0, 9)])[0])
             progress = made.step(record)
             progress.printed = f"{word} \udcff\n" * 70_000
             writer.save(record, progress)
-    text = (tmp_path / "printed.txt").read_text()
+    text = (tmp_path / "printed.txt").read_text("utf-8")
     assert text.startswith("[Earlier output was dropped.]")
     assert text.endswith("second \\udcff\n")
     assert len(text) < 1_000_000

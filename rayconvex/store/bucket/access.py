@@ -1,10 +1,8 @@
-"""From a URL and the environment to a client of object storage."""
+"""From a URL to a client of object storage. Keys and settings come from the makers' libraries."""
 
-import configparser
 import os
 import re
-from contextlib import suppress
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +12,19 @@ from obstore.store import GCSStore, S3Store
 from rayconvex.errors import InputError
 
 _BUCKET = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
-# Short, so that a writer looks at its claim between longer rounds of tries.
+# Few and short, so that an outage is soon known, and a writer checks its lease between rounds.
 _RETRIES: Any = {
-    "max_retries": 6,
-    "retry_timeout": timedelta(seconds=6),
+    "max_retries": 4,
+    "retry_timeout": timedelta(seconds=3),
     "backoff": {
         "init_backoff": timedelta(seconds=0.1),
-        "max_backoff": timedelta(seconds=2),
+        "max_backoff": timedelta(seconds=1),
         "base": 2,
     },
 }
-_ROLES = (
-    "AWS_WEB_IDENTITY_TOKEN_FILE",
-    "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
-    "AWS_CONTAINER_CREDENTIALS_FULL_URI",
-)
+_TIMEOUTS = {"connect_timeout": "5s", "timeout": "60s"}
+# botocore renews a key ten minutes before it expires, so one that it gives lasts this long.
+_KEY_LIFE = timedelta(minutes=9)
 #: Where the keys of each kind of storage come from.
 KEY_ADVICE = {
     "s3": "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, to a key with access.",
@@ -60,61 +56,77 @@ def split_url(url: str) -> tuple[str, str, str]:
 
 
 def make_client(scheme: str, bucket: str, prefix: str) -> Any:
-    options: Any = {"connect_timeout": "5s", "timeout": "60s"}
-    common = {"prefix": prefix or None, "retry_config": _RETRIES}
+    """An obstore store for the objects under `prefix`. It raises InputError if no key is found."""
+    store, settings = (GCSStore, google_settings()) if scheme == "gs" else (S3Store, aws_settings())
     try:
-        if scheme == "gs":
-            return GCSStore(bucket, client_options=options, **common)
-        config = _s3_settings()
-        options["allow_http"] = config.get("endpoint", "").startswith("http://")
-        return S3Store(bucket, config=config, client_options=options, **common)
-    except InputError:
-        raise
+        return store(bucket, prefix=prefix or None, retry_config=_RETRIES, **settings)
     except (BaseError, ValueError):
         raise InputError(
-            f"The settings for {scheme}:// in the environment are incomplete. {KEY_ADVICE[scheme]}"
+            f"The settings for {scheme}:// in the environment are not valid. {KEY_ADVICE[scheme]}"
         ) from None
 
 
-def _s3_settings() -> Any:
-    """What the AWS tools would use, of which the client reads only the environment by itself."""
-    get, profile = os.environ.get, _profile()
-    config = {
-        "endpoint": get("AWS_ENDPOINT_URL_S3")
-        or get("AWS_ENDPOINT_URL")
-        or get("AWS_ENDPOINT")
-        or profile.get("endpoint_url"),
-        "region": get("AWS_REGION") or get("AWS_DEFAULT_REGION") or profile.get("region"),
-    }
-    if (endpoint := config["endpoint"]) and not re.fullmatch(r"https?://[^\s/]\S*", endpoint):
-        raise InputError("AWS_ENDPOINT_URL is no address. Give one like https://s3.example.org.")
-    if not get("AWS_ACCESS_KEY_ID"):
-        for key in ("access_key_id", "secret_access_key", "session_token"):
-            config[key] = profile.get(f"aws_{key}")
-        # With no key, the client asks the cloud's metadata service for the machine's role.
-        no_role = get("AWS_EC2_METADATA_DISABLED", "").lower() == "true"
-        if not config["access_key_id"] and not any(map(get, _ROLES)):
-            if get("AWS_PROFILE"):
-                raise InputError(
-                    f"The AWS profile {get('AWS_PROFILE')} holds no key. If it signs in another "
-                    'way, first run: eval "$(aws configure export-credentials --format env)"'
-                )
-            if no_role:
-                raise InputError(f"No key for s3:// was found. {KEY_ADVICE['s3']}")
-    return {key: value for key, value in config.items() if value}
+def aws_settings() -> dict[str, Any]:
+    """The arguments of an `S3Store` that uses the key, server and region that AWS's tools would."""
+    from botocore.exceptions import BotoCoreError, ClientError, ProfileNotFound
+    from botocore.session import Session
+
+    try:
+        session = Session()
+        if (credentials := session.get_credentials()) is None:
+            raise InputError(f"No key for s3:// was found. {KEY_ADVICE['s3']}")
+        credentials.get_frozen_credentials()  # A role or a sign-in fails here, if it does.
+        # botocore reads neither of these two variables, which other S3 clients do.
+        region, endpoint = os.environ.get("AWS_REGION"), os.environ.get("AWS_ENDPOINT")
+        server = session.create_client("s3", region or None, endpoint_url=endpoint or None).meta
+        options: dict[str, Any] = {
+            **_TIMEOUTS,
+            "allow_http": server.endpoint_url.startswith("http:"),
+        }
+        if bundle := session.get_config_variable("ca_bundle"):
+            options["root_certificate"] = Path(bundle).expanduser().read_bytes()
+    except InputError:
+        raise
+    except ProfileNotFound as error:
+        raise InputError(f"{error}. Check AWS_PROFILE.") from None
+    except (BotoCoreError, ClientError) as error:  # Its message may quote a key.
+        raise InputError(
+            f"AWS's settings give no key for s3:// ({type(error).__name__}). See whether "
+            f"`aws sts get-caller-identity` works, or sign in again. {KEY_ADVICE['s3']}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename}, which AWS's settings name.") from None
+    except ValueError:
+        raise InputError(
+            "AWS_ENDPOINT_URL is no address. Give one like https://s3.example.org."
+        ) from None
+
+    def current_key() -> dict[str, Any]:
+        key = credentials.get_frozen_credentials()
+        return {
+            "access_key_id": key.access_key,
+            "secret_access_key": key.secret_key,
+            "token": key.token,
+            "expires_at": datetime.now(UTC) + _KEY_LIFE,
+        }
+
+    region = "us-east-1" if server.region_name == "aws-global" else server.region_name
+    config = {"endpoint": server.endpoint_url, "region": region}
+    return {"config": config, "client_options": options, "credential_provider": current_key}
 
 
-def _profile() -> dict[str, str]:
-    name = os.environ.get("AWS_PROFILE") or "default"
-    files = {
-        os.environ.get("AWS_CONFIG_FILE", "~/.aws/config"): (name, f"profile {name}"),
-        os.environ.get("AWS_SHARED_CREDENTIALS_FILE", "~/.aws/credentials"): (name,),
-    }
-    found: dict[str, str] = {}
-    for path, sections in files.items():
-        parser = configparser.RawConfigParser(strict=False)
-        with suppress(configparser.Error, UnicodeError, RuntimeError):
-            parser.read(Path(path).expanduser())
-        for section in filter(parser.has_section, sections):
-            found |= parser[section]
-    return found
+def google_settings() -> dict[str, Any]:
+    """The arguments of a `GCSStore` that uses Google's application default credentials."""
+    import google.auth
+    from google.auth.exceptions import GoogleAuthError
+    from obstore.auth.google import GoogleCredentialProvider
+
+    try:
+        scopes = ["https://www.googleapis.com/auth/devstorage.read_write"]
+        provider = GoogleCredentialProvider(google.auth.default(scopes)[0])
+        provider()
+    except (GoogleAuthError, OSError, ValueError) as error:  # Its message may quote a key.
+        raise InputError(
+            f"Google's settings give no key for gs:// ({type(error).__name__}). {KEY_ADVICE['gs']}"
+        ) from None
+    return {"client_options": _TIMEOUTS, "credential_provider": provider}

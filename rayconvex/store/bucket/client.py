@@ -13,11 +13,12 @@ from obstore import exceptions
 
 from rayconvex.store.bucket.access import KEY_ADVICE, make_client, split_url
 
-_REFUSALS = (
-    *("InvalidAccessKeyId", "SignatureDoesNotMatch", "AccessDenied", "ExpiredToken"),
-    *("InvalidToken", "403 Forbidden", "401 Unauthorized"),
-)
-_STATUS = re.compile(r"status(?: code)?:? ([45][0-9]{2})\b")
+_REFUSALS = {"InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "InvalidToken"}
+_OTHER_REGION = {"PermanentRedirect", "AuthorizationHeaderMalformed"}
+# The library gives the server's status and error code only within its message, beside the URL.
+_STATUS = re.compile(r"non-2xx status code: ([0-9]{3}) ")
+_CODE = re.compile(r"<Code>(\w+)</Code>")
+_BARE_REDIRECT = "Received redirect without LOCATION"
 
 
 class Changed(OSError):
@@ -25,6 +26,8 @@ class Changed(OSError):
 
 
 class Client:
+    """The objects under one URL, by their relative names."""
+
     def __init__(self, url: str) -> None:
         self._scheme, self._bucket, prefix = split_url(url)
         self.url = f"{self._scheme}://{self._bucket}/{prefix}".rstrip("/")
@@ -52,10 +55,6 @@ class Client:
             found = self._store.list_with_delimiter(folder or None)
             return found["objects"], found["common_prefixes"]
 
-    def descendants(self, folder: str) -> list[Any]:
-        with self._explained():
-            return list(self._store.list(folder, chunk_size=1000).collect())
-
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
@@ -67,25 +66,24 @@ class Client:
         raise failure  # Outside the handler, so that no traceback leads back to the message.
 
     def _failure(self, error: Exception) -> OSError:
+        """Tell errors apart by type, status and code: never by words, which a name may hold."""
         text = str(error)
-        if "NoSuchBucket" in text or "bucket does not exist" in text:
+        status, code = (found[1] if (found := p.search(text)) else "" for p in (_STATUS, _CODE))
+        advice = KEY_ADVICE[self._scheme].rstrip(".")
+        if code == "NoSuchBucket":
             cause = f"there is no bucket named {self._bucket}. Create it, or check its name"
             return OSError(errno.ENXIO, cause)
         if isinstance(error, FileNotFoundError | exceptions.NotFoundError):
             return FileNotFoundError(errno.ENOENT, "it is missing")
         if isinstance(error, exceptions.PreconditionError | exceptions.AlreadyExistsError):
             return Changed(errno.ESTALE, "it was changed meanwhile")
-        advice = KEY_ADVICE[self._scheme].rstrip(".")
-        if "RequestTimeTooSkewed" in text:
+        if code == "RequestTimeTooSkewed":
             return OSError(errno.EINVAL, "this machine's clock is too far off. Set it")
         refused = exceptions.PermissionDeniedError | exceptions.UnauthenticatedError
-        if isinstance(error, refused) or any(word in text for word in _REFUSALS):
+        if isinstance(error, refused) or code in _REFUSALS or status in ("401", "403"):
             return PermissionError(errno.EACCES, f"the storage refused the key. {advice}")
-        if "redirect" in text.lower() or "AuthorizationHeaderMalformed" in text:
+        if code in _OTHER_REGION or (not status and _BARE_REDIRECT in text):
             return OSError(errno.EINVAL, "the bucket is in another region. Set AWS_REGION to it")
-        if "/latest/api/token" in text or "computeMetadata" in text:
-            return PermissionError(errno.EACCES, f"no key was found. {advice}")
-        status = _STATUS.search(text)
-        what = f"keeps answering with error {status[1]}" if status else "does not answer"
+        what = f"keeps answering with error {status}" if status else "does not answer"
         where = " and AWS_ENDPOINT_URL" if self._scheme == "s3" else ""
         return ConnectionError(errno.EIO, f"the storage {what}. Check the network{where}")

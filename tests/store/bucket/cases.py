@@ -1,14 +1,17 @@
 """Results on a real S3 server. test_isolated.py runs these, in the environment that they need."""
 
+import gzip
 import itertools
+import json
 import os
 import secrets
+import signal
 import subprocess
 import sys
 import threading
 import time
 import traceback
-from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import boto3
 import numpy as np
@@ -16,12 +19,17 @@ import pandas as pd
 import pytest
 
 import rayconvex as rc
+from rayconvex.diagnostics import collected_warnings
 from rayconvex.errors import InputError, RunError
-from rayconvex.store.bucket import lease, objects
+from rayconvex.store.bucket import folder as bucket
+from rayconvex.store.bucket.access import aws_settings, google_settings, make_client
+from rayconvex.store.lease import LeaseLost
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
 from tests.store import made
 from tests.store.bucket.servers import KEY, SECRET, Relay, s3_server
+from tests.store.crowd import assert_plain_readers_agree, run_crowd
+from tests.store.faults import stalled_writer
 
 assert os.environ["AWS_EC2_METADATA_DISABLED"] == "true", "run this through test_isolated.py"
 
@@ -56,6 +64,14 @@ def objects_at(server, url):
     return {key: client.get_object(Bucket="lab", Key=key)["Body"].read() for key in keys}
 
 
+def download(server, url, folder):
+    for key, content in objects_at(server, url).items():
+        path = folder / key.removeprefix(url.removeprefix("s3://lab/") + "/")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    return folder
+
+
 def command(*arguments, **options):
     line = [sys.executable, "-m", "rayconvex", *arguments]
     return subprocess.Popen(
@@ -70,11 +86,12 @@ def test_a_bucket_gives_the_rows_of_a_disk_in_few_requests(server, relay, url, t
             writer.register(studies)
             writer.flush()
             assert [r.status for r in Results(output).studies()] == ["waiting"] * 60
-            made.store(writer, studies)
-    assert len(relay.requests) < 60 + 50
+            writer.claim({record.id: True for record in studies})
+            made.store(writer, studies, registered=True)
+    assert len(relay.requests) < 60 + 100
     relay.requests.clear()
     pd.testing.assert_frame_equal(rc.load(url), rc.load(tmp_path / "disk"))
-    assert len(relay.requests) < 15
+    assert len(relay.requests) < 20
     results = Results(url)
     np.testing.assert_array_equal(results.observations(results.studies()[7]), made.values(7, 3))
     stored = b"".join(objects_at(server, url).values())
@@ -94,29 +111,37 @@ def failing_after_the_tail(get):
 
 @pytest.mark.slow
 def test_a_large_segment_is_read_in_parts(url, monkeypatch):
-    monkeypatch.setattr(objects, "_TAIL_BYTES", 70_000)
+    monkeypatch.setattr(bucket, "_TAIL_BYTES", 70_000)
     with ResultsWriter(url) as writer:
         (record,) = made.store(writer, [made.asked(1, 10_000)], 10_000)
     np.testing.assert_array_equal(Results(url).observations(record), made.values(1, 10_000))
     # Storage that fails halfway through a file says nothing against that file.
     monkeypatch.setattr(
-        objects.BucketFolder, "_get", failing_after_the_tail(objects.BucketFolder._get)
+        bucket.BucketFolder, "_get", failing_after_the_tail(bucket.BucketFolder._get)
     )
     with pytest.raises(InputError, match=r"Cannot read .*no answer"):
         Results(url).observations(record)
 
 
-@pytest.mark.slow
-def test_a_cut_record_is_not_hidden_by_the_index(server, url):
-    with ResultsWriter(url) as writer:
-        made.store(writer, [made.asked(0), made.asked(1)])
-    key = next(key for key in objects_at(server, url) if key.endswith("study.json"))
-    server[2].put_object(Bucket="lab", Key=key, Body=b'{"format"')
-    with pytest.warns(UserWarning, match="study.json is cut short"):
-        assert rc.load(url).seed.tolist() == [1] * 3
-    with pytest.warns(UserWarning, match="moved to s3://"), ResultsWriter(url) as writer:
-        made.store(writer, [made.asked(0)])
-    assert rc.load(url).iteration.tolist() == [1, 2, 3] * 2
+def test_a_bucket_of_format_2_opens_whole(server, url):
+    released, prefix = Path(__file__).parents[1] / "released/format2", url.removeprefix("s3://lab/")
+    files = {str(p.relative_to(released)): p.read_bytes() for p in released.rglob("*.*")}
+    # A study that had not begun was only in the index.
+    waiting = {
+        **json.loads(files["studies/77aaab97c69eaf58/study.json"]),
+        "id": "f" * 16,
+        "rows": 0,
+    }
+    files["index.json.gz"] = gzip.compress(
+        json.dumps({"f" * 16: [None, json.dumps(waiting)]}).encode()
+    )
+    for name, content in files.items():
+        server[2].put_object(Bucket="lab", Key=f"{prefix}/{name}", Body=content)
+    for _ in ("as it is", "converted"):
+        pd.testing.assert_frame_equal(rc.load(url), rc.load(released))
+        assert len(Results(url).studies()) == 7
+        with ResultsWriter(url):
+            pass
 
 
 @pytest.mark.slow
@@ -144,18 +169,64 @@ def test_a_missing_bucket_and_a_wrong_key_are_refused_by_name(server, url, monke
         assert not any(word in shown for word in (*wrong.values(), KEY))
 
 
-@pytest.mark.slow
-def test_keys_come_from_a_profile_too(url, monkeypatch, tmp_path):
-    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
-    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+def test_the_key_and_the_server_are_those_that_awss_own_tools_would_use(
+    url, relay, monkeypatch, tmp_path
+):
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(name)
     with pytest.raises(InputError, match="No key for s3:// was found"):
         ResultsWriter(url)
-    keys = tmp_path / "keys"
-    keys.write_text(f"[lab]\naws_access_key_id = {KEY}\naws_secret_access_key = {SECRET}\n")
-    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(keys))
-    monkeypatch.setenv("AWS_PROFILE", "lab")
+    (tmp_path / "config").write_text(
+        f"[profile keys]\naws_access_key_id = {KEY}\naws_secret_access_key = {SECRET}\n"
+        f"services = own\n[services own]\ns3 =\n  endpoint_url = {relay.url}\n"
+    )
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    monkeypatch.setenv("AWS_DEFAULT_PROFILE", "keys")
+    monkeypatch.delenv("AWS_ENDPOINT_URL")
+    assert aws_settings()["config"]["endpoint"] == relay.url
     with ResultsWriter(url):
         assert Results(url).studies() == []
+    (tmp_path / "ours.pem").write_text("certificates")
+    monkeypatch.setenv("AWS_CA_BUNDLE", str(tmp_path / "ours.pem"))
+    assert aws_settings()["client_options"]["root_certificate"] == b"certificates"
+
+
+def test_a_role_and_a_containers_token_give_their_keys(relay, monkeypatch, tmp_path):
+    expires = "2999-01-01T00:00:00Z"
+    keys = {"AccessKeyId": "LENT", "SecretAccessKey": "s", "Expiration": expires}
+    role = "".join(f"<{k}>{v}</{k}>" for k, v in {**keys, "SessionToken": "t"}.items())
+    relay.answers = {
+        "/": f"<AssumeRoleResponse><AssumeRoleResult><Credentials>{role}</Credentials>"
+        "</AssumeRoleResult></AssumeRoleResponse>",
+        "/keys": json.dumps({**keys, "AccessKeyId": "CONTAINER", "Token": "t"}),
+    }
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_CONTAINER_CREDENTIALS_FULL_URI", f"{relay.url}/keys")
+    assert aws_settings()["credential_provider"]()["access_key_id"] == "CONTAINER"
+    (tmp_path / "config").write_text(
+        "[default]\nrole_arn = arn:aws:iam::123456789012:role/lab\nsource_profile = keys\n"
+        f"[profile keys]\naws_access_key_id = {KEY}\naws_secret_access_key = {SECRET}\n"
+    )
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    assert aws_settings()["credential_provider"]()["access_key_id"] == "LENT"
+
+
+def test_googles_external_account_gives_its_token(relay, monkeypatch, tmp_path):
+    relay.answers = {"/token": json.dumps({"access_token": "lent", "expires_in": 3600})}
+    (tmp_path / "subject").write_text("who")
+    account = {
+        "type": "external_account",
+        "audience": "lab",
+        "subject_token_type": "urn:ietf:params:oauth:token-type:jwt",
+        "token_url": f"{relay.url}/token",
+        "credential_source": {"file": str(tmp_path / "subject")},
+    }
+    (tmp_path / "account.json").write_text(json.dumps(account))
+    monkeypatch.setenv("GOOGLE_APPLICATION_CREDENTIALS", str(tmp_path / "account.json"))
+    monkeypatch.setenv("GOOGLE_CLOUD_PROJECT", "lab")
+    assert google_settings()["credential_provider"]()["token"] == "lent"
+    make_client("gs", "lab", "results")
 
 
 @pytest.mark.parametrize(
@@ -177,58 +248,91 @@ def test_a_bad_address_is_refused_without_being_repeated(address, relay):
 
 
 @pytest.mark.slow
-def test_of_writers_that_race_one_is_admitted(url, monkeypatch):
-    monkeypatch.setattr(lease, "TERM_SECONDS", 6.0)
-
-    def race(writer):
-        start.wait()
-        try:
-            writer.__enter__()
-        except InputError as error:
-            return str(error)
-
-    for _ in ("a new folder", "one that was released"):
-        writers, start = [ResultsWriter(url) for _ in range(4)], threading.Barrier(4)
-        with ThreadPoolExecutor(4) as pool:
-            refusals = list(pool.map(race, writers))
-        assert refusals.count(None) == 1
-        assert [text for text in refusals if text and "Another run is writing" not in text] == []
-        writers[refusals.index(None)].__exit__()
+@pytest.mark.timeout(300)
+def test_eight_writers_of_which_three_are_killed_leave_one_commands_rows(
+    server, url, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server[0]}")
+    run_crowd(url, tmp_path, other_machines=True)
+    assert_plain_readers_agree(download(server, url, tmp_path / "out"), tmp_path / "alone")
 
 
 @pytest.mark.slow
-def test_a_stalled_writer_loses_its_claim_and_writes_no_more(server, url, monkeypatch):
-    monkeypatch.setattr(lease, "TERM_SECONDS", 1.5)
-    with monkeypatch.context() as patch:
-        patch.setattr(lease.Lease, "_keep", lambda self: None)
-        stalled = ResultsWriter(url).__enter__()
-    (record,) = stalled.register([made.asked(0)])
-    record = stalled.save(record, made.step(record))
-    stalled.flush()
-    with pytest.warns(UserWarning, match="claim to run out"), ResultsWriter(url) as writer:
-        made.store(writer, [made.asked(0)])
-    before = objects_at(server, url)
-    stalled.save(record, made.step(record))
-    with pytest.raises(RunError, match="another has taken the folder over"):
-        stalled.__exit__()
-    assert objects_at(server, url) == before
-    assert rc.load(url).iteration.tolist() == [1, 2, 3]
+@pytest.mark.parametrize("delayed", ["study.json", "/records/", "/estimates/"])
+def test_a_put_that_arrives_after_the_takeover_does_not_win(
+    delayed, server, relay, url, tmp_path, monkeypatch
+):
+    late = stalled_writer(url, monkeypatch, term=2.0)
+    record, _ = late.resume(late.register([made.asked()])[0])
+    late.flush()
+    stuck, go_on = threading.Event(), threading.Event()
+
+    def delay(method, path):
+        if method == "PUT" and delayed in path and not stuck.is_set():
+            stuck.set()
+            go_on.wait()
+
+    relay.fault = delay
+    late.postpone(late.save(record, made.step(record)))
+    late._background.publish_soon()
+    stuck.wait()
+    with collected_warnings():
+        with ResultsWriter(url) as successor:
+            made.store(successor, [made.asked()])
+        go_on.set()
+        with pytest.raises(LeaseLost):
+            late.__exit__(None, None, None)
+    folder = download(server, url, tmp_path / "out")
+    assert json.loads(next(folder.glob("studies/*/study.json")).read_text())["status"] == "finished"
+    assert sorted(pd.read_parquet(folder / "estimates").iteration) == [1, 2, 3]
+    assert rc.load(url, columns=["iteration", "status"]).to_numpy().tolist()[-1] == [3, "finished"]
 
 
 @pytest.mark.slow
 def test_a_run_outlasts_an_outage_but_gives_up_in_the_end(relay, url, monkeypatch):
-    with ResultsWriter(url) as writer:
-        end = time.monotonic() + 9
+    with collected_warnings() as warnings, ResultsWriter(url) as writer:
+        end = time.monotonic() + 4
         relay.fault = lambda method, path: "refuse" if time.monotonic() < end else None
         made.store(writer, [made.asked(0)])
     assert len(rc.load(url)) == 3
+    (warning,) = warnings
+    assert "error 503" in warning
 
-    monkeypatch.setattr(objects, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(bucket, "PATIENCE_SECONDS", 0)
     writer = ResultsWriter(url).__enter__()
+    record, _ = writer.resume(writer.register([made.asked(1)])[0])
     relay.fault = lambda method, path: "refuse"
-    made.store(writer, [made.asked(1)])
-    with pytest.raises(RunError, match=r"error 503.*intact"):
-        writer.__exit__()
+    writer.save(record, made.step(record))
+    with collected_warnings(), pytest.raises(RunError, match=r"error 503.*intact") as caught:
+        writer.__exit__(None, None, None)
+    assert "0 of this command's 3 simulator calls" in caught.value.__notes__[0]
+
+
+@pytest.mark.slow
+def test_an_outage_is_announced_and_a_signal_then_ends_the_run_with_the_truth(relay, url):
+    sweep = ["problem=convex", "iterations=1000000", "samples=20", "cluster.executor=local"]
+    process = command("run", *sweep, f"output={url}")
+    try:
+        while not ((found := Results.if_any(url)) and any(r.rows for r in found.studies())):
+            assert process.poll() is None, process.communicate()[0]
+            time.sleep(0.3)
+        relay.fault = lambda method, path: "refuse"
+        assert any("Cannot reach" in line for line in process.stdout)
+        process.send_signal(signal.SIGTERM)
+        last_words = process.communicate(timeout=10)[0]
+    finally:
+        process.kill()
+    relay.fault = lambda method, path: None
+    assert process.returncode == 128 + signal.SIGTERM
+    stored = sum(map(len, Results(url).log(found.studies()[0].log).cells))
+    assert f"holds {stored:,} of" in " ".join(last_words.split())
+    assert "What was done is stored" not in last_words
+
+
+def test_errors_are_not_told_apart_by_words_in_the_address(relay):
+    relay.fault = lambda method, path: "refuse"
+    with pytest.raises(InputError, match="error 503"):
+        Results("s3://lab/redirects/AccessDenied/NoSuchBucket")
 
 
 @pytest.mark.slow
@@ -262,7 +366,7 @@ def test_a_killed_sweep_resumes_from_an_empty_folder(server, url, tmp_path):
             assert first.poll() is None, first.communicate()[0]
             time.sleep(0.3)
         probe.set("hold-here")
-        assert "Another run is writing" in run(*sweep, f"output={url}", status=2)
+        assert "running" in run("status", url)
     finally:
         first.kill()
         probe.clear("pause")

@@ -90,6 +90,8 @@ class Relay(ThreadingHTTPServer):
     def __init__(self, port):
         super().__init__(("127.0.0.1", 0), _Forward)
         self.target, self.requests, self.fault = port, [], lambda method, path: None
+        #: The paths that it answers itself, as a service that lends keys would.
+        self.answers = {}
         self.url = f"http://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
@@ -101,6 +103,10 @@ class _Forward(BaseHTTPRequestHandler):
     def _forward(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.server.requests.append((self.command, self.path))
+        if answer := self.server.answers.get(self.path):
+            self.send_response(200)
+            self.end_headers()
+            return self.wfile.write(answer.encode())
         fault = self.server.fault(self.command, self.path)
         if fault != "refuse":
             upstream = http.client.HTTPConnection("127.0.0.1", self.server.target)
