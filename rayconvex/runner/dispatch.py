@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 
+from rayconvex.isolation.inputs.names import UsedInput
 from rayconvex.notices import Notice
 from rayconvex.phrases import counted
 from rayconvex.problems.base import Recipe
@@ -96,6 +97,8 @@ class Sweep:
         self.printed = False
         #: How many studies are with a worker.
         self.running = 0
+        #: By a problem's key: raises RunError if an input was edited, before its calls are stored.
+        self.input_checks: dict[str, Callable[[frozenset[UsedInput]], None]] = {}
         self._writer, self._on_change, self._retries = writer, on_change, retries
         self._held: dict[Assignment, dict[str, StudyPlan]] = {}
         self._losses: Counter[str] = Counter()
@@ -331,6 +334,8 @@ class Sweep:
 
     def _save(self, held: dict[str, StudyPlan], progress: Progress) -> None:
         plan, calls = held[progress.study], sum(map(len, progress.simulated))
+        if calls and (check := self.input_checks.get(plan.problem)):
+            check(progress.inputs)
         record = self._writer.save(self.records[plan.id], progress)
         repeated = sum(repeat.calls for repeat in progress.repeats)
         self.calls += calls + repeated

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.estimators.result import Estimate
+from rayconvex.isolation.inputs.names import UsedInput
 from rayconvex.notices import Notice
 from rayconvex.policies.finding import Survey
 from rayconvex.results import Result
@@ -100,8 +101,8 @@ class Progress:
     points: Floats | None = None
     simulated: list[Cells] = field(default_factory=list)
     repeats: list[RepeatedCall] = field(default_factory=list)
-    #: The digest of each file or variable that the simulator has read, by its name.
-    inputs: dict[str, str] = field(default_factory=dict)
+    #: The files and variables that the simulator has been seen to use.
+    inputs: frozenset[UsedInput] = frozenset()
     #: The names of the simulator's numbers once they are known: empty for a plain number.
     outputs: tuple[str, ...] | None = None
     #: What the simulator printed.
