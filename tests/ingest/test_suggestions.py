@@ -56,6 +56,8 @@ def reading(data, **given):
         ({"x1": A, "x2": B, "y1": Y, "y2": 50 * C}, ("suggested", "x1,x2", "y1")),
         ({"x1": A, "x2": B, "f1": A, "f2": B - A, "f3": 1 - B}, ("suggested", "x1,x2", "f1")),
         ({"staff": GRID[0], "lines": GRID[1], "z": GRID_Y}, ("suggested", "lines,staff", "z")),
+        ({"a": WHOLE, "b": (A * 15).round(), "c": (B * 15).round(), "d": Y, "e": C}, None),
+        ({"dose": np.arange(40) // 8 * 1.5, "time": A, "level": Y}, None),
         ({"a": A, "b": B, "c": C, "d": Y}, None),
         ({"a": A, "b": B, "mass": 2 * A + B, "cost": Y}, None),
         ({"a": A, "seconds": C, "cost": Y}, None),
@@ -136,3 +138,14 @@ def test_jmhs_scores_are_no_inputs_when_the_threads_vary(tmp_path):
     runs = json.loads((PREMISES / "05-jmh.json").read_text())
     runs = [{**run, "threads": int(run["params"]["items"]), "params": {}} for run in runs]
     assert followed(saved(tmp_path, json.dumps(runs))).inputs == ("threads",)
+
+
+def test_an_input_that_is_there_twice_is_suggested_once():
+    celsius = np.arange(40) % 5 * 10.0
+    frame = pd.DataFrame({"celsius": celsius, "kelvin": celsius + 273, "cost": Y, "mass": C})
+    assert reading(frame) == ("suggested", "celsius", "cost")
+
+
+def test_raw_data_with_no_setting_get_no_command():
+    frame = pd.DataFrame({"metric.score": Y, "metric.rawData.1": Y + A, "metric.rawData.2": Y - A})
+    assert reading(frame) is None

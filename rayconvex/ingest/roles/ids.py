@@ -150,7 +150,10 @@ def unnamed_subject(
             confidence = NONE
     if not subjects:
         return inputs, None, confidence
-    return max(subjects, key=lambda found: (found[0], found[2].levels))[1:]
+    _, others, subject, confidence = max(subjects, key=lambda found: (found[0], found[2].levels))
+    # A second subject would be left among the inputs.
+    twice = len(others) > 1 and any(found[2] in others for found in subjects)
+    return others, subject, NONE if twice else confidence
 
 
 def _chance_of_no_order(column: Column, others: Columns, response: Column) -> float:
@@ -169,13 +172,12 @@ def _chance_of_no_order(column: Column, others: Columns, response: Column) -> fl
     powers = np.vander(np.linspace(-1, 1, len(means)), min(3, len(means) - 1))
     left = min(np.var(means - powers @ np.linalg.lstsq(powers, means)[0]) / means.var(), 1.0)
     chance = float(left ** ((len(means) - powers.shape[1]) / 2))
+    noise = centred(residuals, column.ranks).var() * len(means) / len(values)
+    if column.is_counter and means.var() < 3 * noise:
+        return max(chance, 0.5)  # It has no effect in which an order could show.
     # With few labels, or a sharp bend, the parabola says little. A large effect is then in doubt.
-    if means.var() > values.var() / 4 and (len(means) < 8 or left < 0.5):
+    if means.var() > values.var() / 6 and (len(means) < 8 or left < 0.5):
         return min(chance, _UNORDERED) if column.is_counter else 0.0
-    if column.is_counter and means.var() < 3 * centred(residuals, column.ranks).var() / len(
-        values
-    ) * len(means):
-        return max(chance, 0.5)  # It has no effect that an order could show in.
     return chance
 
 

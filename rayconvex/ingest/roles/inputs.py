@@ -4,6 +4,7 @@ Planned inputs take few values, each about equally often, and results take many.
 look just like results, so only their names and places can tell them apart.
 """
 
+import math
 import re
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from rayconvex.ingest.layouts.numbered_labels import number_in_labels
 from rayconvex.ingest.names import (
     is_result_stem,
     mentions_response,
+    names_clock,
     names_counter,
     names_duration,
     names_response,
@@ -118,13 +120,11 @@ def split_rows(
     inputs = [column for column in inputs if column not in found]
     # Each of these may be another result, or an input that was drawn at random.
     others = [c for c in measured if c not in found and c.role != "output"]
-    linked = replicate is not None and replicate.levels < rows
+    complete = replicate is not None and count_distinct([*inputs, *by, replicate]) in (rows, runs)
+    linked = complete and replicate is not None and replicate.levels < rows
     if not found or not _is_the_design(inputs, found[0], others, linked):
         return _split_scattered([c for c in filled if c.levels > 1], responses)
-    if replicate:
-        sure = sure and count_distinct([*inputs, *by, replicate]) in (rows, runs)
-    else:
-        sure = sure and not others
+    sure = sure and (complete if replicate else not others)
     sure = sure and count_distinct([*inputs, *by]) <= rows / 1.5
     sure = sure and all(column.position > found[0].position for column in sparse)
     return Split(inputs, found, certain_if(sure and not (_has_stray(inputs) or derived(inputs))))
@@ -139,8 +139,18 @@ def _is_the_design(inputs: Columns, response: Column, others: Columns, linked: b
     usual = int(np.bincount(counts).argmax())
     balanced = (counts == usual).mean() > 0.5
     repeated_centre = counts.max() > 2 and (counts != usual).sum() == 1
-    if linked or (balanced and usual > 1) or repeated_centre:
+    if linked:
         return True
+    if any(names_clock(column.name) and column.position < response.position for column in others):
+        return False  # The others may only describe subjects, who were measured at those times.
+    if (balanced and usual > 1) or repeated_centre:
+        return True
+    # Whole numbers that were observed seldom repeat together, and fill no grid.
+    richest = max(varying, key=lambda column: column.levels)
+    levels = [c.levels for c in varying if c is richest or not determines(richest.ranks, c.ranks)]
+    unplanned = max(levels) > 7 and math.prod(levels) > 2 * len(counts)
+    if unplanned and (others or len(counts) > len(response.codes) / 1.5):
+        return False
     last = max(column.position for column in varying)
     if others:
         return bool(balanced) and all(column.position > last for column in others)
@@ -199,6 +209,8 @@ def without_followers(inputs: Columns) -> list[Column]:
         return kept
     followers = derived(kept)
     kept = [column for column in kept if column not in followers]
+    # The same input may be there twice, under two names or in two units.
+    kept = [c for i, c in enumerate(kept) if all(np.ptp(c.ranks - k.ranks) for k in kept[:i])]
     for column in [column for column in kept if column.levels == 2]:
         others = [other for other in kept if other is not column]
         key = combine(others, len(column.codes))
@@ -215,7 +227,11 @@ def spare_input(table: DataTable, taken: Columns, responses: Columns) -> list[Co
         used |= {c for c in counters if is_index(c) or (c.role == "label" and not table.files)}
     spare = (c for c in table.columns if c not in used and c.role in (None, "label", "input"))
     return sorted(
-        (c for c in spare if (c.kind == "numbers" and c.levels > 2) or number_in_labels(c)),
+        (
+            c
+            for c in spare
+            if ((c.whole or c.role) and c.kind == "numbers" and c.levels > 2) or number_in_labels(c)
+        ),
         key=lambda column: (column.levels == len(table), column.consecutive),
     )[:1]
 
