@@ -45,14 +45,12 @@ class Overview:
 
 
 def overview(sweep: StoredSweep, most: int | None = None) -> Overview:
-    seeds = {record.settings["seed"] for record in sweep.records}
-    by_seed = len(seeds) > 1 and len(sweep.records) > MOST_LISTED
+    by_seed = bool(sweep.seed_keys) and len(sweep.records) > MOST_LISTED
     keys = [*dict.fromkeys(["problem", *sweep.keys])]
     if by_seed:
         groups = list(grouped(sweep.records, keys).values())
     else:
-        if len(seeds) > 1:
-            keys.append("seed")
+        keys += sweep.seed_keys
         groups = [[record] for record in sweep.records]
     measure = _of_searches if sweep.searches else _of_studies
     shown = groups[:most]
