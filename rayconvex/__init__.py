@@ -12,6 +12,7 @@ from rayconvex.version import __version__
 
 if TYPE_CHECKING:
     from rayconvex.api.check import check
+    from rayconvex.api.compare import compare
     from rayconvex.api.design import design
     from rayconvex.api.report import report
     from rayconvex.api.run import run
@@ -38,6 +39,7 @@ __all__ = [
     "Verdict",
     "__version__",
     "check",
+    "compare",
     "design",
     "estimate",
     "load",
@@ -57,6 +59,7 @@ _HOMES = {
     "Study": "study",
     "Verdict": "verdict.result",
     "check": "api.check",
+    "compare": "api.compare",
     "design": "api.design",
     "estimate": "study",
     "load": "store.load",

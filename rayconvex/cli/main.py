@@ -23,6 +23,7 @@ COMMANDS = {
     "check": "answer for a file of results",
     "design": "write points for a simulator outside Python to evaluate",
     "status": "list the studies in a results folder",
+    "compare": "rank a sweep's estimators against a reference probability",
     "report": "write an HTML page from a results folder",
 }
 
