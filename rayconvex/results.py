@@ -50,6 +50,8 @@ class DiagnosisRow:
     witness: Comparison | None = None
     #: The mean and its standard error at each of the witness's points.
     means: tuple[tuple[float, float], ...] = ()
+    #: With no witness: whether a comparison looks like a violation, and is not yet proven.
+    suspected: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

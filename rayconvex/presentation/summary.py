@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from rayconvex import system
 from rayconvex.comparison import Comparison
+from rayconvex.notices import Notice
 from rayconvex.phrases import counted
 from rayconvex.presentation import caveats
 from rayconvex.presentation.badges import tally, tally_text
@@ -17,6 +18,7 @@ from rayconvex.presentation.probabilities import low_probability, may_mislead
 from rayconvex.presentation.study_names import StudyNames
 from rayconvex.store.record import StudyRecord
 from rayconvex.wording.answers import explain
+from rayconvex.wording.sentences import sentences
 
 _MOST_ROWS = 40
 # A sweep's summary should fit a screen. `status` and the report have the rest.
@@ -38,6 +40,8 @@ class Ending:
     search_command: str | None = None
     #: The calls, among those made, that repeated another to check the simulator.
     calls_repeated: int = 0
+    #: Why stored results were not used, if the model has changed.
+    notices: tuple[Notice, ...] = ()
 
 
 def summary(records: Sequence[StudyRecord], ending: Ending | None = None) -> str:
@@ -135,4 +139,4 @@ def _costs_and_places(ending: Ending) -> list[str]:
     if ending.printed_path:
         lines.append(f"What the simulator printed: {ending.printed_path}")
     lines.append(f"For figures: rayconvex report {system.quote(ending.folder)}")
-    return [printable(line) for line in lines]
+    return [*wrapped(sentences(ending.notices)), *map(printable, lines)]

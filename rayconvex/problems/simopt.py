@@ -17,7 +17,7 @@ from rayconvex.problems.base import MOST_RUNS, Problem
 from rayconvex.problems.constrained import constraints_identity, refuse_broken
 from rayconvex.problems.outcomes import design_place
 from rayconvex.problems.settings_reader import SettingsReader
-from rayconvex.problems.simopt_region import Region, generator_seed
+from rayconvex.problems.simopt_region import SimOptRegion, generator_seed
 from rayconvex.streams import Purpose, stream
 from rayconvex.validation import suggestion
 
@@ -42,11 +42,10 @@ class SimOpt(Problem):
         self._model_factors = given.mapping("model_factors")
         self._problem = self._make(_problem_class(self.name))
         self.shape = "concave" if self._problem.minmax[0] > 0 else "convex"
-        self._region = Region(self._problem)
+        self._region = SimOptRegion(self._problem)
         self.names = self._region.names
         self._constraints = parse_constraints(given.get("constraints"), self.names)
-        self.domain, notes = self._region.domain(given.get("bounds"), self._constraints)
-        self.notices = tuple(map(Notice.of, notes))
+        self.domain, self.notices = self._region.domain(given.get("bounds"), self._constraints)
         if self._problem.n_stochastic_constraints:
             self.notices += (Notice("stochastic_constraints", name=self.name),)
 
@@ -72,7 +71,7 @@ class SimOpt(Problem):
                 f"{self._problem.dim}. Give one column for each."
             )
         for row, point in enumerate(points):
-            if fault := self._region.fault(point):
+            if fault := self._region.violation(point):
                 raise InputError(
                     f"The {design_place(points, row, self.names)} {fault} of {self.name}. "
                     "Move or remove it."

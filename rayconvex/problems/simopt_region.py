@@ -11,6 +11,7 @@ from rayconvex.arrays import Bools, Floats, as_floats
 from rayconvex.errors import InputError
 from rayconvex.geometry.domain import Domain
 from rayconvex.geometry.linear_constraints import Constraint
+from rayconvex.notices import Notice
 
 Sampler = Callable[[np.random.Generator], Floats]
 
@@ -27,7 +28,7 @@ def generator_seed(rng: np.random.Generator) -> tuple[int, ...]:
     return tuple(rng.integers(1, 4_294_944_443, 6).tolist())
 
 
-class Region:
+class SimOptRegion:
     """A problem's own bounds, integer variables and deterministic constraints."""
 
     def __init__(self, problem: Any) -> None:
@@ -46,12 +47,13 @@ class Region:
         )
 
     def vector(self, point: Floats) -> tuple[float, ...]:
+        """The point as SimOpt takes it."""
         return tuple(
             int(value) if whole else float(value)
             for value, whole in zip(point, self._integer, strict=True)
         )
 
-    def fault(self, point: Floats) -> str | None:
+    def violation(self, point: Floats) -> str | None:
         """Why the problem does not allow this point, if it does not."""
         if ((point < self._limits[0]) | (point > self._limits[1])).any():
             return "lies outside the bounds"
@@ -63,8 +65,8 @@ class Region:
 
     def domain(
         self, bounds: object, constraints: Sequence[Constraint]
-    ) -> tuple[Domain, tuple[str, ...]]:
-        """The domain for the user's bounds or for none, with a note if we had to choose some."""
+    ) -> tuple[Domain, tuple[Notice, ...]]:
+        """The domain for the user's bounds or for none, with a notice if we had to choose some."""
         box = Domain.box(
             self._default_bounds() if bounds is None else self._checked(bounds), self._integer
         )
@@ -74,16 +76,12 @@ class Region:
                 "lies between others and every function is convex. Choose another problem, or "
                 "wider bounds if it allows them."
             )
-        domain = box.cut(constraints).restricted(lambda point: self.fault(point) is None)
-        notes: tuple[str, ...] = ()
+        domain = box.cut(constraints).restricted(lambda point: self.violation(point) is None)
+        notices: tuple[Notice, ...] = ()
         if bounds is None and np.isinf(self._limits).any():
-            pairs = [f"[{low:g},{high:g}]" for low, high in zip(box.low, box.high, strict=True)]
-            listed = pairs[0] if len(set(pairs)) == 1 else f"[{','.join(pairs)}]"
-            notes = (
-                f"{self._problem.name} is unbounded, so designs are drawn within "
-                f"problem.bounds={listed}. Set that to ask about another region.",
-            )
-        return self._with_sampler(domain), notes
+            chosen = np.column_stack([box.low, box.high])
+            notices = (Notice("bounds_chosen", name=self._problem.name, bounds=chosen),)
+        return self._with_sampler(domain), notices
 
     def _checked(self, bounds: Any) -> Floats:
         pairs = np.atleast_2d(as_floats(bounds, "problem.bounds"))
@@ -95,7 +93,8 @@ class Region:
             )
         pairs = np.broadcast_to(pairs, (dim, 2))
         low, high = self._limits
-        for axis in np.flatnonzero((pairs[:, 0] < low) | (pairs[:, 1] > high)):
+        if (too_wide := (pairs[:, 0] < low) | (pairs[:, 1] > high)).any():
+            axis = int(too_wide.argmax())
             raise InputError(
                 f"{self._problem.name} allows {self.names[axis]} only from {low[axis]:g} to "
                 f"{high[axis]:g}. Narrow problem.bounds to that."
