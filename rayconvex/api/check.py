@@ -43,8 +43,11 @@ def check(
     encoding: str | None = None,
     points_in_header: bool = False,
     kilo: int | None = None,
+    noise_sd: str | float | None = None,
+    along: Names | None = None,
+    log_scale: Names | None = None,
 ) -> Answer | Any:
-    """Ask whether the mean response in a table of results is convex in the inputs.
+    """Ask whether the mean response in a table is convex, or has another shape.
 
     This is `rayconvex check`, and the arguments are its flags. Columns that are obvious need not
     be named. The verdict is for one look: do not add replications until it is decided.
@@ -65,15 +68,18 @@ def check(
             "sum".
         mean, sd, se, count: For a table of summaries, the columns of each point's mean, its
             standard deviation or standard error, and its number of values. `count` may be a number.
-        noise: "correlated", "pooled" or "independent". By default, what the data support.
-        shape: "convex" or "concave": the question to ask.
+        noise: "correlated", "pooled", "independent", or "residual", which needs no replicates. By
+            default, what the data support.
+        noise_sd: The noise's standard deviation, if it is known: a number or a column. 0 says that
+            the values are exact.
+        shape, along, log_scale: The question to ask, as for `Study`.
         alpha: The bound on the chance of a wrong verdict, given what the verdict assumes.
-        indifference: Accept a function this close to a convex one, in the response's units.
+        indifference: Accept a function this close to one with the shape, in the response's units.
         assume: "normal" or "skewed" noise. By default normal, unless the data speak against it.
         response_range: (low, high), between which every value is certain to lie. The verdict then
             holds for any noise.
         estimator, samples, seed: How the probability is estimated, as for `Study`.
-        output: A results folder, in which to store the answer after each replication.
+        output: A results folder, in which to store the values and the answer.
         sheet: The sheet of a workbook.
         decimal: "." or ",", where the numbers leave it open.
         encoding: The code page of a file that is not Unicode, such as "cp1251".
@@ -99,11 +105,11 @@ def check(
     """
     settings = CheckSettings.checked(
         noise, estimator, samples, seed, shape=shape, alpha=alpha, indifference=indifference,
-        assume=assume, response_range=response_range,
+        assume=assume, response_range=response_range, along=along, log_scale=log_scale,
     )  # fmt: skip
     choices = ColumnChoices(
         inputs, response, replicate, by, where, run, step, reduce, mean, sd, se, count,
-        points_in_header, kilo,
+        points_in_header, kilo, noise_sd,
     )  # fmt: skip
     found = examine(
         data, choices, settings, output, sheet=sheet, decimal=decimal, encoding=encoding

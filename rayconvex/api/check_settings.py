@@ -33,6 +33,9 @@ class CheckSettings:
         **asked: Any,
     ) -> "CheckSettings":
         """The settings for `rc.check`'s arguments of these names and those of a `Question`."""
+        for key in "along", "log_scale":
+            if isinstance(names := asked.get(key), str):
+                asked[key] = [name.strip() for name in names.split(",") if name.strip()]
         return cls(
             question=Question.checked(**asked),
             noise=one_of(noise, "noise", CHOICES),

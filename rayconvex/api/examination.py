@@ -14,7 +14,7 @@ from rayconvex.ingest.log.confounders import Confounder, settings_left_out
 from rayconvex.ingest.log.measurements import Measurements
 from rayconvex.ingest.reading import read_results
 from rayconvex.ingest.roles.alternatives import alternatives
-from rayconvex.ingest.roles.asking import Alternative, UnclearColumns
+from rayconvex.ingest.roles.asking import Alternative, Options, UnclearColumns
 from rayconvex.ingest.roles.assignment import assign_roles
 from rayconvex.ingest.roles.choices import ColumnChoices
 from rayconvex.ingest.roles.column_roles import ColumnRoles
@@ -47,15 +47,23 @@ def examine(
     With `verdicts_suffice`, groups get no probability, which is most of the work. With `output`,
     each answer is stored in that folder.
     """
+    table = read_results(data, choices.named_columns(), **reading)
+
+    def attempt(options: Options) -> list[Notice]:
+        """Answer as a suggested command would, without the probability and without storing."""
+        changed = replace(choices, **options)
+        reread = changed.points_in_header != choices.points_in_header
+        rows = read_results(data, changed.named_columns(), **reading) if reread else table
+        return list(_examine(rows, changed, settings, None, trial=True).notices)
+
     try:
-        table = read_results(data, choices.named_columns(), **reading)
-        return _examine(table, choices, settings, output, verdicts_suffice)
+        return _examine(table, choices, settings, output, brief=verdicts_suffice)
     except UnclearColumns as error:
         given = {**choices.given(), **settings.given(), **reading}
         if "where" in given:
             given["where"] = choices.conditions()
         given["output"] = output and os.fspath(output)
-        raise error.with_options(given) from None
+        raise error.tried(attempt).with_options(given) from None
 
 
 def _examine(
@@ -63,7 +71,8 @@ def _examine(
     choices: ColumnChoices,
     settings: CheckSettings,
     output: Location | None,
-    brief: bool,
+    brief: bool = False,
+    trial: bool = False,
 ) -> Examination:
     roles = assign_roles(table, choices)
     measurements = Measurements.read(roles)
@@ -83,7 +92,7 @@ def _examine(
         *settings_left_out(roles, {confounder.column for confounder in confounders}),
         *roles.table.notices,
     )
-    brief = brief and bool(roles.by) and output is None
+    brief = trial or (brief and bool(roles.by) and output is None)
     groups, geometries, members = [], GeometryCache(), measurements.groups()
     with _history(output) as history, GroupProgress(len(members)) as progress:
         for rows in members:

@@ -6,22 +6,43 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rayconvex.api.check_settings import CheckSettings
+from rayconvex.api.point_data import point_data, thinned
 from rayconvex.arrays import Floats, Ints
 from rayconvex.errors import InputError
-from rayconvex.ingest.geometry import Geometry, build_cone, rounding_caveats
+from rayconvex.estimators.result import Estimate, missing_estimate
+from rayconvex.ingest.geometry import Geometry, build_cone, geometry_notices, rounding_caveats
 from rayconvex.ingest.log.measurements import Measurements
-from rayconvex.ingest.log.noise import Data, NoiseChoice, choose_noise
+from rayconvex.ingest.log.noise import (
+    FEWEST_FOR_RESIDUALS,
+    Data,
+    NoiseChoice,
+    choose_noise,
+    few_repeats,
+)
 from rayconvex.ingest.log.observations import Observations
 from rayconvex.ingest.roles.column_roles import ColumnRoles
 from rayconvex.notices import Notice
 from rayconvex.phrases import counted, listed
+from rayconvex.pooling.data import PointData
+from rayconvex.pooling.decision import (
+    FEWEST_TESTED,
+    SINGLE_SHARE,
+    looks_exact,
+    with_single_inequalities,
+    without_replicates,
+)
+from rayconvex.pooling.design import PooledDesign
+from rayconvex.pooling.scan import Scan
 from rayconvex.presentation.answer import Answer, mean_of
 from rayconvex.question import Question
 from rayconvex.results import Result
 from rayconvex.study import Study
 from rayconvex.verdict.result import Verdict
 from rayconvex.wording.answers import view
+from rayconvex.wording.pooling import region_text
 from rayconvex.wording.sentences import sentences
 
 if TYPE_CHECKING:
@@ -33,14 +54,17 @@ _ALWAYS_STORED = "noise", "shape", "alpha", "indifference", "estimator", "sample
 
 @dataclass
 class GeometryCache:
-    """Remembers the last cone, since groups mostly share their points."""
+    """Remembers the work on the last points, since groups mostly share theirs."""
 
-    _last: dict[bytes, Geometry] = field(default_factory=dict)
+    _last: dict[bytes, tuple[Geometry, PooledDesign]] = field(default_factory=dict)
 
-    def of(self, points: Floats) -> Geometry:
-        key = str(points.shape).encode() + points.tobytes()
+    def of(self, points: Floats, question: Question) -> tuple[Geometry, PooledDesign]:
+        key = f"{points.shape} {question.names} {question.response}".encode() + points.tobytes()
         if key not in self._last:
-            self._last = {key: build_cone(points)}
+            geometry = build_cone(points, question)
+            self._last = {
+                key: (geometry, PooledDesign(question, geometry.cone, geometry.tolerance))
+            }
         return self._last[key]
 
 
@@ -52,32 +76,27 @@ class GroupAnalysis:
     rows: Ints
     settings: CheckSettings
     geometry: Geometry
+    design: PooledDesign
     noise: NoiseChoice
 
     @classmethod
     def prepare(
-        cls,
-        measurements: Measurements,
-        rows: Ints,
-        settings: CheckSettings,
-        geometries: GeometryCache,
+        cls, measurements: Measurements, rows: Ints, settings: CheckSettings, cache: GeometryCache
     ) -> "GroupAnalysis":
         """Gather the observations in `rows`, or raise InputError if they cannot be tested."""
         measurements = measurements.within(rows)
-        data = measurements.observations(rows)
-        names = [str(column) for column in measurements.roles.inputs]
-        if len(data.points) < 3:
-            raise InputError(
-                f"The data have {counted(len(data.points), 'distinct point')} in {listed(names)}. "
-                "Give at least 3, with one between the others."
-            )
-        if data.counts.max() < 2 and measurements.roles.had_steps:
-            raise InputError(
-                "Each point has only one run, whose steps are not replications, so the noise "
-                "cannot be measured. Give at least 2 runs, or --step '' if the rows are unrelated."
-            )
+        roles, data = measurements.roles, measurements.observations(rows)
+        names = tuple(str(column) for column in roles.inputs)
+        question = replace(settings.question, names=names, response=mean_of(_response(roles)))
+        question = question.for_inputs(len(names))
+        _require_enough(data, question, roles)
+        if few_repeats(data) and isinstance(data, Observations):
+            data = thinned(data, question)
         noise = choose_noise(data, settings.noise, names)
-        return cls(measurements, rows, settings, geometries.of(data.points), noise)
+        geometry, design = cache.of(data.points, question)
+        if noise.model == "residual":
+            noise = _exact_or_residual(noise, design)
+        return cls(measurements, rows, settings, geometry, design, noise)
 
     @property
     def roles(self) -> ColumnRoles:
@@ -88,19 +107,15 @@ class GroupAnalysis:
         return self.noise.observations
 
     @property
-    def response(self) -> str:
-        return "result" if self.roles.wide else str(self.roles.responses[0])
-
-    @property
     def question(self) -> Question:
         """The settings' question, in the names of this table's columns."""
-        names = tuple(str(column) for column in self.roles.inputs)
-        return replace(self.settings.question, names=names, response=mean_of(self.response))
+        return self.design.question
 
     def empty_study(self, samples: int | None = None) -> Study:
         """A study of this group that has not yet seen its values."""
         return Study(
             self.geometry.cone,
+            self._point_data.known_variances if self.noise.model == "known" else None,
             estimator=self.settings.estimator,
             samples=samples or self.settings.samples,
             seed=self.settings.seed,
@@ -113,7 +128,10 @@ class GroupAnalysis:
     @cached_property
     def _study(self) -> Study:
         study = self.empty_study()
-        self.data.feed_all(study)
+        if self.noise.model == "known":
+            study.observe(self.question.shape.sign * self._point_data.means)
+        else:
+            self.data.feed_all(study)
         try:
             study.means()
         except InputError as error:
@@ -123,41 +141,104 @@ class GroupAnalysis:
         return study
 
     @cached_property
+    def _point_data(self) -> PointData:
+        return point_data(self.data, self.question)
+
+    @cached_property
+    def _scan(self) -> Scan:
+        return Scan(self.design, self._point_data)
+
+    @cached_property
     def result(self) -> Result:
-        """The verdict for one look at the data."""
-        return self._study.result(sequential=False)
+        """The verdict for one look at the data. Its p-value leaves out the single inequalities."""
+        if self.noise.model == "residual":
+            result = without_replicates(self.design, self._point_data, self._scan)
+        elif self._pools():
+            single = self._study.result(sequential=False, refuting_share=SINGLE_SHARE)
+            result = with_single_inequalities(self.design, self._point_data, single)
+        else:
+            result = self._study.result(sequential=False)
+        return replace(result, single_values=few_repeats(self.data))
+
+    def _p_value(self) -> float:
+        """The least alpha that would refute the shape, which takes many verdicts to find."""
+        pooled = 1.0 if self.result.p_value is None else self.result.p_value
+        if self.noise.model == "residual":
+            return pooled
+        return min(pooled, self._study.p_value() / (SINGLE_SHARE if self._pools() else 1.0), 1.0)
+
+    def _pools(self) -> bool:
+        """Whether the pooled test shares alpha with the single inequalities."""
+        cone, data = self.geometry.cone, self.data
+        if not cone.polyhedral or len(cone.tested) < FEWEST_TESTED:
+            return False
+        if isinstance(data, Observations) and data.paired and data.complete.sum() < 2:
+            return False
+        return self._point_data.has_noise
+
+    @cached_property
+    def _means(self) -> tuple[Floats, Floats]:
+        """Each point's mean and its standard error."""
+        if self.noise.model != "residual":
+            return self._study.means()
+        data = self._point_data
+        errors = np.sqrt(self._scan.smooth.variances / data.counts)
+        return self.question.shape.sign * data.means, errors
 
     def witness_place(self) -> str:
-        """The point that shows a violation, in words, or "" if there is none."""
-        point = self.data.points[self.result.witness.point] if self.result.witness else []
-        return listed([f"{c} = {x:g}" for c, x in zip(self.roles.inputs, point, strict=False)], 4)
+        """The point or region that shows a violation, in words, or "" if there is none."""
+        witness = self.result.witness
+        if witness is None:
+            return ""
+        if witness.region:
+            return region_text(witness, self.question)
+        point = zip(self.question.names, self.data.points[witness.point], strict=True)
+        return listed([f"{name} = {value:g}" for name, value in point], 4)
 
     def notices(self) -> tuple[Notice, ...]:
         """Those of this group alone, apart from the estimator's."""
-        witness = self.result.witness
-        compared = [witness.point, *witness.others] if witness else []
+        witness, cone = self.result.witness, self.geometry.cone
+        # Only one comparison's points are looked at, by their numbers among all of the table's.
+        whole = all(notice.code != "points_thinned" for notice in self.data.notices)
+        compared = list(witness.rows) if witness and whole and not witness.region else []
         return (
             *self.data.notices,
-            *(self.measurements.mixed_labels(self.rows, compared) if witness else []),
-            *self.geometry.notices,
-            *rounding_caveats(self.geometry.cone, self._study.means()[0], self.result),
+            *(self.measurements.mixed_labels(self.rows, compared) if compared else []),
+            *geometry_notices(self.geometry, scattered=few_repeats(self.data)),
+            *rounding_caveats(cone, self._means[0], self.result),
             *self.noise.notices,
             *self.result.notices,
         )
 
+    def _estimate(self) -> Estimate:
+        """The paper's probability, or NaN where there is no posterior or the estimator fails."""
+        notices = []
+        try:
+            if self.noise.model != "residual":
+                return self._study.estimate()
+        except InputError:
+            raise
+        except Exception as error:  # The verdict stands without it.
+            notices.append(Notice("probability_failed", cause=f"{type(error).__name__}: {error}"))
+        tested = len(self.geometry.cone.tested)
+        return missing_estimate(self.noise.model, self.data.replications, tested, notices)
+
     def answer(self, table_notices: Sequence[Notice]) -> Answer:
         """The verdict with the probability, which takes far longer."""
-        data, roles, estimate = self.data, self.roles, self._study.estimate()
+        data, roles, estimate = self.data, self.roles, self._estimate()
         notices = tuple(dict.fromkeys([*table_notices, *self.notices(), *estimate.notices]))
+        result = replace(self.result, p_value=self._p_value())
         return Answer(
             **{**vars(estimate), "notices": notices, "warnings": sentences(notices)},
-            result=self.result,
-            verdict=view(Verdict, self.result),
+            data=data,
+            cone=self.geometry.cone,
+            means=self._means,
+            result=result,
+            verdict=view(Verdict, result),
             inputs=tuple(map(str, roles.inputs)),
             response=tuple(map(str, roles.responses)),
             replicate=str(roles.replicate) if roles.replicate and data.paired else None,
             design=tuple(map(tuple, data.points.tolist())),
-            observations=int(data.counts.sum()),
             notes=(
                 *roles.notes(data.replications if data.paired else None),
                 f"Noise: {self.noise.text}",
@@ -166,6 +247,8 @@ class GroupAnalysis:
 
     def store(self, history: "History", answer: Answer, labels: dict[str, str]) -> None:
         """Store the observations and the answer in a results folder, as one study."""
+        from rayconvex.store.identity import array_digest
+
         assert isinstance(self.data, Observations)
         paths, arguments = self.roles.table.paths, self.settings.arguments()
         asked = {name: arguments[name] for name in _ALWAYS_STORED} | self.settings.given()
@@ -176,12 +259,54 @@ class GroupAnalysis:
             "paired": self.data.paired,
             **{f"by.{name}": label for name, label in labels.items()},
         }
+        if self.data.noise_sd is not None:
+            settings["noise_sd"] = array_digest(self.data.noise_sd)
+        has_history = self.noise.model not in ("known", "residual")
         history.store(
-            self.empty_study,
+            self.empty_study if has_history else None,
             self.data,
             answer,
             settings,
             names=answer.inputs,
-            response=self.response,
+            response=_response(self.roles),
+            means=None if has_history else answer.means,
             tolerance=self.geometry.tolerance,
         )
+
+
+def _response(roles: ColumnRoles) -> str:
+    return "result" if roles.wide else str(roles.responses[0])
+
+
+def _require_enough(data: Data, question: Question, roles: ColumnRoles) -> None:
+    """Refuse fewer points than one comparison takes, and one run's steps as the only values."""
+    if len(data.points) < (fewest := min(question.shape.contrasts.shape[1], 3)):
+        between = ", with one between the others" if fewest == 3 else ""
+        raise InputError(
+            f"The data have {counted(len(data.points), 'distinct point')} in "
+            f"{listed(question.names)}. Give at least {fewest}{between}."
+        )
+    if (
+        data.counts.max() < 2
+        and roles.had_steps
+        and len(data.points) < FEWEST_FOR_RESIDUALS
+        and data.noise_sd is None
+    ):
+        raise InputError(
+            "Each point has only one run, whose steps are not replications, so the noise "
+            "cannot be measured. Give at least 2 runs, or --step '' if the rows are unrelated."
+        )
+
+
+def _exact_or_residual(noise: NoiseChoice, design: PooledDesign) -> NoiseChoice:
+    """The residual model, unless the values have the shape and plainly no noise."""
+    data, question = noise.observations, design.question
+    if not design.cone.polyhedral:
+        raise InputError(
+            f"Without replicates, whether it is {question.shape.title} can be tested only if the "
+            "noise is known. Give its deviation with --noise-sd, or 2 values at each point."
+        )
+    if not isinstance(data, Observations) or not looks_exact(design, point_data(data, question)):
+        return noise
+    exact = replace(data, noise_sd=np.zeros(len(data.values)))
+    return NoiseChoice("known", "none was seen.", exact, (Notice("values_look_exact"),))

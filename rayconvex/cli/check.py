@@ -10,11 +10,17 @@ from rayconvex.cli.plain import make_parser, show
 from rayconvex.errors import InputError
 
 DESCRIPTION = """\
-Is the mean response in a file of results convex in the inputs?
+Is the mean response in a file of results convex in the inputs? Or has it another --shape?
 
 The file is CSV, TSV, JSON, Excel or Parquet, with a row for each observation, a column for each
 replication, or each point's mean and deviation. The exports of NetLogo, Mesa, SimOpt, OMNeT++,
-Google Benchmark and hyperfine are recognised. Obvious columns need no flags."""
+Google Benchmark and hyperfine are recognised. Obvious columns need no flags. Scattered points
+need no replicates."""
+
+SHAPE_HELP = (
+    "convex (default), concave, quasiconvex, quasiconcave, increasing, decreasing, submodular, "
+    "supermodular, lnatural_convex or lnatural_concave"
+)
 
 EXAMPLES = """\
 examples:
@@ -22,6 +28,7 @@ examples:
   rayconvex check runs.csv --inputs s,S --response cost --replicate rep --json
   rayconvex check wide.xlsx --inputs dose --response 'mouse*' --concave --by diet
   rayconvex check 'logs/*.jsonl' --where model=small --step epoch --reduce min
+  rayconvex check firms.csv --inputs labour,capital --response output --shape concave
   rayconvex check means.csv --mean time --sd spread --count 10
 
 Exit status: 0 for an answer of any kind, 2 for input that is refused."""
@@ -48,27 +55,24 @@ def parser() -> argparse.ArgumentParser:
     add("--se", metavar="COLUMN", help="or the standard error of its mean")
     add("--count", metavar="N", help="how many values it has: a column or a number")
     add = parser.add_argument_group("question").add_argument
-    add(
-        "--concave",
-        dest="shape",
-        action="store_const",
-        const="concave",
-        default="convex",
-        help="ask about concavity",
-    )
+    add("--shape", default="convex", metavar="NAME", help=SHAPE_HELP)
+    add("--concave", dest="shape", action="store_const", const="concave", help="--shape concave")
+    add("--along", metavar="A,B", help="let only these inputs differ within a comparison")
+    add("--log-scale", metavar="A,B", help="compare these inputs on a log scale")
     add(
         "--noise",
         default="auto",
         metavar="MODEL",
-        help="correlated, pooled or independent (default: what the data support)",
+        help="correlated, pooled, independent or residual (default: what the data support)",
     )
+    add("--noise-sd", metavar="SD", help="the noise's known deviation: a number or a column")
     add("--alpha", type=float, default=0.05, help="chance of a wrong verdict (default: 0.05)")
     add(
         "--indifference",
         type=float,
         default=0.0,
         metavar="AMOUNT",
-        help="accept a function this close to a convex one, in the response's units",
+        help="accept a function this close to one with the shape, in the response's units",
     )
     add(
         "--assume",
@@ -94,7 +98,7 @@ def parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object")
     add("--details", action="store_true", help="each group's whole answer, not one line")
-    add("--output", metavar="FOLDER", help="store the estimate after each replication")
+    add("--output", metavar="FOLDER", help="store the values and the answer, for `report`")
     return parser
 
 

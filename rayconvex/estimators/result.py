@@ -1,5 +1,7 @@
 """What an estimate reports."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rayconvex.notices import Notice
@@ -61,3 +63,27 @@ class Estimate:
     log10_kind: str = "estimate"
     #: Internal: what `warnings` puts into words. It is empty if they were stored as sentences.
     notices: tuple[Notice, ...] = field(default=(), repr=False, compare=False)
+
+
+def missing_estimate(
+    noise: str, replications: int, tested_points: int, notices: Sequence[Notice]
+) -> Estimate:
+    """An estimate whose numbers are NaN, for an answer that has a verdict but no probability."""
+    return Estimate(
+        probability=math.nan,
+        std_error=math.nan,
+        low=math.nan,
+        high=math.nan,
+        log10_probability=math.nan,
+        method="none",
+        samples=0,
+        effective_samples=0.0,
+        reused_share=0.0,
+        seconds=0.0,
+        efficiency=math.nan,
+        noise=noise,
+        replications=replications,
+        tested_points=tested_points,
+        warnings=(),
+        notices=tuple(notices),
+    )

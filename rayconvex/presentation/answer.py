@@ -1,10 +1,19 @@
 """What `check` reports, as plain data and in words."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from rayconvex.arrays import Floats
 from rayconvex.estimators.result import Estimate
+from rayconvex.geometry.cone import Cone
+from rayconvex.ingest.log.noise import Data
+from rayconvex.ingest.log.summaries import Summaries
+from rayconvex.numerals import numeral
 from rayconvex.phrases import counted, listed
+from rayconvex.pooling.fit import least_squares_fit
 from rayconvex.presentation.badges import badge_of
 from rayconvex.presentation.next_step import after_check
 from rayconvex.presentation.probabilities import low_probability, may_mislead, probability_text
@@ -14,8 +23,15 @@ from rayconvex.results import Result
 from rayconvex.verdict.result import Verdict
 from rayconvex.wording.answers import explain
 from rayconvex.wording.html import blocks_html, escaped
+from rayconvex.wording.questions import on_log_scale
 
-_NOT_IN_JSON = "verdict", "result", "design", "notices"
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from rayconvex.presentation.figures.point_means import PointMeans
+
+_NOT_IN_JSON = "verdict", "result", "design", "notices", "data", "cone", "means"
 
 
 def mean_of(response: str) -> str:
@@ -26,7 +42,11 @@ def mean_of(response: str) -> str:
 
 def question_text(question: Question) -> str:
     """What is asked of a table, without the question mark."""
-    return f"Is {question.response} {question.shape.title} in {listed(question.names, 15)}"
+    held = [name for name in question.names if question.along and name not in question.along]
+    inputs = listed(question.along or question.names, 15)
+    if held:
+        inputs += f" (with {listed(held, 15)} held)"
+    return f"Is {question.response} {question.shape.title} in {inputs}{on_log_scale(question)}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +54,8 @@ class Answer(Estimate):
     """What `rc.check` says about a table of results. Print it, or show it in a notebook.
 
     Go by its `verdict`. It also has every attribute of an `Estimate`, such as `probability`, and
-    its `warnings` include the verdict's. You never need to make one.
+    its `warnings` include the verdict's. A table with neither replicates nor `noise_sd` has no
+    posterior, so its `probability` is NaN. You never need to make one.
 
     Attributes:
         verdict: The decision, with its evidence and what it assumes about the noise.
@@ -42,7 +63,6 @@ class Answer(Estimate):
         response: The column of results. In wide form there is one for each replication.
         replicate: The column that matched replications across points, if one did.
         design: The distinct points, in the order that the verdict's row numbers refer to.
-        observations: How many values were used.
         notes: Sentences on how the table was read, and on the choice of noise model.
 
     Example:
@@ -60,10 +80,87 @@ class Answer(Estimate):
     response: tuple[str, ...]
     replicate: str | None
     design: tuple[tuple[float, ...], ...]
-    observations: int
     notes: tuple[str, ...]
     #: Internal: the record of which `verdict` is a view.
     result: Result = field(repr=False, compare=False)
+    #: Internal: the values, the question's cone on their points, and the means with their errors.
+    data: Data = field(repr=False, compare=False)
+    cone: Cone = field(repr=False, compare=False)
+    means: tuple[Floats, Floats] = field(repr=False, compare=False)
+
+    @property
+    def p_value(self) -> float:
+        """The p-value of the one-look test that the function has the shape.
+
+        It is the least `alpha` at which the verdict would be "not convex", or the like. A large
+        one does not show that the function has the shape.
+        """
+        assert self.result.p_value is not None
+        return self.result.p_value
+
+    @property
+    def fit(self) -> "pd.DataFrame":
+        """The least-squares fit with the shape, in a row for each point of `design`.
+
+        The columns are the inputs, `observed` (the mean there) and `fit`. A point counts as much
+        as its number of values, or its precision if `noise_sd` gave that.
+        """
+        from rayconvex.presentation.frames import with_inputs
+
+        columns = {"observed": self.means[0], "fit": self._fitted}
+        return with_inputs(self.inputs, self.data.points, columns)
+
+    @property
+    def observations(self) -> "pd.DataFrame":
+        """The values that were used: a column for each input, `replication` and `value`.
+
+        For a table of summaries the last columns are `mean`, `sd` and `count`. Compared, added or
+        formatted as a number, it is how many values there were.
+        """
+        from rayconvex.presentation.frames import CountedFrame, with_inputs
+
+        data = self.data
+        if isinstance(data, Summaries):
+            summaries = {"mean": data.means, "sd": data.deviations, "count": data.counts}
+            frame = CountedFrame(with_inputs(self.inputs, data.points, summaries))
+        else:
+            values = {"replication": data.replication, "value": data.values}
+            frame = CountedFrame(with_inputs(self.inputs, data.points[data.point], values))
+        frame.value_count = self._value_count
+        return frame
+
+    def plot(self) -> "Figure":
+        """Draw the answer: the comparisons, or for pooled evidence the values beside the fit.
+
+        Returns:
+            A matplotlib figure, which a notebook shows inline.
+        """
+        from rayconvex.presentation.figures import plot
+
+        return plot.figure(self.result, self.point_means)
+
+    @property
+    def point_means(self) -> "PointMeans":
+        """Internal: what the pictures are drawn from."""
+        from rayconvex.presentation.figures.plot import needs_fit
+        from rayconvex.presentation.figures.point_means import PointMeans
+
+        data, replications = self.data, None
+        if self.noise == "correlated" and not isinstance(data, Summaries):
+            replications = data.rows(0, data.replications)
+        fit = self._fitted if needs_fit(self.result) else None
+        return PointMeans(data.points, *self.means, replications, fit)
+
+    @property
+    def _value_count(self) -> int:
+        return int(self.data.counts.sum())
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        (means, errors), weights = self.means, self.data.counts.astype(float)
+        if self.data.noise_sd is not None and errors.any():
+            weights = np.maximum(errors / errors.max(), 1e-4) ** -2
+        return least_squares_fit(self.result.question, self.cone, means, weights)
 
     def __str__(self) -> str:
         return "\n".join(self.sentences(warnings=True))
@@ -72,11 +169,19 @@ class Answer(Estimate):
         return str(self)
 
     def _repr_html_(self) -> str:
-        blocks = [*explain(self.result), *self._probability(), *self._data(), *self._ending(True)]
+        from rayconvex.presentation.figures import plot
+
+        blocks = [
+            *explain(self.result),
+            *self._p_value(),
+            *self._probability(),
+            *self._data(),
+            *self._ending(True),
+        ]
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'  # A user's "$" is no formula.
             f"<p><b>{escaped(self._question())}</b> {badge_of(self.result).html()}</p>"
-            f"{blocks_html(blocks)}</div>"
+            f"{blocks_html(blocks)}{plot.inline_html(self.result, self.point_means)}</div>"
         )
 
     def sentences(self, warnings: bool = False) -> list[str]:
@@ -89,12 +194,13 @@ class Answer(Estimate):
             Its lines. The last one is the next step to take.
         """
         decision, *evidence = self.verdict.sentences()
-        probability, *caution = self._probability()
+        probability = self._probability()
         return [
             *(self._question(), "", f"Verdict: {decision}"),
             *(f"  {sentence}" for sentence in evidence),
-            probability,
-            *(f"  {sentence}" for sentence in caution),
+            *(f"  {sentence}" for sentence in self._p_value()),
+            *probability[:1],
+            *(f"  {sentence}" for sentence in probability[1:]),
             *("", *self._data(), "", *self._ending(warnings)),
         ]
 
@@ -105,11 +211,15 @@ class Answer(Estimate):
             Strict JSON data, in which a number that is not finite is None. Points are given by
             their inputs' names.
         """
-        data = {name: value for name, value in vars(self).items() if name not in _NOT_IN_JSON}
+        data = {key.name: getattr(self, key.name) for key in fields(self)}
+        data = {name: value for name, value in data.items() if name not in _NOT_IN_JSON}
+        data["observations"] = self._value_count
         verdict = asdict(self.verdict)
         del verdict["sequential"], verdict["warnings"]
         for found in filter(None, [verdict["witness"], *verdict["doubts"]]):
             del found["headline"], found["table"], found["footnote"], found["rows"]
+            for key in "region", "direction":
+                found[key] = dict(zip(self.inputs, found[key], strict=False)) or None
             found["points"] = found.pop("coordinates")
             found["contrasts"] = found.pop("coefficients")
             found["point"] = self._named(found["point"])
@@ -122,15 +232,26 @@ class Answer(Estimate):
     def _question(self) -> str:
         return f"{question_text(self.result.question)}?"
 
+    def _p_value(self) -> list[str]:
+        if self.result.outcome == "holds":
+            return []
+        size = "below 1e-300" if self.p_value < 1e-300 else numeral(self.p_value, 2)
+        return [f"The p-value against its being {self.result.question.shape.title} is {size}."]
+
     def _probability(self) -> list[str]:
+        if np.isnan(self.probability):
+            return []
         shape = self.result.question.shape.title
         caution = [low_probability(shape)] if may_mislead(self, self.result) else []
         return [f"Probability that it is {shape}: {probability_text(self)}.", *caution]
 
     def _data(self) -> list[str]:
+        between = (
+            " lying between others" if self.result.question.shape.contrasts.shape[1] == 3 else ""
+        )
         return [
-            f"Data: {counted(self.observations, 'value')} at {len(self.design):,} points. Tested: "
-            f"{counted(self.tested_points, 'point')} lying between others.",
+            f"Data: {counted(self._value_count, 'value')} at {len(self.design):,} points. Tested: "
+            f"{counted(self.tested_points, 'point')}{between}.",
             *self.notes,
         ]
 

@@ -227,6 +227,8 @@ def _evidence(group: Group, say_assumption: bool) -> str:
     parts = []
     if result.witness:
         parts.append(f"by {result.witness.excess:.3g} at {group.place}")
+    elif not result.decided and result.single_values:
+        parts.append("no violation stands out")
     elif not result.decided and result.more_replications:
         parts.append(f"roughly {counted(result.more_replications, 'more replication')}")
     elif not result.decided:

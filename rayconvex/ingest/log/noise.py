@@ -1,7 +1,7 @@
 """Choose the noise model that the observations support, and say why."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -17,8 +17,12 @@ from rayconvex.phrases import counted
 
 Data = Observations | Summaries
 
-CHOICES = ("auto", "correlated", "pooled", "independent")
+CHOICES = ("auto", "correlated", "pooled", "independent", "residual")
 
+#: A smooth fit needs this many points before its residuals say anything of the noise.
+FEWEST_FOR_RESIDUALS = 10
+#: Repeats at a smaller share of the points than this do not speak for the others.
+_REPEATED_SHARE = 2 / 3
 #: With this many values at every point, pooling the variances gains almost nothing.
 _PLENTY = 10
 _ASSUMES = {
@@ -42,11 +46,23 @@ class NoiseChoice:
 
 def choose_noise(data: Data, asked: str, names: Sequence[str]) -> NoiseChoice:
     """The model that was `asked` for, if the data allow it, or for "auto" the best that fits."""
-    if data.counts.max() < 2:
+    size, repeated = len(data.points), int((data.counts > 1).sum())
+    if data.noise_sd is not None:
+        if asked != "auto":
+            raise InputError(f"--noise {asked} estimates the noise that --noise-sd gives. Use one.")
+        return _known(data)
+    if asked == "residual" or (
+        asked == "auto" and few_repeats(data) and size >= FEWEST_FOR_RESIDUALS
+    ):
+        return _residual(data, asked)
+    if not repeated:
+        remedy = "Leave out --noise"
+        if size < FEWEST_FOR_RESIDUALS:
+            remedy = f"Give at least 2 replications, or {FEWEST_FOR_RESIDUALS} points"
         raise InputError(
-            f"Each of the {len(data.points):,} points has only one value, so the noise cannot be "
-            "measured. Give at least 2 replications, and make sure that no row number or output "
-            "is among the inputs."
+            f"Each of the {size:,} points has only one value, so the noise cannot be measured. "
+            f"{remedy}, or the noise's standard deviation with --noise-sd (0 for exact values). "
+            "Make sure that no row number or output is among the inputs."
         )
     ratio = variance_ratio(data)
     model, reason = _default(data, ratio) if asked == "auto" else (asked, "you asked for it")
@@ -70,10 +86,48 @@ def choose_noise(data: Data, asked: str, names: Sequence[str]) -> NoiseChoice:
         )
     elif model == "pooled" and ratio is not None:
         notices.append(Notice("unequal_variances", ratio=ratio, least=data.counts.min()))
+    if few_repeats(data):
+        notices.append(Notice("noise_from_few_points", repeated=repeated, points=size))
     has_levels = model == "pooled" and data.paired
     level = ", apart from each replication's own level" if has_levels else ""
     text = f"{model} (normal, with {_ASSUMES[model]}{level}), because {reason}."
     return NoiseChoice(model, text, data, tuple(notices))
+
+
+def few_repeats(data: Data) -> bool:
+    """Whether so many points have only one value that repeats cannot measure the noise."""
+    return bool((data.counts > 1).mean() < _REPEATED_SHARE)
+
+
+def _known(data: Data) -> NoiseChoice:
+    """The noise model for values whose standard deviations the user gave."""
+    assert isinstance(data, Observations)
+    assert data.noise_sd is not None
+    if data.noise_sd.any():
+        return NoiseChoice("known", "known (normal, with the deviation given).", data, ())
+    differ = np.abs(centred(data.values, data.point)).max() > 4 * EPSILON * abs(data.values).max()
+    notices = (Notice("repeats_not_exact"),) if differ else ()
+    return NoiseChoice("known", "none, as --noise-sd is 0.", data, notices)
+
+
+def _residual(data: Data, asked: str) -> NoiseChoice:
+    """The noise model that needs no repeats. It takes the rows as independent."""
+    size, single = len(data.points), int((data.counts < 2).sum())
+    if size < FEWEST_FOR_RESIDUALS:
+        raise InputError(
+            f"The residual noise model needs {FEWEST_FOR_RESIDUALS} points, and the data have "
+            f"{size}. Leave out --noise, or give the standard deviation with --noise-sd."
+        )
+    reason = f"{single:,} of the {size:,} points have only one value"
+    if single == size:
+        reason = "each point has only one value"
+    text = (
+        "residual (independent between rows, and measured by their scatter about a smooth fit), "
+        f"because {reason if asked == 'auto' else 'you asked for it'}."
+    )
+    if isinstance(data, Observations) and data.paired:
+        return NoiseChoice("residual", text, replace(data, paired=False), (Notice("ids_ignored"),))
+    return NoiseChoice("residual", text, data, ())
 
 
 def _default(data: Data, ratio: float | None) -> tuple[str, str]:
