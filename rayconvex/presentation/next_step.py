@@ -11,6 +11,7 @@ from rayconvex.phrases import counted
 from rayconvex.presentation.badges import from_a_table, outcome_of
 from rayconvex.results import Result
 from rayconvex.text_blocks import Block, CommandLine
+from rayconvex.wording.pooling import after_single_values
 
 if TYPE_CHECKING:  # `check` words its answer without loading the store.
     from rayconvex.store.record import StudyRecord
@@ -121,6 +122,8 @@ def _for_undecided(records: list[StudyRecord]) -> str:
 
 
 def _for_a_table(result: Result) -> str:
+    if result.single_values:
+        return after_single_values(result)
     if not result.decided:
         if result.more_replications is None:
             return _give_indifference(result, "--indifference ")
