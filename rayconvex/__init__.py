@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from rayconvex.api.design import design
     from rayconvex.api.report import report
     from rayconvex.api.run import run
-    from rayconvex.api.search import search
+    from rayconvex.api.search import Search, search
+    from rayconvex.api.search_result import SearchResult
     from rayconvex.comparison import Comparison
     from rayconvex.estimators.result import Estimate
     from rayconvex.geometry.convex_cone import ConvexCone
-    from rayconvex.policies.search import Search, SearchResult
     from rayconvex.presentation.answer import Answer
     from rayconvex.store.load import load
     from rayconvex.study import Study, estimate
@@ -54,8 +54,8 @@ _HOMES = {
     "Comparison": "comparison",
     "ConvexCone": "geometry.convex_cone",
     "Estimate": "estimators.result",
-    "Search": "policies.search",
-    "SearchResult": "policies.search",
+    "Search": "api.search",
+    "SearchResult": "api.search_result",
     "Study": "study",
     "Verdict": "verdict.result",
     "check": "api.check",

@@ -23,7 +23,8 @@ class BestPoint:
     """The best point that a search came across. A search is no optimiser, so a better may exist.
 
     Attributes:
-        mean: The mean there, from replications that had no part in choosing the point.
+        mean: The mean there, from replications that had no part in choosing the point. A search
+            that ends within about 100 calls has none, and gives an estimate with a wider interval.
         low: The lower end of its 95% interval.
         high: The upper end of that interval.
     """
@@ -105,7 +106,18 @@ class Result:
     #: With no witness: the leading unproven violation, and about how many calls would settle it.
     suspect: Comparison | None = None
     suspect_calls: int | None = None
+    #: The suspect's excess beyond what is allowed, in standard errors.
+    suspect_score: float | None = None
     best: BestPoint | None = None
+    #: Whether the best point's mean is from fresh replications.
+    best_is_fresh: bool = True
+    #: In how many directions a fitted quadratic curves upward, unclearly and downward.
+    curvature: tuple[int, ...] = ()
+    #: The calls that found no violation in the basin, and the (bound, share) that holds there.
+    basin_calls: int = 0
+    basin_bound: tuple[float, ...] = ()
+    #: With no basin: the indifference that should give one.
+    basin_indifference: float | None = None
 
     #: Every question of a diagnosis. The fields above answer the first.
     diagnosis: tuple[DiagnosisRow, ...] = ()
@@ -122,6 +134,11 @@ class Result:
         return bool(self.bounds)
 
     @property
+    def maximises(self) -> bool:
+        """Whether `best` is the highest point, and not the lowest."""
+        return maximises(self.question)
+
+    @property
     def outcome(self) -> str:
         """The kind of label: "refuted", "holds", "undecided" or "unrefuted"."""
         if self.label == UNDECIDED:
@@ -134,3 +151,8 @@ class Result:
     def decided(self) -> bool:
         """Whether the shape was shown or refuted."""
         return self.outcome in ("holds", "refuted")
+
+
+def maximises(question: Question) -> bool:
+    """Whether it asks about a kind of concavity, as one does of a function to be maximised."""
+    return question.shape.name.endswith("concave")

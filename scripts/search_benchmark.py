@@ -14,10 +14,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from rayconvex.api.search import Search
 from rayconvex.geometry import designs
 from rayconvex.geometry.domain import Domain
 from rayconvex.policies.rule import excess_bounds
-from rayconvex.policies.search import Search
 from rayconvex.question import Question
 from rayconvex.shapes.convex import CONVEX
 from rayconvex.study import Study

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from rayconvex.api.search import Search, SearchResult
 from rayconvex.arrays import Floats, Ints
-from rayconvex.policies.search import Search, SearchResult
 
 Mean = Callable[[Floats], Floats]
 Simulate = Callable[[Floats, Ints], Floats]

@@ -1,19 +1,18 @@
-"""Search a whole box for a violation of convexity, in one call."""
+"""Search a whole box for a violation of a shape: in one call, or by asking and telling."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rayconvex.errors import InputError
-from rayconvex.policies.search import Search, SearchResult
-from rayconvex.problems.catalog import make_problem
-from rayconvex.runner.evaluator import Evaluator
-from rayconvex.runner.loop import Loop
-from rayconvex.runner.search_analysis import SearchAnalysis
-from rayconvex.runner.search_log import SearchLog
-from rayconvex.runner.skipping import SkippedCalls
-from rayconvex.store.steps import Checkpoint
+from rayconvex.api.adaptive import run_adaptive
+from rayconvex.api.search_result import SearchResult
+from rayconvex.geometry.domain import Domain
+from rayconvex.policies.search import SearchPolicy
+from rayconvex.policies.settings import Start
+from rayconvex.question import Question
+from rayconvex.runner.search_start import read_start
 
 
 def search(
@@ -26,6 +25,8 @@ def search(
     common_random_numbers: bool = True,
     around: ArrayLike | None = None,
     shape: str = "convex",
+    along: Sequence[str] | None = None,
+    log_scale: Sequence[str] | None = None,
     alpha: float = 0.05,
     indifference: float = 0.0,
     assume: str = "auto",
@@ -39,8 +40,13 @@ def search(
     timeout: float | None = None,
     retries: int = 0,
     on_error: str = "fail",
+    start: Any = None,
+    batch: int = 1,
+    output: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    search_version: int | None = None,
 ) -> SearchResult:
-    """Look for a place in a box where a noisy function is not convex, and prove it if there is one.
+    """Look for a place in a box where a noisy function lacks a shape, and prove it if there is one.
 
     It needs no folder and no cluster, and gives the same numbers as `rayconvex search` with the
     same seed. For a simulator that Python cannot call, use `rc.Search`.
@@ -53,12 +59,15 @@ def search(
         seed: Fixes the search's choices and the function's random numbers.
         integer: True if all inputs are whole numbers, one flag for each, or some of `names`.
         common_random_numbers: Whether the points that are compared get the same random numbers.
-        around: A point, such as a minimum. The search then also estimates the box about it on which
-            the function is convex, and goes on to look for the nearest violation.
-        shape: "convex" or "concave": the question to ask.
+        around: A point, or "best". The search then goes on to find a box about it that holds no
+            violation.
+        shape: The question: "convex", "quasiconvex", "increasing", "submodular" or
+            "lnatural_convex", or the opposite of one.
+        along: The names of the only inputs that may differ within a comparison.
+        log_scale: The names of inputs whose midpoints are geometric.
         alpha: The largest chance of a false alarm, over the whole search.
         indifference: Report only a violation that puts the function further than this from every
-            convex one.
+            one with the shape.
         assume: "normal" if the noise is known to be normal, which needs fewer calls. By default
             it may be skewed.
         response_range: (low, high), if every value must lie there. The guarantee then holds for any
@@ -71,9 +80,15 @@ def search(
         runs: How many runs of the function are averaged into one call.
         timeout, retries, on_error: The seconds that one call may take, the further tries after a
             failure, and then "fail" or "skip".
+        start: Runs that you already have: a DataFrame, a file that `check` reads, or a results
+            folder. They guide the exploring, and never enter a proof.
+        batch: The fewest calls in each request, to keep that many workers busy.
+        output: A results folder. The search is then stored and resumed, as by `rc.run`.
+        progress: Whether to show how it is going, once it has run for some seconds.
+        search_version: 1 makes the same calls as the first release's search did.
 
     Returns:
-        A `SearchResult`, whose `label` is "not convex" or "no violation found". Print it.
+        A `SearchResult`, whose `label` is, say, "not convex" or "no violation found". Print it.
 
     Raises:
         InputError: If the budget is too small to say anything, the bounds are empty or infinite,
@@ -87,40 +102,47 @@ def search(
         >>> found.label, found.witness.low > 0
         ('not convex', True)
     """
-    settings = {
-        "_target_": function,
-        "bounds": bounds,
-        "integer": integer,
-        "common_random_numbers": common_random_numbers,
-        "names": names,
-        "response": response,
-        "arguments": arguments,
-        "vectorized": vectorized,
-        "runs": runs,
-        "constraints": constraints,
-        "timeout": timeout,
-        "retries": retries,
-        "on_error": on_error,
-    }
-    with make_problem(settings, in_process=True) as problem:
-        if problem.domain is None:
-            raise InputError("A search needs bounds. Give one [low, high] pair for each input.")
-        policy = Search(
-            problem.domain,
-            budget,
-            seed,
-            common_random_numbers=problem.common,
-            around=around,
-            shape=shape,
-            alpha=alpha,
-            indifference=indifference,
-            assume=assume,
-            response_range=response_range,
-            names=problem.names,
-            response=problem.response,
-        )
-        analysis = SearchAnalysis(policy, Checkpoint(), SkippedCalls("call", problem.names))
-        progress = Loop(
-            "", analysis, Evaluator(SearchLog(seed), problem), problem.response_key
-        ).run()
-        return analysis.result(progress.problem_warnings)
+    return SearchResult(**vars(run_adaptive(SearchPolicy, "search", locals())))
+
+
+class Search(SearchPolicy):
+    """Look for a violation of a shape anywhere in a box, with a simulator that you call yourself.
+
+    `ask` for a batch of calls, make them in any order or side by side, and `tell` their values,
+    until the search is `done`. For a Python function, `rc.search` does that for you. The same
+    arguments and values always give the same calls, and a larger budget only adds calls at the
+    end. A search can be pickled between batches.
+
+    Args:
+        bounds, budget, seed, integer, around, shape, along, log_scale, alpha: As for `rc.search`.
+        indifference, assume, response_range, names, response, constraints, start: Likewise.
+        batch, search_version: Likewise.
+        common_random_numbers: Whether to give the points that are compared the same replication
+            number. Use one stream of random numbers for each number, if you can: it often saves
+            most of the calls. The answer is valid either way.
+
+    Raises:
+        InputError: If the budget is too small to say anything, the bounds are empty or infinite,
+            `around` lies outside them, or another argument is not valid.
+
+    Example:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> search = Search([[0, 6]], budget=2000)
+        >>> while not search.done:
+        ...     batch = search.ask()
+        ...     search.tell(np.sin(batch.points[:, 0]) + rng.normal(0, 0.2, len(batch)))
+        >>> search.result().label
+        'not convex'
+    """
+
+    def result(self) -> SearchResult:
+        """The answer from the values so far. It may be asked for at any time.
+
+        Returns:
+            A `SearchResult`. Until the search is `done`, a later one may find more.
+        """
+        return SearchResult(**vars(super().result()))
+
+    def _read_start(self, start: Any, domain: Domain, question: Question) -> Start:
+        return read_start(start, domain, question)

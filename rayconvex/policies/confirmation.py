@@ -12,8 +12,8 @@ from rayconvex.policies.stencil_table import StencilTable
 from rayconvex.policies.stencils import Stencils
 from rayconvex.question import Question
 
-# A stencil is worth a share of alpha once its excess is this many standard errors.
-_PROMISING = 2.3
+# The best of many stencils looks better than it is, by about this many standard errors.
+_SELECTION_BIAS = 0.7
 _NUDGES = 12
 
 
@@ -39,6 +39,20 @@ class Violation:
     @property
     def excess(self) -> float:
         return float(self.stencils.weakest_contrast(self.values).mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Suspect:
+    """A stencil that seems to violate its shape, but is not proven to."""
+
+    points: Floats
+    #: (k, 2): the mean at each point, and its standard error.
+    means: Floats
+    excess: float
+    #: The excess beyond what is allowed, in standard errors.
+    score: float
+    #: About how many more calls would prove it, if it is as large as it seems.
+    calls: int
 
 
 @dataclass
@@ -86,27 +100,27 @@ class Confirmations:
         """The row that should be cheapest to prove, if that should take at most `most_calls`."""
         rows, effects = self.effects(table)
         counts = table.counts[rows]
-        promising = effects * np.sqrt(counts) > _PROMISING
-        promising &= counts >= (1 if self._history.deterministic else 3)
+        thresholds = np.array(self._history.version.promising)
+        seen = np.full(len(rows), 3) if self._history.deterministic else counts.clip(max=3)
+        promising = effects * np.sqrt(counts) > thresholds[seen - 1]
         best, least = None, most_calls / table.stencils.size
         for index in np.flatnonzero(promising)[np.argsort(-effects[promising], kind="stable")]:
             attempt = self._attempt(table, rows[index])
-            # The best of many looks better than it is.
-            effect = effects[index] - 0.7 / math.sqrt(counts[index])
+            effect = effects[index] - _SELECTION_BIAS / math.sqrt(counts[index])
             left = max(self._needed(effect, attempt.level) - len(attempt.values), 0)
             if left < least:
                 best, least = int(rows[index]), left
         return best
 
     def advance(self, table: StencilTable, row: int) -> Steps[Violation | None]:
-        """Draw one more batch for a row that `choose` gave. Returns its proof, once it has one."""
+        """Draw one more batch for a row that `effects` gives. Returns its proof, if it has one."""
         stencils, deterministic = table.stencils, self._history.deterministic
         attempt = self._attempts[_key(table, row)] = self._attempt(table, row)
         rows, effects = self.effects(table)
         needed, done = self._needed(effects[rows == row][0], attempt.level), len(attempt.values)
-        count = (
-            2 if deterministic else int(np.clip(needed - done, max(4, done // 5), max(done, 15)))
-        )
+        step, growth = self._history.version.proof_step
+        count = int(np.clip(needed - done, max(4, done // 5), max(growth * done, step)))
+        count = 2 if deterministic else max(count, -(-self._history.batch // table.proof_calls))
         (values,) = yield from table.sample(np.array([row]), np.array([count]), proving=True)
         values = attempt.values = np.concatenate([attempt.values, values])
         if len(values) < 2:
@@ -120,12 +134,49 @@ class Confirmations:
         if not low > self.allowance(table) + rounding:
             return None
         violation = Violation(stencils, table.points[row], values, float(low), float(high))
-        doubtful = self._history.rounding.could_cause(high) and deviation[0] < 0.3 * low
-        if doubtful and not (yield from self._survives_nudges(violation, table)):
+        if (yield from self._is_rounding(violation, table, float(deviation[0]))):
             self._history.rounding.learn(violation.excess)
             return None
         self.violations.append(violation)
         return violation
+
+    def prove(
+        self, table: StencilTable, points: Floats, most_calls: float
+    ) -> Steps[Violation | None]:
+        """Try to prove one (k, d) stencil, while that seems possible in about `most_calls`."""
+        (row,) = rows = table.add(points[None])
+        stop = self._history.calls + most_calls
+        yield from table.sample(rows, np.maximum(3 - table.counts[rows], 0))
+        while (left := stop - self._history.calls) > 0 and row in self.effects(table)[0]:
+            if self._calls_to_prove(table, row) > 2 * left:
+                break
+            if violation := (yield from self.advance(table, row)):
+                return violation
+        return None
+
+    def suspect(self, table: StencilTable) -> Suspect | None:
+        """The row that is most surely a violation, if any seems to be one."""
+        rows, effects = self.effects(table)
+        scores = effects * np.sqrt(table.counts[rows])
+        if not (scores > 1).any() or not (table.counts > 1).any():
+            return None
+        row = int(rows[scores.argmax()])
+        errors = np.full(
+            table.stencils.size, table.point_deviations()[row] / table.counts[row] ** 0.5
+        )
+        means = np.column_stack([table.means[row], errors])
+        calls = self._calls_to_prove(table, row)
+        return Suspect(
+            table.points[row], means, float(table.excess[row]), float(scores.max()), calls
+        )
+
+    def _calls_to_prove(self, table: StencilTable, row: int) -> int:
+        """A rough forecast of the further calls for one of the rows that `effects` gives."""
+        rows, effects = self.effects(table)
+        effect, attempt = float(effects[rows == row][0]), self._attempt(table, row)
+        effect = max(effect - _SELECTION_BIAS / math.sqrt(table.counts[row]), effect / 2)
+        left = max(self._needed(effect, attempt.level) - len(attempt.values), 4)
+        return (2 if self._history.deterministic else left) * table.proof_calls
 
     def _rounding(self, table: StencilTable, values: Floats, deviations: Floats) -> Floats:
         """The excess that rounding can give each of some stencils with these mean values."""
@@ -133,15 +184,31 @@ class Confirmations:
         tolerance: Floats = scale * self._history.rounding.tolerance(values, deviations)
         return tolerance
 
-    def _survives_nudges(self, violation: Violation, table: StencilTable) -> Steps[bool]:
-        """A true excess hardly changes when its stencil is moved a little. Rounding error does."""
-        stencils = table.stencils
+    def _is_rounding(
+        self, violation: Violation, table: StencilTable, deviation: float
+    ) -> Steps[bool]:
+        """Test a slight violation on stencils next to it.
+
+        A true excess hardly changes when its stencil is moved a little. Rounding error does.
+        """
+        stencils, rounding, repeats = table.stencils, self._history.rounding, 1
+        slight, single = rounding.could_cause(violation.high), False
+        if self._history.version.nudges_noisy_witnesses:
+            single = rounding.within_single_precision(violation.excess, violation.values)
+            repeats = max(math.ceil((deviation / (0.3 * violation.excess)) ** 2), 1)
+        elif deviation >= 0.3 * violation.low:
+            return False
+        if not (slight or single):
+            return False
         ends = stencils.segments(violation.points[None])[0, ::2, None]
-        nudges = np.random.default_rng(0).uniform(-1, 1, (2, _NUDGES, stencils.space.dim))
-        rows = table.add(stencils.near(*(ends + nudges * (1e-3 + 0.01 * abs(ends[1] - ends[0])))))
-        samples = yield from table.sample(rows, np.ones(len(rows), np.int64))
+        rng, shape = np.random.default_rng(0), (_NUDGES, stencils.space.dim)
+        ends = ends + rng.uniform(-1, 1, (2, *shape)) * (1e-3 + 0.01 * abs(ends[1] - ends[0]))
+        if single:  # Integer inputs can move only by whole steps.
+            ends += rng.integers(-2, 3, shape) * stencils.space.smallest_step
+        rows = table.add(stencils.near(*ends))
+        samples = yield from table.sample(rows, np.full(len(rows), repeats))
         excesses = [stencils.weakest_contrast(values).mean() for values in samples if len(values)]
-        return sum(excess > violation.excess / 2 for excess in excesses) >= len(rows) - 2
+        return sum(excess > violation.excess / 2 for excess in excesses) < len(rows) - 2
 
     def _attempt(self, table: StencilTable, row: int) -> Attempt:
         """A row's attempt so far, or the one that it would get next."""

@@ -1,6 +1,7 @@
 """Run a tree of generators from outside, by asking for calls and telling their values."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -11,12 +12,10 @@ from threadpoolctl import ThreadpoolController
 from rayconvex.arrays import Floats, as_floats
 from rayconvex.errors import InputError
 from rayconvex.policies.batch import Batch
+from rayconvex.policies.finding import Calls
 from rayconvex.policies.history import CallHistory, Steps
-from rayconvex.policies.settings import SearchSettings, checked_budget, named_point
+from rayconvex.policies.settings import LARGEST_VALUE, SearchSettings, checked_budget, named_point
 from rayconvex.verdict.assumptions import outside_range
-
-# Variances are squares of the values, and must not overflow.
-_LARGEST = 1e140
 
 
 class Controller(Protocol):
@@ -54,7 +53,7 @@ class AdaptivePolicy(ABC, Generic[Root]):
     @property
     def settled(self) -> bool:
         """Whether the search has ended by itself, so that a larger budget would change nothing."""
-        return self._wanted is None and not self._cut_short
+        return self._wanted is None and not (self._cut_short or self._diverged)
 
     @property
     def assumes(self) -> str:
@@ -100,6 +99,11 @@ class AdaptivePolicy(ABC, Generic[Root]):
             )
         self._take(told, bool((flags & ~np.isnan(told)).any()))
 
+    def restart(self, budget: int, version: int) -> None:
+        """Forget all the values, and begin again with this budget and version of the search."""
+        self._settings, self._budget = replace(self._settings, version_number=version), budget
+        self._begin()
+
     def __getstate__(self) -> tuple[Any, ...]:
         return self._settings, self._budget, self._told
 
@@ -110,12 +114,27 @@ class AdaptivePolicy(ABC, Generic[Root]):
             settings = SearchSettings.from_first_release(settings)
         self._settings = settings
         self._begin()
-        for values, drew in told:
-            self._take(values, drew)
+        for index, (calls, drew) in enumerate(told):
+            if not isinstance(calls, Calls):  # Release 73afc36 kept only the values.
+                self._take(calls, drew)
+            elif not self.done and _same_calls(calls, self.ask()):
+                self._take(calls.values, drew)
+            else:
+                self._told += told[index:]
+                self._wanted, self._diverged = None, True
+                break
+
+    def _all_calls(self) -> Calls:
+        """Every call that was told, in order."""
+        none = Calls(np.empty((0, self._settings.domain.dim)), np.empty(0, np.int64), np.empty(0))
+        parts = (vars(calls).values() for calls in (none, *(calls for calls, _ in self._told)))
+        return Calls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _begin(self) -> None:
-        self._told: list[tuple[Floats, bool]] = []
+        self._told: list[tuple[Calls, bool]] = []
         self._cut_short = False
+        # Whether it was unpickled where other arithmetic led it to other points.
+        self._diverged = False
         with _one_thread()():
             self._controller = self._new_controller()
             self._steps = self._controller.steps()
@@ -123,9 +142,11 @@ class AdaptivePolicy(ABC, Generic[Root]):
 
     def _take(self, values: Floats, drew: bool) -> None:
         assert self._wanted is not None
-        self._told.append((values, drew))
-        values = self._settings.question.shape.sign * values
-        self._controller.history.record(self._wanted.points[: len(values)], values, drew)
+        made = slice(len(values))
+        calls = Calls(self._wanted.points[made], self._wanted.replications[made], values)
+        self._told.append((calls, drew))
+        values = self._settings.sign * values
+        self._controller.history.record(calls.points, values, drew)
         # The calls that the budget cut off count as having no value.
         missing = len(self._wanted) - len(values)
         self._cut_short = missing > 0
@@ -148,7 +169,7 @@ class AdaptivePolicy(ABC, Generic[Root]):
         if isinstance(values, np.ma.MaskedArray):
             skipped |= np.ravel(values.mask)
         declared = self._settings.question.response_range
-        low, high = declared or (-_LARGEST, _LARGEST)
+        low, high = declared or (-LARGEST_VALUE, LARGEST_VALUE)
         if (wrong := ~(skipped | ((low <= told) & (told <= high)))).any():
             row = wrong.argmax()
             place = named_point(batch.points[row], self._settings.question.names)
@@ -163,6 +184,11 @@ class AdaptivePolicy(ABC, Generic[Root]):
             raise InputError(f"{what} is {told[row]:g}, which is too large. Use larger units.")
         told[skipped] = np.nan
         return told
+
+
+def _same_calls(calls: Calls, batch: Batch) -> bool:
+    same_replications = np.array_equal(calls.replications, batch.replications)
+    return same_replications and np.allclose(calls.points, batch.points, rtol=1e-12, atol=0)
 
 
 @cache

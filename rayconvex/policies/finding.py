@@ -1,6 +1,9 @@
 """The plain data of a search: the public view of its result, and what it saw."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.comparison import Comparison
@@ -42,11 +45,28 @@ class Survey:
 
     #: (n, d): every point that was visited.
     points: Floats
-    #: (k, 3) rows of `points`: each chord's one end, its inner point and its other end.
+    #: (c, k) rows of `points`: the stencils that were tried, each in its shape's order.
     chords: Ints = field(repr=False)
-    #: (k,): how far each inner point was seen on the wrong side, and that figure's standard error.
+    #: (c,): each stencil's estimated excess, and that figure's standard error.
     excess: Floats = field(repr=False)
     excess_error: Floats = field(repr=False)
     #: (m, 3), along the witness's line: the place (0 and 1 at its ends), the mean and its
-    #: standard error. The witness's own three points are among them. Empty without a witness.
+    #: standard error. The witness's own points are among them. Empty if they are on no line.
     profile: Floats = field(repr=False)
+    #: (k, 2): the mean and its standard error at each point of the witness, or else the suspect.
+    witness_means: Floats = field(default_factory=lambda: np.empty((0, 2)), repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Calls:
+    """Some calls of a search, in order: (n, d) points, and (n,) replications and values."""
+
+    points: Floats
+    replications: Ints
+    #: NaN where a call failed.
+    values: Floats
+
+
+def free_name(name: str, taken: Sequence[str]) -> str:
+    """The name for a column, with underscores added while an input has it."""
+    return free_name(f"{name}_", taken) if name in taken else name

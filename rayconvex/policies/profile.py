@@ -11,6 +11,7 @@ from rayconvex.policies.space import Space
 _PLACES = np.array([-4, -2, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12]) / 8
 # The picture may cost this share of the calls that found the violation.
 _SHARE = 0.06
+_FEWEST_CALLS = 7
 
 
 def point_means(violation: Violation, common: bool) -> Floats:
@@ -38,14 +39,26 @@ def add_profile(
     """Call more places on the violation's line, for a share of `spent` calls, and keep them."""
     if (own := _own_places(violation)) is None:
         return
-    places, points = space.on_line(*violation.points[[0, -1]], _PLACES)
+    places, points = space.on_line(violation.points[0], violation.points[-1], _PLACES)
     others = ~np.isin(places, own)
     if not others.any():
         return
     places, points = places[others], points[others]
+    share, fewest = int(_SHARE * spent), history.version.picture_replications
+    if not fewest:
+        if share < max(_FEWEST_CALLS, history.batch):
+            return
+        # The quarters come first.
+        kept = np.sort(np.argsort(places % 0.25 > 0, kind="stable")[: share - 1])
+        places, points = places[kept], points[kept]
     if history.shares_noise:  # The second point is called again, to tie the new values to the old.
         points = np.concatenate([points, violation.points[1:2]])
-    count = 1 if history.deterministic else int(np.clip(_SHARE * spent / len(points), 3, 50))
+    count = (
+        1
+        if history.deterministic
+        else int(np.clip(_SHARE * spent / len(points), max(fewest, 1), 50))
+    )
+    count = max(count, -(-history.batch // len(points)))
     values, _ = yield from history.call_once(np.tile(points, (count, 1)), len(points))
     values = values.reshape(count, len(points))
     if len(points) > len(places):
@@ -55,7 +68,11 @@ def add_profile(
             values = values - (again - old[:, 1].mean())
     whole = ~np.isnan(values).any(axis=0)
     values = values[:, whole]
-    errors = values.std(axis=0, ddof=min(count - 1, 1)) / np.sqrt(count)
+    if count > 1:
+        errors = values.std(axis=0, ddof=1) / np.sqrt(count)
+    else:  # One value is as noisy as one of the violation's own.
+        error = point_means(violation, history.common)[:, 1].mean() * np.sqrt(len(violation.values))
+        errors = np.full(whole.sum(), error * np.sqrt(2 if history.shares_noise else 1))
     violation.beside.extend(np.column_stack([places[whole], values.mean(axis=0), errors]))
 
 

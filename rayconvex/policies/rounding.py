@@ -30,6 +30,10 @@ class RoundingModel:
         """Whether an excess is so slight that rounding inside the function could be its cause."""
         return excess < _SLIGHT * self._spread
 
+    def within_single_precision(self, excess: float, values: Floats) -> bool:
+        """Whether values that were single-precision at some stage could be off by an excess."""
+        return excess < 4 * _SINGLE * max(float(abs(values).max()), self._typical)
+
     def learn(self, excess: float) -> None:
         """Note an excess that turned out to be rounding."""
         self._floor = max(self._floor, 4 * excess)

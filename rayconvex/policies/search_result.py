@@ -1,4 +1,4 @@
-"""What `rc.search` and `rc.Search.result` return."""
+"""What a search answers."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 
 from rayconvex.arrays import Floats
 from rayconvex.comparison import Comparison
-from rayconvex.policies.finding import Finding, Survey
-from rayconvex.results import Result
+from rayconvex.policies.finding import Calls, Finding, Survey
+from rayconvex.results import BestPoint, Result
 from rayconvex.text_blocks import as_lines
 from rayconvex.wording.answers import unflattened, view, with_warnings
 from rayconvex.wording.html import blocks_html, escaped
@@ -16,30 +16,21 @@ from rayconvex.wording.sentences import sentences
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SearchResult:
-    """The answer of a search of a whole box. Print it to read that answer in sentences.
-
-    A *chord* is the straight line between the function's values at two points. A convex function
-    never rises above one, and a *witness* is a midpoint that is proven to.
-
-    Attributes:
-        survey: The points and chords that were tried, and the profile along the witness's line.
-
-    Example:
-        >>> import rayconvex as rc
-        >>> found = rc.search(lambda x, rng: -x[0] ** 2 + rng.normal(0, 0.1), [[-1, 1]])
-        >>> found.label, found.points[found.witness.point].shape
-        ('not convex', (1,))
-    """
+class SearchAnswer:
+    """A search's result with its arrays. `rc.SearchResult` adds its table and its picture."""
 
     #: Internal: the record of which this is a view.
     result: Result
     survey: Survey
+    #: Internal: what `observations` shows. A result of release 73afc36 has none.
+    made: Calls | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 73afc36 pickled the finding, and not the result.
         result = state.get("result") or unflattened(vars(state["finding"]))
-        vars(self).update(result=result, survey=state["survey"])
+        vars(self).update(
+            result=result, survey=Survey(**vars(state["survey"])), made=state.get("made")
+        )
 
     @property
     def finding(self) -> Finding:
@@ -48,7 +39,7 @@ class SearchResult:
 
     @property
     def label(self) -> str:
-        """Either "not convex" ("not concave") or "no violation found", and never "convex"."""
+        """Either "not" and the shape, as in "not convex", or "no violation found"."""
         return self.result.label
 
     @property
@@ -67,8 +58,18 @@ class SearchResult:
         return self.result.witness
 
     @property
+    def suspect(self) -> Comparison | None:
+        """With no witness: the comparison that looks most like one, if any does. It is unproven."""
+        return self.result.suspect
+
+    @property
+    def best(self) -> BestPoint | None:
+        """The `point` of lowest mean (highest, for concavity), with `mean`, `low` and `high`."""
+        return self.result.best
+
+    @property
     def bound(self) -> float | None:
-        """At most `share` of all chords bend the wrong way by more than this.
+        """At most `share` of all comparisons violate the shape by more than this.
 
         It is None if there is a witness, or if the budget was too small for any bound.
         """
@@ -76,14 +77,14 @@ class SearchResult:
 
     @property
     def share(self) -> float | None:
-        """The share of chords that may bend by more than `bound`: 0.5, 0.2 or at best 0.05."""
+        """The share of comparisons that may exceed `bound`: 0.5, 0.2 or at best 0.05."""
         return self.result.share
 
     @property
     def region(self) -> Floats | None:
-        """(d, 2): the estimated box about `around` on which the function is convex.
+        """(d, 2): the box about `around` in which no violation was found.
 
-        It is None without `around`, or if the function does not seem to be convex there.
+        It is None without `around`, or if no such box was found.
         """
         return None if self.result.basin is None else np.array(self.result.basin)
 
@@ -118,3 +119,7 @@ class SearchResult:
     def _repr_html_(self) -> str:
         headline, *blocks = with_warnings(self.result)
         return f"<div><p><strong>{escaped(str(headline))}</strong></p>{blocks_html(blocks)}</div>"
+
+
+#: Release 73afc36 pickled its results under this name.
+SearchResult = SearchAnswer

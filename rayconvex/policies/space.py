@@ -6,14 +6,18 @@ no input's scale matters.
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from rayconvex.arrays import EPSILON, Bools, Floats
 from rayconvex.geometry.domain import Domain
+from rayconvex.geometry.scale import LogScale
 
 # Feasible points, and the shares of the way from one of them to a target that are tried.
 _ANCHORS = 128
+# Points on a log scale are rounded to 13 digits, as if their logarithms were this large.
+_LOG_ROUNDING = 100
 _RETREATS = (0.9, 0.75, 0.5, 0.25, 0.0)
 
 
@@ -26,27 +30,32 @@ class Space:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self.domain = domain
-        self.constrained = not domain.is_box
-        self._anchors = domain.draw_many(rng, _ANCHORS)
+        self.constrained, self._is_part = not domain.is_box, False
+        self._drawn_from = replace(domain, region=domain.design_region)
+        self._anchors = self._drawn_from.draw_many(rng, _ANCHORS)
+        logs = domain.scale.flags if domain.scale else np.zeros(domain.dim, bool)
         low, high = domain.low, domain.high
         if self.constrained:  # The region may fill only a small part of its bounds.
             margin = np.ptp(self._anchors, axis=0) + domain.integer
             low = np.maximum(low, self._anchors.min(axis=0) - margin)
             high = np.minimum(high, self._anchors.max(axis=0) + margin)
+        #: Integer inputs on a log scale. Their points are rounded off the lattice.
+        self.whole_logs = domain.integer & logs
         self.axes = np.flatnonzero(low < high)
         self._normals = domain.equalities[:, self.axes]
         self._normals = self._normals[np.linalg.norm(self._normals, axis=1) > 1e-9]
-        self._whole = domain.integer[self.axes]
+        self._whole = (domain.integer & ~logs)[self.axes]
         self._tied = (np.abs(self._normals) > 1e-12).any(axis=0)
         # Continuous inputs in an equality, which have no lattice.
         self._off_lattice = self._tied & ~self._whole
-        width, size = (high - low)[self.axes], np.maximum(abs(low), abs(high))[self.axes]
+        ends = self._coordinates(np.array([low, high]))
+        width, size = ends[1] - ends[0], abs(ends).max(axis=0)
         powers = np.maximum(np.log10(width) - 3.3, np.log10(size * 50 * EPSILON)) // 1
         powers[self._whole | self._off_lattice] = 0
         # Multiplying or dividing by an exact power of ten gives the float nearest to the decimal.
         self._times, self._over = 10 ** powers.clip(min=0), 10 ** (-powers).clip(min=0)
         #: How far rounding can move a point, as a share of the box.
-        self.rounding = float(EPSILON * (size / width).sum())
+        self.rounding = float(EPSILON * ((size + _LOG_ROUNDING * logs[self.axes]) / width).sum())
         self._set_box(low, high)
 
     @property
@@ -54,21 +63,54 @@ class Space:
         """The number of inputs that can vary."""
         return len(self.axes)
 
+    @property
+    def smallest_step(self) -> Floats:
+        """The unit distance between neighbours in each integer input, and 0 in the others."""
+        steps: Floats = self._whole / self.radius
+        return steps
+
     def within(self, low: Floats, high: Floats, anchor: Floats) -> "Space":
         """The part of this space in a box that holds the feasible point `anchor`."""
         part = copy(self)
-        part._anchors = anchor[None] + 0.0
+        part._anchors, part._is_part = anchor[None] + 0.0, True
         part._set_box(np.maximum(low, self.low), np.minimum(high, self.high))
         return part
 
     def unit(self, points: Floats) -> Floats:
         """The unit coordinates of some points."""
-        scaled: Floats = (points[..., self.axes] - self._centre) / self.radius
+        scaled: Floats = (self._coordinates(points) - self._centre) / self.radius
         return scaled
 
-    def plane_projector(self) -> Floats:
-        """The matrix that projects a direction in unit coordinates onto the equalities' plane."""
+    def box_about(self, point: Floats, reach: Floats, whole: bool = True) -> Floats:
+        """The (d, 2) box that reaches down and up from a point by (2, dim) unit distances.
+
+        With `whole`, an integer input's edges are rounded inwards.
+        """
+        domain, moved = self.domain, np.zeros((2, self.domain.dim))
+        moved[:, self.axes] = np.array([[-1], [1]]) * reach * self.radius
+        if whole:
+            moved = np.where(domain.integer & ~self.whole_logs, np.trunc(moved), moved)
+        box = point + moved
+        if scale := domain.scale:
+            box = np.where(scale.flags, point * 10 ** moved.clip(-300, 300), box)
+            box = np.where(self.whole_logs, [np.ceil(box[0]), np.floor(box[1])], box)
+        edges: Floats = box.clip(domain.low, domain.high).T
+        return edges
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent random points, spread over the space."""
+        if self._is_part:
+            return self.place(rng.uniform(-1, 1, (count, self.dim)))
+        return self._drawn_from.draw_many(rng, count)
+
+    def plane_projector(self, moving: Bools | None = None) -> Floats:
+        """The matrix that projects a direction in unit coordinates onto the equalities' plane.
+
+        With `moving`, the direction is also kept to those inputs.
+        """
         normals = self._normals * self.radius
+        if moving is not None and not moving.all():
+            normals = np.vstack([normals, np.eye(self.dim)[~moving]])
         projector: Floats = np.eye(self.dim) - np.linalg.pinv(normals, 1e-10) @ normals
         return projector
 
@@ -90,63 +132,76 @@ class Space:
             moves *= np.where(abs(moves) > 1e-12, room, 1).min(axis=1, keepdims=True).clip(0, 1)
         points, left = anchors.copy(), np.arange(len(targets))
         for share in (1.0, *_RETREATS):
-            origins = self._steps(anchors[left][:, self.axes])
+            origins = self._steps(self._coordinates(anchors[left]))
             steps = self._steps(self._centre + self.radius * (starts + share * moves)[left])
             tried = self._points(self._onto_plane(self._round(steps), steps, origins))
-            allowed = self._allows(tried)
+            allowed = self.allows(tried)
             points[left[allowed]], left = tried[allowed], left[~allowed]
             if not len(left):
                 break
         return points
 
-    def lines(self, starts: Floats, ends: Floats, count: int) -> Floats:
+    def lines(self, starts: Floats, ends: Floats, count: int, moving: Bools) -> Floats:
         """(n, count, d) evenly spaced points, from each start to about its end, if feasible."""
         places = np.arange(count)[:, None]
-        return self.patterns(starts, ends, count - 1, lambda strides: places * strides[:, None])
+        return self.patterns(
+            starts, ends, moving, count - 1, lambda strides: places * strides[:, None]
+        )
 
     def patterns(
-        self, starts: Floats, ends: Floats, parts: int, offsets: Callable[[Floats], Floats]
+        self,
+        starts: Floats,
+        ends: Floats,
+        moving: Bools,
+        parts: int,
+        offsets: Callable[[Floats], Floats],
     ) -> Floats:
-        """(n, k, d) feasible points, laid out from each start towards its end.
+        """(n, k, d) feasible points, laid out from each start towards its end in `moving` inputs.
 
         The way is cut into `parts` equal strides on the lattice, and `offsets` turns (n, dim)
         strides into the (n, k, dim) steps from the start. A pattern that a constraint forbids is
         shortened, and left out if that does not help.
         """
-        origins = self._round(self._steps(starts[:, self.axes]))
-        wanted = (self._steps(ends[:, self.axes]) - origins) / parts
+        origins = self._round(self._steps(self._coordinates(starts)))
+        wanted = (self._steps(self._coordinates(ends)) - origins) / parts
+        if not moving.all() and len(self._normals):
+            # Tied inputs are counted in their own units.
+            wanted = (wanted / self.radius) @ self.plane_projector(moving) * self.radius
+        wanted = wanted * moving
         lines, left = [], np.arange(len(starts))
         for share in (1.0, 0.85, 0.6, 0.3) if self.constrained else (1.0,):
             exact = share * wanted[left]
             strides = np.where(self._off_lattice, exact, np.trunc(exact * (1 + 1e-9)))
-            strides = self._onto_plane(strides, exact, 0 * exact)
+            strides = self._onto_plane(strides, exact, 0 * exact) * moving
             tried = self._points(origins[left, None] + offsets(strides))
             moved = (abs(strides) > 1e-9 * self.radius * self._off_lattice).any(axis=1)
-            allowed = moved & self._allows(tried).all(axis=1)
+            allowed = moved & self.allows(tried).all(axis=1)
             lines.append((left[allowed], tried[allowed]))
             left = left[~allowed]
         rows, points = map(np.concatenate, zip(*lines, strict=True))
         ordered: Floats = points[np.argsort(rows)]
         return ordered
 
-    def strides(self, starts: Floats, ends: Floats) -> Floats:
-        """The (n, dim) lattice steps from some points to others."""
-        steps = self._steps(ends[:, self.axes]) - self._steps(starts[:, self.axes])
-        return np.where(self._off_lattice, steps, np.round(steps))
+    def strides(self, starts: Floats, ends: Floats, parts: int) -> Floats:
+        """(n, dim): the lattice steps in one of the equal parts from each start to its end."""
+        steps = self._steps(self._coordinates(ends)) - self._steps(self._coordinates(starts))
+        return np.where(self._off_lattice, steps / parts, np.round(steps / parts))
 
     def on_line(self, start: Floats, end: Floats, places: Floats) -> tuple[Floats, Floats]:
         """The feasible ones of some places on a line (0 at `start`, 1 at `end`), with points."""
-        start, end = self._steps(start[self.axes]), self._steps(end[self.axes])
+        start, end = self._steps(self._coordinates(start)), self._steps(self._coordinates(end))
         if self._whole.any() and (cuts := np.gcd.reduce((end - start)[self._whole].astype(int))):
             places = np.unique(np.round(places * cuts)) / cuts
         steps = start + places[:, None] * (end - start)
         points = self._points(np.where(self._whole, np.round(steps), steps))
-        allowed = self._allows(points)
+        allowed = self.allows(points)
+        if self.whole_logs.any():  # Rounding takes most of their points off the line.
+            allowed &= (abs(self._steps(self._coordinates(points)) - steps) < 2).all(axis=1)
         return places[allowed], points[allowed]
 
     def _set_box(self, low: Floats, high: Floats) -> None:
         self.low, self.high = low, high
-        low, high = low[self.axes], high[self.axes]
+        low, high = self._coordinates(low), self._coordinates(high)
         self._centre, self.radius = (low + high) / 2, (high - low) / 2
         first, last = np.round(self._steps(low)), np.round(self._steps(high))
         self._first = np.where(
@@ -155,6 +210,11 @@ class Space:
         self._last = np.where(
             self._off_lattice, high, last - (last * self._times / self._over > high)
         )
+
+    def _coordinates(self, points: Floats) -> Floats:
+        """The inputs that can vary, as logarithms where they are on a log scale."""
+        scale = self.domain.scale
+        return (scale.forward(points) if scale else points)[..., self.axes]
 
     def _steps(self, coordinates: Floats) -> Floats:
         """Coordinates counted in steps of the lattice. `_points` undoes it."""
@@ -173,9 +233,14 @@ class Space:
         )
         steps = np.where(near, steps.clip(self._first, self._last), steps)
         points[..., self.axes] = steps * self._times / self._over + 0.0
+        if scale := self.domain.scale:
+            varying = np.isin(np.arange(self.domain.dim), self.axes)
+            points = LogScale(scale.flags & varying).inverse(points)
+            points = np.where(self.whole_logs, points.round(), points)
         return points
 
-    def _allows(self, points: Floats) -> Bools:
+    def allows(self, points: Floats) -> Bools:
+        """Whether each of (..., d) points lies in the space."""
         allowed: Bools = np.asarray(((self.low <= points) & (points <= self.high)).all(axis=-1))
         if self.constrained and allowed.any():
             allowed[allowed.copy()] = self.domain.holds_all(points[allowed])

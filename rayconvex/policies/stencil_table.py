@@ -40,6 +40,11 @@ class StencilTable:
         self._squares = np.empty(0)
         self._failures = np.empty(0, np.int64)
 
+    @property
+    def proof_calls(self) -> int:
+        """The calls in one replication of a proof."""
+        return self.stencils.size if self._common else len(self.stencils.columns)
+
     def add(self, stencils: Floats) -> Ints:
         """The rows of some stencils, which are new unless they were added before."""
         known, stencils = len(self._rows), self.stencils.ordered(stencils)
@@ -109,6 +114,11 @@ class StencilTable:
             prior = ratios * min(np.mean(variances / ratios[repeated]), prior[0])
         squares = self._squares + _PRIOR_WEIGHT * prior
         deviations: Floats = np.sqrt(squares / (np.maximum(self.counts, 1) - 1 + _PRIOR_WEIGHT))
+        return deviations
+
+    def point_deviations(self) -> Floats:
+        """The same for one value, if each of a stencil's points had equal noise of its own."""
+        deviations: Floats = self.deviations() / np.linalg.norm(self.stencils.contrasts[0])
         return deviations
 
     def _merge(self, rows: Ints, owners: Ints, values: Floats) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.errors import InputError
+from rayconvex.geometry.scale import whole_chords
 from rayconvex.policies.space import Space
 from rayconvex.shapes.base import Shape
 
@@ -25,16 +26,21 @@ class Stencils:
         shape: The shape to test.
         space: Where the points may lie.
         sign: The factor, 1 or -1, that the history's values carry.
+        along: Whether each of the d inputs may differ within a stencil. By default all may.
 
     Attributes:
+        moving: `along`, for the inputs of the unit coordinates.
         contrasts: (m, k), the weights of the history's values at a stencil's points.
         columns: (t,), the point of each value of one replication. A point with twice the weight
             of the others has two, which makes independent noise symmetric in the contrast.
         column_weights: (m, t), the contrasts for those values.
     """
 
-    def __init__(self, shape: Shape, space: Space, sign: float = 1.0) -> None:
+    def __init__(
+        self, shape: Shape, space: Space, sign: float = 1.0, along: Bools | None = None
+    ) -> None:
         self.shape, self.space = shape, space
+        self.moving = np.ones(space.dim, bool) if along is None else along[space.axes]
         self.contrasts = sign * shape.contrasts
         sizes = abs(self.contrasts).max(axis=0)
         self.size = len(sizes)
@@ -61,29 +67,38 @@ class Stencils:
         self.fractions = shape.stencil(0 * spans, spans)[..., 0] / spans
         #: Whether a plane has an excess, as it has for a monotone shape and not for convexity.
         self.sees_slopes = bool((abs(self.contrasts @ self.fractions.T) > 1e-9).any())
+        #: Whether it matters which end is the lower in an input, as it does for a minimum of both.
+        self.sorts_ends = not np.array_equal(*self.fractions)
+        #: Whether the points are rounded, so that short stencils are unlike long ones.
+        self.rounds = not np.allclose(shape.stencil(*2 * _PROBE), 2 * probe)
 
     def between(self, starts: Floats, ends: Floats) -> Floats:
         """The stencils from some feasible points to about some others. Not every pair has one."""
-        stencils = self.space.patterns(starts, ends, self._parts, self._offsets)
-        informative: Floats = stencils[self._compare_anything(stencils)]
-        return informative
+        stencils = self.space.patterns(starts, ends, self.moving, self._parts, self._offsets)
+        if (whole := self.space.whole_logs).any() and len(self._midpoint):
+            start, end = (stencils[:, row][:, whole] for row in self._ends)
+            rows = [self._ends[0], self._midpoint[0], self._ends[1]]
+            stencils[np.ix_(range(len(stencils)), rows, whole)] = whole_chords(start, end)
+            stencils = stencils[self.space.allows(stencils).all(axis=1)]
+        valid: Floats = stencils[self._valid(stencils)]
+        return valid
 
     def near(self, starts: Floats, ends: Floats) -> Floats:
         """The same for pairs of ends in unit coordinates, which need not be feasible."""
         return self.between(self.space.place(starts), self.space.place(ends))
 
     def uniform(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent stencils whose ends are random points of the domain."""
-        domain = self.space.domain
-        found = np.empty((0, self.size, domain.dim))
+        """Independent stencils whose ends are random points of the space."""
+        found = np.empty((0, self.size, self.space.domain.dim))
         for attempt in range(200):
-            ends = domain.draw_many(rng, 2 * (count + attempt))
+            ends = self.space.draw(rng, 2 * (count + attempt))
             found = np.concatenate([found, self.between(ends[::2], ends[1::2])])
             if len(found) >= count:
                 return found[:count]
         raise InputError(
-            "Hardly any allowed point lies midway between two others, so there is nothing to "
-            "search. Widen the bounds: an integer input needs at least three values."
+            f"Hardly any allowed points can be compared to see whether the function is "
+            f"{self.shape.title}, so there is nothing to search. Widen the bounds, or let more "
+            "inputs vary: for a midpoint, an integer input needs at least three values."
         )
 
     def best_on_lines(self, lines: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -93,17 +108,18 @@ class Stencils:
         """
         count, length = values.shape
         pairs = np.array([(i, i + gap) for gap in range(1, length) for i in range(length - gap)])
-        strides = self.space.strides(lines[:, 0], lines[:, 1])[:, None]
+        strides = self.space.strides(lines[:, 0], lines[:, -1], length - 1)[:, None]
         offsets = self.shape.stencil(pairs[:, :1] * strides, pairs[:, 1:] * strides)
         strides = strides[:, None]
-        places = np.round((offsets * strides).sum(axis=3) / (strides**2).sum(axis=3))
+        places = np.round((offsets * strides).sum(axis=3) / ((strides**2).sum(axis=3) + 1e-300))
         on_line = (abs(offsets - places[..., None] * strides) <= 1e-9 * abs(strides)).all((2, 3))
         rows, places = np.arange(count), places.astype(np.int64).clip(0, length - 1)
         excess = (values[rows[:, None, None], places] @ self.contrasts.T).min(axis=2)
+        on_line &= ~(strides * ~self.moving).any(axis=(2, 3))
         excess[~on_line | np.isnan(excess)] = -np.inf
         best = excess.argmax(axis=1)
         stencils = lines[rows[:, None], places[rows, best]]
-        return stencils, np.where(self._compare_anything(stencils), excess[rows, best], -np.inf)
+        return stencils, np.where(self._valid(stencils), excess[rows, best], -np.inf)
 
     def units(self, stencils: Floats) -> Floats:
         """The stencils in unit coordinates, with any midpoint exactly midway between the ends."""
@@ -111,9 +127,9 @@ class Stencils:
         units[:, self._midpoint] = units[:, self._ends].mean(axis=1, keepdims=True)
         return units
 
-    def segments(self, stencils: Floats) -> Floats:
+    def segments(self, stencils: Floats, space: Space | None = None) -> Floats:
         """(n, 3, dim): each stencil's two ends with their midpoint between, in unit coordinates."""
-        units = self.space.unit(stencils)
+        units = (space or self.space).unit(stencils)
         start, end = units[:, self._ends[0]], units[:, self._ends[1]]
         middle = units[:, self._midpoint[0]] if len(self._midpoint) else (start + end) / 2
         return np.stack([start, middle, end], axis=1)
@@ -141,6 +157,14 @@ class Stencils:
 
     def _offsets(self, strides: Floats) -> Floats:
         return self.shape.stencil(0 * strides, self._parts * strides)
+
+    def _valid(self, stencils: Floats) -> Bools:
+        """Whether each stencil compares anything, and has a true midpoint if it needs one."""
+        valid = self._compare_anything(stencils)
+        for row in self._midpoint:
+            whole = stencils[..., self.space.whole_logs]
+            valid &= (whole[:, row] ** 2 == whole[:, self._ends].prod(axis=1)).all(axis=1)
+        return valid
 
     def _compare_anything(self, stencils: Floats) -> Bools:
         """False where points coincide, so that a contrast is 0 whatever the function is."""

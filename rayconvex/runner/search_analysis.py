@@ -7,16 +7,19 @@ import numpy as np
 from rayconvex.arrays import Floats
 from rayconvex.notices import Notice
 from rayconvex.policies.batch import Batch
-from rayconvex.policies.search import Search, SearchResult
+from rayconvex.policies.search import SearchPolicy
+from rayconvex.policies.search_result import SearchAnswer
 from rayconvex.runner.log import Failure
+from rayconvex.runner.search_log import SearchLog
 from rayconvex.runner.skipping import SkippedCalls
+from rayconvex.store.record import StudyRecord
 from rayconvex.store.steps import Checkpoint, Progress, StudyRow
 
 
 class SearchAnalysis:
     """Goes on from `checkpoint`, by telling a new search the stored values again."""
 
-    def __init__(self, search: Search, checkpoint: Checkpoint, skipped: SkippedCalls) -> None:
+    def __init__(self, search: SearchPolicy, checkpoint: Checkpoint, skipped: SkippedCalls) -> None:
         self._search, self._checkpoint, self._skipped = search, checkpoint, skipped
         self._batch: Batch | None = None
         self._rows: list[StudyRow] = []
@@ -40,6 +43,17 @@ class SearchAnalysis:
         if search.calls > self._checkpoint.estimated:
             self._rows.append(StudyRow(search.calls, None, search.label, search.assumes))
 
+    def replay(self, log: SearchLog, record: StudyRecord, response: str | None) -> SearchAnswer:
+        """Tell the search the calls that a stored one made, and make none. Returns its answer."""
+        version = record.settings.get("search_version", 1)
+        self._search.restart(record.iterations, version)
+        outputs = log.outputs or ()
+        column = outputs.index(response) if response in outputs else 0
+        while not self.done and (reading := log.read(self.ask(), skips=True)):
+            values = np.ma.masked_invalid(reading.values[:, column])  # type: ignore[no-untyped-call]
+            self.tell(values, [], reading.drew)
+        return self._search.result()
+
     def hand_over(self, progress: Progress) -> None:
         search = self._search
         progress.rows, self._rows = self._rows, []
@@ -51,7 +65,7 @@ class SearchAnalysis:
             found = self.result()
             progress.result, progress.survey = found.result, found.survey
 
-    def result(self, notes: tuple[Notice | str, ...] = ()) -> SearchResult:
+    def result(self, notes: tuple[Notice | str, ...] = ()) -> SearchAnswer:
         """The answer so far, with `notes` and the skipped calls among its notices."""
         found = self._search.result()
         # The search's own notice of failed calls lacks their cause.

@@ -18,3 +18,26 @@ def witness_never_varied() -> str:
         "The witness bent by the same amount in every replication. A rare event that did not "
         "happen in any of them could still change its mean."
     )
+
+
+@words
+def basin_not_searched() -> str:
+    return (
+        "The budget ended before a basin had been estimated and searched, so none is given. That "
+        "takes about 700 calls, and a close one about 4,000."
+    )
+
+
+@words
+def no_earlier_runs() -> str:
+    return "start holds no run within the bounds, so the search began without any."
+
+
+@words
+def search_diverged() -> str:
+    return (
+        "This search was pickled with other numerical libraries or on another kind of processor, "
+        "and here it would choose other points, so it cannot go on. The answer is from the calls "
+        "on which both agree. Load it where it was made, or give its result's `observations`, "
+        "which are complete, to a new search as `start`."
+    )

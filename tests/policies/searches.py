@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayconvex.policies.search import Search, SearchResult
+from rayconvex.api.search import Search, SearchResult
 from scripts.search_suite import cube
 
 

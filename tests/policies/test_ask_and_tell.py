@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
+from rayconvex.api.search import Search
 from rayconvex.errors import InputError
-from rayconvex.policies.search import Search
 from scripts.search_suite import bowl, cube
 from tests.policies.searches import dome, plane, run
 
@@ -162,9 +162,9 @@ def test_a_witness_can_be_typed_in_again_from_its_words():
 def test_finding_nothing_says_what_was_ruled_out_and_what_could_hide():
     found = run(plane, 2, budget=1000).found
     assert (found.label, found.share, found.region) == ("no violation found", 0.5, None)
-    assert found.bound <= float(re.search(r"more than ([\d.]+) above", str(found))[1])
-    assert "at most 50%" in str(found)
+    assert found.bound <= float(re.search(r"it is at most ([\d.]+) in the units", str(found))[1])
+    assert "at most 1 of every 2" in str(found)
     assert "narrow bump" in str(found)
     early = run(plane, 2, budget=100).found
     assert (early.bound, early.share) == (None, None)
-    assert "at least 1,000" in str(early)
+    assert "about 1,000 calls" in str(early)

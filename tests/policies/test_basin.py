@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rayconvex as rc
+from rayconvex.api.search import Search
 from rayconvex.policies.basin.faces import grow_box
-from rayconvex.policies.search import Search
 from scripts.search_suite import BASINS, FADING, FADING_BOUNDS, Case, bowl, cube, drive
 from tests.policies.searches import run
 

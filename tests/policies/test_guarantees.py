@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from rayconvex.api.search import Search
 from rayconvex.geometry.domain import Domain
 from rayconvex.policies import bound as bounding
 from rayconvex.policies import confirmation
 from rayconvex.policies.confirmation import share_of_alpha
 from rayconvex.policies.history import CallHistory
-from rayconvex.policies.search import Search
 from rayconvex.policies.space import Space
 from rayconvex.policies.stencil_table import StencilTable
 from rayconvex.policies.stencils import Stencils

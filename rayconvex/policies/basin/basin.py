@@ -35,15 +35,12 @@ class Basin:
 
     def region(self) -> Floats | None:
         """(d, 2): the estimate in the user's units."""
-        space, edges, domain = self._space, self._edges, self._space.domain
+        edges = self._edges
         if edges.reach is None:
             return None
-        region = np.array([domain.low, domain.high])
-        moved = np.array([-1, 1])[:, None] * edges.reach * space.radius
-        moved = np.where(domain.integer[space.axes], np.trunc(moved), moved)
-        faces = (self._around[space.axes] + moved).clip(*region[:, space.axes])
-        region[:, space.axes] = np.where(edges.reach < edges.room, faces, region[:, space.axes])
-        return region.T
+        return self._space.box_about(
+            self._around, np.where(edges.reach < edges.room, edges.reach, np.inf)
+        )
 
     def round(self, witnesses: list[Violation]) -> Steps[None]:
         """Call more points, and estimate again."""
@@ -60,12 +57,12 @@ class Basin:
         values, numbers = yield from self._history.call_once(points, _GROUP)
         called = ~np.isnan(values)
         self._scattered.append((space.unit(points[called]), values[called], numbers[called]))
-        self.estimate(witnesses)
+        self.update(witnesses)
         self._estimates_without_basin = (
             self._estimates_without_basin + 1 if self._edges.reach is None else 0
         )
 
-    def estimate(self, witnesses: list[Violation]) -> None:
+    def update(self, witnesses: list[Violation]) -> None:
         """Estimate the edges from the points so far, and the violations that are proven."""
         nothing = np.empty((0, self._space.dim)), np.empty(0), np.empty(0, np.int64)
         points, values, groups = map(np.concatenate, zip(nothing, *self._scattered, strict=True))
@@ -73,13 +70,6 @@ class Basin:
         data = TrainingData(points, values, np.ones(len(values)), groups if shared else None)
         proven = np.array([witness.points for witness in witnesses])
         self._edges.estimate(data, self._space.unit(proven))
-
-    def remoteness(self, witness: Violation) -> tuple[bool, float]:
-        """A key that puts first the nearest witness whose midpoint lies outside the basin."""
-        region, middle = self.region(), witness.points[1]
-        inside = region is not None and ((region[:, 0] <= middle) & (middle <= region[:, 1])).all()
-        distances = np.linalg.norm(self._space.unit(witness.points) - self._centre, axis=1)
-        return bool(inside), float(distances[1] + distances.max())
 
     def closer_than(self, witnesses: list[Violation]) -> Space | None:
         """A box about the centre in which to look for a nearer witness, if there can be one."""
@@ -90,7 +80,6 @@ class Basin:
         edge = edges.reach[edges.reach < edges.room].min(initial=nearest)
         if nearest < 1.3 * edge:
             return None
-        half = np.zeros(len(self._around))
-        half[space.axes] = (edge + 0.55 * (nearest - edge)) * space.radius
-        half = np.where(space.domain.integer, np.maximum(half, 1), half)
-        return space.within(self._around - half, self._around + half, self._around)
+        half = np.maximum(edge + 0.55 * (nearest - edge), space.smallest_step)
+        box = space.box_about(self._around, np.array([half, half]), whole=False)
+        return space.within(*box.T, self._around)

@@ -5,7 +5,7 @@ A *segment* is a (3, dim) array of a stencil's one end, the midpoint of its ends
 
 import numpy as np
 
-from rayconvex.arrays import Floats
+from rayconvex.arrays import Bools, Floats
 
 
 def points(rng: np.random.Generator, count: int, dim: int) -> Floats:
@@ -28,11 +28,13 @@ def points(rng: np.random.Generator, count: int, dim: int) -> Floats:
 
 
 def end_pairs(
-    rng: np.random.Generator, count: int, dim: int, shortest: float
+    rng: np.random.Generator, count: int, movable: Bools, shortest: float
 ) -> tuple[Floats, Floats]:
-    """The ends of segments of many lengths, some of which move only one input or two."""
-    starts, ends = points(rng, count, dim), points(rng, count, dim)
-    moving = rng.random((count, dim)).argsort(axis=1) < rng.choice([1, 2, dim, dim], (count, 1))
+    """Pairs of ends at many distances, which differ in one, two or all of the `movable` inputs."""
+    starts, ends = points(rng, count, len(movable)), points(rng, count, len(movable))
+    moving, most = np.zeros(starts.shape, bool), int(movable.sum())
+    ranks = rng.random((count, most)).argsort(axis=1)
+    moving[:, movable] = ranks < rng.choice([1, 2, most, most], (count, 1))
     shares = np.minimum(shortest ** rng.uniform(-0.4, 1, (count, 1)), 1)
     return starts, starts + (ends - starts) * moving * shares
 

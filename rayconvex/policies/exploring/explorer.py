@@ -15,8 +15,9 @@ from rayconvex.policies.stencil_table import StencilTable
 
 # Each round is this share of all before it, so the number of model fits grows only slowly.
 _GROWTH = 0.25
-_SMALLEST_ROUND, _LARGEST_ROUND = 36, 3000
+_LARGEST_ROUND = 3000
 _RACES = 3
+_MOST_IDLE_ROUNDS = 8
 _POINTS_ON_LINE = 9
 
 
@@ -26,7 +27,6 @@ class Explorer:
     Attributes:
         surface: The scattered points, and the model that is fitted to all the values.
         spent: Its calls, apart from those of confirmations.
-        idle: Whether its last round made no call.
     """
 
     def __init__(
@@ -39,20 +39,28 @@ class Explorer:
         self.space, self._history, self._rng = space, history, rng
         self._confirmations = confirmations
         self.surface = ResponseSurface(space, history, rng)
-        self.spent, self.idle = 0, False
-        self._planned = 0
+        self.spent = self._planned = self._idle_rounds = 0
         # The (n, 3, dim) segments of the model's latest proposals for each table.
         self._proposed: dict[StencilTable, Floats] = {}
 
+    @property
+    def exhausted(self) -> bool:
+        """Whether a deterministic function seems to have no new point to call."""
+        return self._idle_rounds >= _MOST_IDLE_ROUNDS
+
     def round(self, tables: Sequence[StencilTable]) -> Steps[list[Violation]]:
         """One round for each table's shape, in order. Returns the violations that it proved."""
-        before = self._history.explored
+        before, spent = self._history.explored, self.spent
         self.surface.include(tables)
         if not self._planned:
             yield from self._measure_noise(tables[0])
             if violation := (yield from self._confirm(tables[0])):
                 return [violation]
-        size = int(np.clip(_GROWTH * self._planned, _SMALLEST_ROUND, _LARGEST_ROUND))
+        fewest, per_input = self._history.version.smallest_round
+        size = int(
+            np.clip(_GROWTH * self._planned, fewest + per_input * self.space.dim, _LARGEST_ROUND)
+        )
+        size = max(size, int(1.2 * self._history.batch))
         self._planned += size
         # While the model fits, points for it pay best. If not, stencils see what it cannot.
         direct = int(size * (0.08 + 0.25 * self.surface.misfit))
@@ -69,16 +77,19 @@ class Explorer:
                 if not (yield from racing.race(table, self._confirmations, size / 6)):
                     break
             self.spent += self._history.explored - before
-            self.idle = self._history.explored == before
             if violation := (yield from self._confirm(table)):
                 found.append(violation)
             before = self._history.explored
+        self._idle_rounds = self._idle_rounds + 1 if self.spent == spent else 0
         return found
 
     def _measure_noise(self, table: StencilTable) -> Steps[None]:
         """Call a few stencils twice, which also shows whether the function repeats itself."""
         stencils = table.stencils.near(*self._rng.uniform(-1, 1, (2, 40, self.space.dim)))
-        rows = np.unique(table.add(stencils[:4]))
+        stencils = stencils[: self._history.version.noise_stencils]
+        if len(proposed := self._propose(table, self._proposals(table), 1)[0]):
+            stencils = proposed[:1]  # Earlier runs have given a model already.
+        rows = np.unique(table.add(stencils))
         yield from table.sample(rows, np.full(len(rows), 2))
 
     def _scatter(
@@ -89,8 +100,9 @@ class Explorer:
         targets = draws.points(rng, on_points, space.dim)
         if len(proposed := np.concatenate([self._proposals(table) for table in tables])):
             targets[::2] = draws.near(rng, proposed, len(targets[::2]))
-        starts, ends = draws.end_pairs(rng, on_lines // _POINTS_ON_LINE, space.dim, 0.3)
-        lines = space.lines(space.place(starts), space.place(ends), _POINTS_ON_LINE)
+        moving = np.any([table.stencils.moving for table in tables], axis=0)
+        starts, ends = draws.end_pairs(rng, on_lines // _POINTS_ON_LINE, moving, 0.3)
+        lines = space.lines(space.place(starts), space.place(ends), _POINTS_ON_LINE, moving)
         points = np.concatenate([*lines, space.place(targets)])
         values = yield from self.surface.call(points, 2 * _POINTS_ON_LINE)
         return lines, values[: len(lines) * _POINTS_ON_LINE].reshape(-1, _POINTS_ON_LINE)
@@ -103,7 +115,7 @@ class Explorer:
         proposed, repeats = self._propose(table, leaders, most_repeats)
         parents = leaders[rng.integers(len(leaders), size=count + 1)] if len(leaders) else leaders
         shortest = 0.03 if self.surface.misfit > 0.8 else 0.3
-        fresh = draws.end_pairs(rng, count, self.space.dim, shortest)
+        fresh = draws.end_pairs(rng, count, table.stencils.moving, shortest)
         others = table.stencils.near(*np.hstack([draws.variations(rng, parents), fresh]))
         rows = table.add(np.concatenate([proposed, seen, others]))
         counts = np.concatenate([repeats, np.ones(len(seen) + len(others), np.int64)])

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -87,7 +88,17 @@ class Surrogate:
         """The variance at some points, as a multiple of the typical one."""
         if not self.uneven:
             return np.ones(len(points))
-        return self.uneven.at(self._predict(points) + self._level)
+        return self.uneven.at(self.predict(points))
+
+    def predict(self, points: Floats) -> Floats:
+        """The fitted values at some points."""
+        return self._predict(points) + self._level
+
+    @cached_property
+    def _level(self) -> float:
+        """The constant term, which the groups' own levels hide from the fit."""
+        misses = self._data.values - self._predict(self._data.points)
+        return float(np.average(misses, weights=self._data.weights))
 
     def _predict(self, points: Floats) -> Floats:
         extras = self._function_values(self.basis_functions, points)
@@ -324,9 +335,7 @@ class Surrogate:
             self.residuals @ self.residuals / max(self._residual_dof(self.basis_functions), 1)
         )
         self.hessian = self._hessian(self._coefficients)
-        if self.uneven:  # Groups hide the constant term.
-            misses = self._data.values - self._predict(self._data.points)
-            self._level = np.average(misses, weights=self._data.weights)
+        vars(self).pop("_level", None)
 
 
 def by_weight(contrasts: Floats) -> Ints:
