@@ -73,12 +73,17 @@ def aws_settings() -> dict[str, Any]:
 
     try:
         session = Session()
+        # botocore reads neither AWS_REGION nor AWS_ENDPOINT, which other S3 clients do.
+        region = (
+            os.environ.get("AWS_REGION") or session.get_config_variable("region") or "us-east-1"
+        )
+        session.set_config_variable("region", region)
         if (credentials := session.get_credentials()) is None:
             raise InputError(f"No key for s3:// was found. {KEY_ADVICE['s3']}")
         credentials.get_frozen_credentials()  # A role or a sign-in fails here, if it does.
-        # botocore reads neither of these two variables, which other S3 clients do.
-        region, endpoint = os.environ.get("AWS_REGION"), os.environ.get("AWS_ENDPOINT")
-        server = session.create_client("s3", region or None, endpoint_url=endpoint or None).meta
+        server = session.create_client(
+            "s3", endpoint_url=os.environ.get("AWS_ENDPOINT") or None
+        ).meta
         options: dict[str, Any] = {
             **_TIMEOUTS,
             "allow_http": server.endpoint_url.startswith("http:"),
@@ -110,7 +115,6 @@ def aws_settings() -> dict[str, Any]:
             "expires_at": datetime.now(UTC) + _KEY_LIFE,
         }
 
-    region = "us-east-1" if server.region_name == "aws-global" else server.region_name
     config = {"endpoint": server.endpoint_url, "region": region}
     return {"config": config, "client_options": options, "credential_provider": current_key}
 

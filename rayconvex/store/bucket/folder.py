@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 #: How long a writer bears with storage that fails.
 PATIENCE_SECONDS = 120.0
-#: A request that has had no answer for this long is announced as an outage.
+#: When no request has been answered for this long, that is announced as an outage.
 _SILENCE_SECONDS = 6.0
 _AT_ONCE = 16
 _TAIL_BYTES = 262_144
@@ -44,6 +44,8 @@ class BucketFolder(Folder):
         self._versions: dict[str, Any] = {}
         self._outage = threading.Lock()
         self._down_since: float | None = None
+        self._failing: set[object] = set()
+        self._answered = 0.0
         try:
             # Some servers make a missing bucket on the first write, so this comes before any.
             self.names(layout.WRITERS)
@@ -115,34 +117,53 @@ class BucketFolder(Folder):
             raise FileNotFoundError from None
 
     def _request(self, request: Callable[[], Value], changing: str | None = None) -> Value:
-        """Make a request. The client repeats it for some seconds, and a writer for longer."""
-        while True:
-            if changing is not None:
-                self.guard(changing)
-            began, answer = time.monotonic(), _in_thread(request)
-            while not wait([answer], 0.2).done:
-                if self.writer and time.monotonic() - began > _SILENCE_SECONDS:
-                    self._bear(ConnectionError(errno.EIO, "the storage does not answer"))
-            if not isinstance(error := answer.exception(), ConnectionError):
-                with self._outage:
-                    if self._down_since is not None and began > self._down_since:
-                        self._down_since = None
-                        logger.info(sentence(Notice("storage_back", place=self.location)))
-                return answer.result()
-            self._bear(error)
-            time.sleep(0.5)
+        """Make a request. The client repeats it for some seconds, and a writer for longer.
 
-    def _bear(self, error: ConnectionError) -> None:
+        `changing` is the name of the object that it changes, if it changes one.
+        """
+        try:
+            while True:
+                if changing is not None:
+                    self.guard(changing)
+                began, answer = time.monotonic(), _in_thread(request)
+                while not wait([answer], 0.2).done:
+                    # A long upload is no outage while the lease's renewals are answered.
+                    if (
+                        self.writer
+                        and time.monotonic() - max(began, self._answered) > _SILENCE_SECONDS
+                    ):
+                        self._bear(
+                            request, ConnectionError(errno.EIO, "the storage does not answer")
+                        )
+                if not isinstance(error := answer.exception(), ConnectionError):
+                    self._note_answer(request)
+                    return answer.result()
+                self._bear(request, error)
+                time.sleep(0.5)
+        finally:
+            self._failing.discard(request)
+
+    def _bear(self, request: object, error: ConnectionError) -> None:
         """Announce an outage once, and raise `error` when it has lasted too long."""
         if not self.writer:
             raise error
         with self._outage:
+            self._failing.add(request)
             if self._down_since is None:
                 self._down_since = time.monotonic()
                 fields = {"cause": error.strerror, "seconds": round(PATIENCE_SECONDS)}
                 logger.warning(sentence(Notice("storage_down", place=self.location, **fields)))
             if time.monotonic() - self._down_since >= PATIENCE_SECONDS:
                 raise error
+
+    def _note_answer(self, request: object) -> None:
+        """An outage ends when the last of the requests that it held up is answered."""
+        with self._outage:
+            self._answered = time.monotonic()
+            self._failing.discard(request)
+            if self._down_since is not None and not self._failing:
+                self._down_since = None
+                logger.info(sentence(Notice("storage_back", place=self.location)))
 
 
 def _in_thread(function: Callable[[], Value]) -> Future[Value]:

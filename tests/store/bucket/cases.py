@@ -301,7 +301,7 @@ def test_a_run_outlasts_an_outage_but_gives_up_in_the_end(relay, url, monkeypatc
     monkeypatch.setattr(bucket, "PATIENCE_SECONDS", 0)
     writer = ResultsWriter(url).__enter__()
     record, _ = writer.resume(writer.register([made.asked(1)])[0])
-    relay.fault = lambda method, path: "refuse"
+    relay.fault = lambda method, path: None if "/writers" in path else "refuse"
     writer.save(record, made.step(record))
     with collected_warnings(), pytest.raises(RunError, match=r"error 503.*intact") as caught:
         writer.__exit__(None, None, None)
