@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rayconvex.api.check import check
     from rayconvex.api.compare import compare
     from rayconvex.api.design import design
+    from rayconvex.api.diagnose import Diagnosis, diagnose
     from rayconvex.api.report import report
     from rayconvex.api.run import run
     from rayconvex.api.search import Search, search
@@ -30,6 +31,7 @@ __all__ = [
     "Answer",
     "Comparison",
     "ConvexCone",
+    "Diagnosis",
     "Estimate",
     "InputError",
     "RunError",
@@ -41,6 +43,7 @@ __all__ = [
     "check",
     "compare",
     "design",
+    "diagnose",
     "estimate",
     "load",
     "report",
@@ -53,6 +56,7 @@ _HOMES = {
     "Answer": "presentation.answer",
     "Comparison": "comparison",
     "ConvexCone": "geometry.convex_cone",
+    "Diagnosis": "api.diagnose",
     "Estimate": "estimators.result",
     "Search": "api.search",
     "SearchResult": "api.search_result",
@@ -61,6 +65,7 @@ _HOMES = {
     "check": "api.check",
     "compare": "api.compare",
     "design": "api.design",
+    "diagnose": "api.diagnose",
     "estimate": "study",
     "load": "store.load",
     "report": "api.report",

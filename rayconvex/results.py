@@ -14,6 +14,8 @@ from rayconvex.question import Question
 
 #: (low, high) for each input.
 Box = tuple[tuple[float, float], ...]
+#: A hump below this share of the function's spread is slight.
+SLIGHT = 0.1
 
 UNDECIDED, UNREFUTED = "undecided", "no violation found"
 

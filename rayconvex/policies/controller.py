@@ -81,12 +81,16 @@ class SearchController:
                 return
         if self.settings.around is None:
             yield from add_profile(found[0], self._space, history, history.calls)
-            return
+        else:
+            yield from self._find_basin()
+
+    def _find_basin(self) -> Steps[None]:
+        """Estimate and search the basin, once there is a violation."""
         if (centre := (yield from self._centre())) is not None:
             self.basin = BasinMapper(
                 self.settings.question,
                 self._space,
-                history,
+                self.history,
                 self.confirmations,
                 self._new_explorer,
                 centre,

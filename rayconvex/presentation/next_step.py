@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # `check` words its answer without loading the store.
 # A search's bound falls with the root of its calls, so this many times as many halve it.
 _BUDGET_GROWTH = 4
 _SEVERAL_STARTS = "start an optimiser from several points, as a local optimum may not be the best."
+_DIAGNOSE = "give `rayconvex diagnose` the same problem, to see which kind of optimiser suits it."
 _WHERE = {
     "holds": "where the design showed no violation",
     "undecided": "where it is undecided",
@@ -70,6 +71,8 @@ def _step(kind: str, records: list[StudyRecord], search_command: str | None) -> 
     assert first is not None
     if all(map(from_a_table, records)):
         return _for_a_table(first)
+    if first.diagnosis:
+        return _for_a_diagnosis(records)
     if kind == "holds":
         if search_command:
             return "search the whole box, since other points were not tested:"
@@ -77,27 +80,51 @@ def _step(kind: str, records: list[StudyRecord], search_command: str | None) -> 
     if kind == "undecided":
         return _for_undecided(records)
     if kind == "unrefuted":
-        return _for_unrefuted(records)
+        return _for_unrefuted(records, first)
     return _for_refuted(first)
 
 
-def _for_unrefuted(records: list[StudyRecord]) -> str:
+def _for_a_diagnosis(records: list[StudyRecord]) -> str:
+    step = "optimise as advised, starting from the best point."
     if all(record.settled for record in records):
+        return step
+    return f"{step} To look closer first, repeat the command with `budget={_more_calls(records)}`."
+
+
+def _for_unrefuted(records: list[StudyRecord], result: Result) -> str:
+    if not all(record.settled for record in records):
+        budget = _more_calls(records)
+        return f"repeat the command with `budget={budget}` to look closer. Its calls are reused."
+    if not _is_about_convexity(result):
+        return f"{_DIAGNOSE} More calls would add nothing to this question."
+    if any(result.integer):
         return (
-            "use a local optimiser, and check it from a second start. More calls would add "
-            "nothing here."
+            f"{_DIAGNOSE} On whole numbers, a {result.question.shape.title} function can still "
+            "have many local optima."
         )
-    budget = _BUDGET_GROWTH * max(record.iterations for record in records)
-    return f"repeat the command with `budget={budget}` to look closer. Its calls are reused."
+    return (
+        "use a local optimiser, and check it from a second start. More calls would add nothing "
+        "here."
+    )
+
+
+def _more_calls(records: list[StudyRecord]) -> int:
+    return _BUDGET_GROWTH * max(record.iterations for record in records)
+
+
+def _is_about_convexity(result: Result) -> bool:
+    return result.question.shape.base.name == "convex" and not result.question.along
 
 
 def _for_refuted(result: Result) -> str:
     if result.around is None:
         how = "add" if result.searched else "run `rayconvex search` with"
         return (
-            f"{_SEVERAL_STARTS} To see how far it is {result.question.shape.title} about one "
-            f"point, {how} `around=[...]`."
+            f"{_DIAGNOSE} To see how far it is {result.question.shape.title} about the best "
+            f"point, {how} `around=best`."
         )
+    if any(result.integer) or not _is_about_convexity(result):
+        return _DIAGNOSE
     if result.basin is None:
         return "try `around` at another point, such as the best one that you know."
     return (
@@ -132,8 +159,10 @@ def _for_a_table(result: Result) -> str:
     if result.replications_for_skew and not result.survives_skew:
         count = counted(result.replications_for_skew, "replication")
         return f"unless you know that the noise is normal, check again with about {count} in all."
-    if result.witness:
+    if result.witness and _is_about_convexity(result):
         return _SEVERAL_STARTS
+    if result.witness:
+        return "measure the witness's points again, if a decision rests on how large it is."
     return (
         "test other points too. `rayconvex search` chooses them if you have a simulator, and "
         "`rayconvex design` lists some to measure."

@@ -10,6 +10,7 @@ from rayconvex.question import Question
 from rayconvex.results import BestPoint, DiagnosisRow, Result
 from rayconvex.text_blocks import Block, as_lines
 from rayconvex.wording.design_answers import explain_design
+from rayconvex.wording.diagnosis import explain_diagnosis
 from rayconvex.wording.search_answers import explain_search
 from rayconvex.wording.sentences import sentence, sentences
 
@@ -23,6 +24,8 @@ _question = lru_cache(maxsize=256)(Question.checked)
 
 def explain(result: Result) -> list[Block]:
     """The whole answer but for its warnings, with the headline first."""
+    if result.diagnosis:
+        return explain_diagnosis(result)
     return explain_search(result) if result.searched else explain_design(result)
 
 

@@ -18,8 +18,8 @@ def explain_search(result: Result) -> list[Block]:
     if result.explanation:
         return _as_stored(result)
     if result.witness:
-        return [*_proof(result), *_basin(result)]
-    return [*_unrefuted(result), *_basin(result)]
+        return [*_proof(result), *basin_sentences(result)]
+    return [*_unrefuted(result), *basin_sentences(result)]
 
 
 def _as_stored(result: Result) -> list[Block]:
@@ -61,7 +61,7 @@ def _unrefuted(result: Result) -> list[Block]:
         *_suspect(result),
         *_ruled_out(result),
         *_curvature(result),
-        *_best(result),
+        *best_sentences(result),
     ]
 
 
@@ -136,7 +136,7 @@ def _curvature(result: Result) -> list[str]:
     return [f"A quadratic fitted to the calls {found}. That is a model's estimate, not a proof."]
 
 
-def _best(result: Result) -> list[str]:
+def best_sentences(result: Result) -> list[str]:
     if not (best := result.best):
         return []
     amount = numeral(best.mean)
@@ -154,7 +154,7 @@ def _best(result: Result) -> list[str]:
     ]
 
 
-def _basin(result: Result) -> list[str]:
+def basin_sentences(result: Result) -> list[str]:
     if result.around is None or any(n.code == "basin_not_searched" for n in result.notices):
         return []
     shape, place = subject(result.question), _place(result, result.around)
