@@ -17,7 +17,7 @@ covariance: null       # a variance, a list of r, an r x r matrix, or a file tha
 prior_mean: null
 prior_covariance: null
 initial: null          # replications before the first iteration; by default the fewest possible
-batch: 1               # replications in each iteration
+batch: 1               # replications in each iteration; for `search`, the calls to ask for at once
 
 shape: auto            # or convex, concave, increasing, quasiconvex, submodular, ...
 along: null            # the names of the only inputs that may differ within a comparison
@@ -28,7 +28,9 @@ assume: auto           # or normal, skewed: the noise that the verdict must hold
 response_range: null   # [low, high]: a proven verdict for any noise within that range
 
 budget: 10000          # for `search`: the most simulator calls
-around: null           # for `search`: a point whose basin to estimate
+around: null           # for `search`: a point whose basin to estimate, or best
+start: null            # for `search`: earlier runs to start from, in a table or a results folder
+search_version: null   # for `search`: 1 makes the calls of rayconvex 0.1
 
 estimate_every: 1
 fresh_iterations: 30

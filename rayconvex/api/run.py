@@ -10,8 +10,7 @@ from rayconvex.config.run_request import RunRequest
 from rayconvex.diagnostics import redirected
 from rayconvex.errors import RunError
 from rayconvex.presentation.displays import LineDisplay, print_from_library
-from rayconvex.presentation.progress import warn
-from rayconvex.presentation.summary import Ending, summary
+from rayconvex.presentation.summary import summary
 from rayconvex.store.reader import Results
 from rayconvex.store.record import swept_settings
 
@@ -80,10 +79,7 @@ def run(
 def _run(request: RunRequest, progress: bool) -> "pd.DataFrame":
     outcome = run_sweep(request, quiet=not progress)
     if progress:
-        ending = Ending(
-            request.output, outcome.calls_made, outcome.calls_reused, outcome.printed_path
-        )
-        print_from_library(summary(outcome.records, ending))
+        print_from_library(summary(outcome.records, outcome.ending))
     if outcome.failed:
         raise RunError(
             f"{outcome.failure_count()}. What was done is stored in {request.output}. "
@@ -92,7 +88,7 @@ def _run(request: RunRequest, progress: bool) -> "pd.DataFrame":
 
     from rayconvex.store.load import load_studies
 
-    return load_studies(Results(request.output, warn), outcome.records)
+    return load_studies(Results(request.output), outcome.records)
 
 
 def _calls_table(request: RunRequest) -> "pd.DataFrame":

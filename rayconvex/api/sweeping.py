@@ -10,15 +10,18 @@ from rayconvex.config.expansion import expand
 from rayconvex.config.matching import match_stored
 from rayconvex.config.overrides import Override
 from rayconvex.config.planning import PlannedStudy, plan_studies
+from rayconvex.config.revisions import revise
 from rayconvex.config.run_request import RunRequest, make_request
 from rayconvex.executors.choice import execute
 from rayconvex.executors.ray.environment import check_output
 from rayconvex.phrases import counted
 from rayconvex.presentation.progress import SweepProgress
+from rayconvex.presentation.summary import Ending
 from rayconvex.runner.costs import Costs
-from rayconvex.runner.dispatch import Listener, Sweep
+from rayconvex.runner.dispatch import Sweep
 from rayconvex.runner.plan import StudyPlan
 from rayconvex.runner.problem_cache import ProblemCache
+from rayconvex.store.lease import LeaseLost
 from rayconvex.store.reader import Results
 from rayconvex.store.record import StudyRecord
 from rayconvex.store.writer import ResultsWriter
@@ -51,10 +54,8 @@ class SweepOutcome:
     """How a sweep ended."""
 
     records: list[StudyRecord]
-    calls_made: int
-    calls_reused: int
-    #: Where to find what the simulator printed, if it printed anything.
-    printed_path: str | None
+    #: What the summary says beyond the records.
+    ending: Ending
 
     @property
     def failed(self) -> list[StudyRecord]:
@@ -68,31 +69,61 @@ class SweepOutcome:
 def run_sweep(request: RunRequest, quiet: bool = False) -> SweepOutcome:
     """Check all the studies, and then run and store those that are not finished."""
     check_output(request.output)
-    with ProblemCache() as problem_cache:
-        studies = plan_studies(request.studies, problem_cache)
-        with ResultsWriter(request.output, logger.warning) as writer:
-            plans, records = register(writer, studies)
-            left = Costs.from_records(plans, [*writer.stored.values(), *records]).lacking
-            with SweepProgress(records, left, quiet=quiet) as progress:
-                for note in _opening_notes(len(request.studies), records):
-                    logger.info(note)
-                listener = Listener(progress.update, logger.info, logger.warning)
-                retries = request.cluster.retries
-                sweep = Sweep(plans, problem_cache.recipes, records, writer, listener, retries)
-                execute(sweep, problem_cache, request.cluster)
-    records = list(sweep.records.values())
+    with ProblemCache() as problems:
+        studies = plan_studies(request.studies, problems)
+        attempts: list[Sweep] = []
+        while True:
+            try:
+                with ResultsWriter(request.output) as writer:
+                    return _run_attempt(request, studies, problems, writer, attempts, quiet)
+            except LeaseLost as lost:  # This command stalled, and others took over its studies.
+                logger.warning(str(lost))
+
+
+def _run_attempt(
+    request: RunRequest,
+    studies: Sequence[PlannedStudy],
+    problems: ProblemCache,
+    writer: ResultsWriter,
+    attempts: list[Sweep],
+    quiet: bool,
+) -> SweepOutcome:
+    """Run the studies in an open folder. The sweep joins `attempts`, whose calls all count."""
+    stored = writer.stored.values()
+    studies, revisions, notices = revise(studies, problems.recipes, writer.folder, stored)
+    plans, records = register(writer, studies)
+    left = Costs.from_records(plans, [*writer.stored.values(), *records]).lacking
+    with SweepProgress(records, left, quiet=quiet) as progress:
+        for note in _opening_notes(len(request.studies), records):
+            logger.info(note)
+        retries = request.cluster.retries
+        sweep = Sweep(plans, problems.recipes, records, writer, progress.update, retries)
+        sweep.input_checks = {key: revision.verify for key, revision in revisions.items()}
+        attempts.append(sweep)
+        execute(sweep, problems, request.cluster)
+
     used = sum(plan.calls_used(sweep.records[plan.id].replications) for plan in plans)
-    printed = writer.printed_path if sweep.printed else None
-    return SweepOutcome(records, sweep.calls, max(used - sweep.calls, 0), printed)
+    made = sum(attempt.calls for attempt in attempts)
+    repeated = sum(attempt.repeated_calls for attempt in attempts)
+    ending = Ending(
+        request.output,
+        calls_made=made,
+        calls_reused=max(used - (made - repeated), 0),
+        calls_repeated=repeated,
+        printed_path=writer.printed_path if sweep.printed else None,
+        notices=tuple(notices),
+    )
+    return SweepOutcome(list(sweep.records.values()), ending)
 
 
 def count_calls(request: RunRequest) -> tuple[list[StudyRecord], Costs]:
     """What `run_sweep` would do. Nothing is simulated, and nothing is written."""
-    with ProblemCache() as problem_cache:
-        studies = plan_studies(request.studies, problem_cache)
-    results = Results.if_any(request.output, logger.warning)
+    with ProblemCache() as problems:
+        studies = plan_studies(request.studies, problems)
+    results = Results.if_any(request.output)
     stored = {record.id: record for record in results.studies()} if results else {}
-    studies = match_stored(studies, stored)
+    folder = results.folder if results else None
+    studies = match_stored(revise(studies, problems.recipes, folder, stored.values())[0], stored)
     plans = [study.plan for study in studies]
     records = [stored.get(study.plan.id, study.record) for study in studies]
     return records, Costs.from_logs(plans, stored, results.log if results else None)

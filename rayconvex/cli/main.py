@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 # Each is a module of this folder with `main(arguments) -> int`, imported only when it is asked for.
 COMMANDS = {
     "search": "look for a violation anywhere within a simulator's bounds",
+    "diagnose": "ask about every shape at once, and get advice on optimising",
     "run": "study a simulator on a design of points, or run a sweep of studies",
     "check": "answer for a file of results",
     "design": "write points for a simulator outside Python to evaluate",
@@ -42,7 +43,7 @@ examples:
   rayconvex report results/demo
 
 `rayconvex COMMAND --help` describes a command; `rayconvex --version` prints the version.\
-""".format(commands="\n".join(f"  {name:8}{job}" for name, job in COMMANDS.items()))
+""".format(commands="\n".join(f"  {name:10}{job}" for name, job in COMMANDS.items()))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

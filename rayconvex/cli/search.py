@@ -14,7 +14,8 @@ main keys, with the default first:
   problem._target_=module.function                 your own function, with problem.bounds
   problem.command='./model {x1} {seed}'            your own program, with problem.bounds
   budget=10000                                     the most simulator calls
-  around=[X1,X2,...]                               also estimate the basin about this point
+  around=[X1,X2,...]|best                          also estimate the basin about this point
+  start=FILE|FOLDER  batch=1                       earlier runs; calls to ask for at once
   shape=auto|convex|concave|increasing|quasiconvex|...   along=[NAMES]  problem.log_scale=[NAMES]
   alpha=0.05  indifference=0  assume=auto|normal|skewed
   seed=0  output=results  cluster.executor=auto|ray|local  cluster.address=auto|HOST:PORT

@@ -20,9 +20,9 @@ def main(arguments: Sequence[str]) -> int:
 
     from rayconvex.presentation.columns import print_unwrapped
     from rayconvex.presentation.status_table import as_data, status_table
-    from rayconvex.store.contents import collector_paused
     from rayconvex.store.reader import Results
     from rayconvex.store.record import in_sweep_order
+    from rayconvex.store.records import collector_paused
 
     results = Results(options.folder)
     with collector_paused():

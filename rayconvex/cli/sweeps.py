@@ -1,9 +1,10 @@
-"""What `rayconvex run` and `rayconvex search` share: their flags, Ctrl-C and the last lines."""
+"""What `run`, `search` and `diagnose` share: their flags, Ctrl-C and the last lines."""
 
 import argparse
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -27,7 +28,7 @@ class _SettingsParser(argparse.ArgumentParser):
 
 
 def main(command: str, description: str, examples: str, arguments: Sequence[str]) -> int:
-    """Run `command`, which is "run" or "search", and return its exit status."""
+    """Run `command`, "run", "search" or "diagnose", and return its exit status."""
     options = _parser(command, description, examples).parse_intermixed_args(arguments)
     again = f"To continue:\n  {system.command_line(['rayconvex', command, *arguments])}"
     try:
@@ -46,16 +47,16 @@ def _run(command: str, options: argparse.Namespace) -> None:
     from rayconvex.config.expansion import as_yaml
     from rayconvex.presentation.columns import print_unwrapped
     from rayconvex.presentation.dry_run import dry_run
-    from rayconvex.presentation.summary import Ending, summary
+    from rayconvex.presentation.summary import summary
 
     settings = options.settings
-    if command == "search":
+    if command != "run":
         if designs := [text for text in settings if _key(text) == "design"]:
             raise InputError(
                 f"{designs[0]} has no effect on a search, which chooses its own points. Leave it "
                 "out, or use `rayconvex run`."
             )
-        settings = [*settings, "design=search"]
+        settings = [*settings, f"design={command}"]
     given = GivenSettings(settings, options.multirun, options.config_dir, options.config_name)
     if options.cfg:
         print_unwrapped(as_yaml(given.configs()))
@@ -68,7 +69,7 @@ def _run(command: str, options: argparse.Namespace) -> None:
     outcome = run_sweep(request)
     folder = _as_argument(request.output)
     search = _search_command(options, outcome.records) if command == "run" else None
-    ending = Ending(folder, outcome.calls_made, outcome.calls_reused, outcome.printed_path, search)
+    ending = replace(outcome.ending, folder=folder, search_command=search)
     print_unwrapped(summary(outcome.records, ending))
     if outcome.failed:
         raise RunError(

@@ -15,6 +15,7 @@ from rayconvex.config.composer import Config, ConfigComposer
 from rayconvex.config.overrides import MOST_STUDIES, Override, read_override
 from rayconvex.config.settings import FIXED_DESIGN_KEYS, SEARCH_KEYS
 from rayconvex.errors import InputError
+from rayconvex.runner.plan import SEARCH_KINDS
 
 # The keys that choose their group's option by being given.
 _IMPLIED = {
@@ -80,14 +81,15 @@ def _refuse_unused_keys(typed: dict[str, Override]) -> None:
     designs = [
         value for key in typed.keys() & {"design", "design.kind"} for value in typed[key].values
     ]
+    searches = [design in SEARCH_KINDS for design in designs]
     of_a_design = [key for key in typed if key in FIXED_DESIGN_KEYS]
     of_a_search = [key for key in typed if key in SEARCH_KEYS]
-    if of_a_design and designs == ["search"]:
+    if of_a_design and designs and all(searches):
         raise InputError(
             f"{of_a_design[0]} has no effect on a search. Leave it out. `budget` sets how many "
             "simulator calls a search may make."
         )
-    if of_a_search and "search" not in designs and "experiment" not in typed:
+    if of_a_search and not any(searches) and "experiment" not in typed:
         raise InputError(
             f"{of_a_search[0]} is a key of `rayconvex search`. Use that command (from Python, add "
             "design=search), or leave the key out."

@@ -1,8 +1,9 @@
 """Find the stored study that some settings mean, where their id alone cannot say.
 
-There are two such cases. A study stored without `assume` keeps its rule unless asked otherwise.
-And `problem.response` picks a number only from a simulator that returns several: for one that
-has turned out to return a plain number it is a label, which may change.
+There are three such cases. A search keeps the version that it was stored with, and a study stored
+without `assume` keeps its rule, unless the user asks otherwise. And `problem.response` picks a
+number only from a simulator that returns several: for one that has turned out to return a plain
+number it is a label, which may change.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,7 @@ def match_stored(
     studies: Sequence[PlannedStudy], stored: Mapping[str, StudyRecord]
 ) -> list[PlannedStudy]:
     """The same studies, each under the id of the stored one that it continues, if there is one."""
+    studies = _with_stored_versions(studies, stored)
     logs = {study.plan.log for study in studies}
     candidates: dict[str, list[StudyRecord]] = {}
     for record in stored.values():
@@ -46,6 +48,28 @@ def match_stored(
             )
         matched[study.plan.id] = study
     return list(matched.values())
+
+
+def _with_stored_versions(
+    studies: Sequence[PlannedStudy], stored: Mapping[str, StudyRecord]
+) -> list[PlannedStudy]:
+    """Give version 1 to each search that is stored only so, unless the user chose a version."""
+    families = cache(lambda: {_family(r.settings) for r in stored.values() if r.kind == "search"})
+    first = cache(lambda method: replace(method, options={**method.options, "search_version": 1}))
+    matched = []
+    for study in studies:
+        settings = dict(study.record.settings)
+        open_choice = study.version_is_auto and settings.pop("search_version", None)
+        if (
+            open_choice
+            and _family(settings) in families()
+            and _family(study.record.settings) not in families()
+        ):
+            record = replace(study.record, id=name_study(settings), settings=settings)
+            plan = replace(study.plan, id=record.id, method=first(study.plan.method))
+            study = replace(study, plan=plan, record=record)
+        matched.append(study)
+    return matched
 
 
 def _lacks_assume(record: StudyRecord) -> bool:

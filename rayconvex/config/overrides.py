@@ -56,8 +56,10 @@ def read_override(text: str, options: Callable[[str], list[str]]) -> Override:
 
 def _is_one_path(key: str, value: str) -> bool:
     """Such a value is taken as typed, whatever characters it holds."""
-    names_file = key == "design.path" or (key in ARRAY_KEYS and bool(_TABLE_NAME.search(value)))
-    several = re.search(r"\.\w+,", value)
+    names_file = key in ("design.path", "start") or (
+        key in ARRAY_KEYS and bool(_TABLE_NAME.search(value))
+    )
+    several = re.search(r"\.\w+,", value) or (key == "start" and re.match(r"\[|null$", value))
     return not value.startswith(("'", '"')) and (key == "output" or (names_file and not several))
 
 

@@ -1,6 +1,7 @@
 """Check a sweep before any work starts, fill in its defaults, and name its studies."""
 
 import json
+import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,6 +25,7 @@ from rayconvex.posterior.model import refuse_large_matrix
 from rayconvex.problems.base import Problem
 from rayconvex.question import Question
 from rayconvex.runner.plan import (
+    SEARCH_KINDS,
     Design,
     FixedMethod,
     LastCone,
@@ -57,6 +59,8 @@ class PlannedStudy:
     given: dict[str, Floats]
     #: Whether the user left it to us what the verdict assumes.
     assume_is_auto: bool
+    #: Whether it is a search whose version the user left to us.
+    version_is_auto: bool
 
 
 def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) -> list[PlannedStudy]:
@@ -64,7 +68,7 @@ def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) ->
 
     Each is built on trial, but studies that differ only in their seeds are tried once.
     """
-    cones = LastCone()
+    cones, command = LastCone(), secrets.token_hex(4)
     problems: dict[str, str] = {}
     tried: dict[str, PlannedStudy] = {}
     studies: dict[str, PlannedStudy] = {}
@@ -100,8 +104,9 @@ def plan_studies(sweep: Iterable[StudySettings], problem_cache: ProblemCache) ->
             seed=settings.seed,
             sampling_seed=described.get("sampling_seed", settings.seed),
             iterations=iterations,
+            command=command,
         )
-        studies[study] = PlannedStudy(plan, record, like.given, like.assume_is_auto)
+        studies[study] = replace(like, plan=plan, record=record)
     return list(studies.values())
 
 
@@ -111,7 +116,7 @@ def _plan_one(settings: StudySettings, key: str, problem: Problem, cones: LastCo
     settings = replace(settings, design=design)
     question = settings.question(problem)
     method: FixedMethod | SearchMethod
-    if design.kind == "search":
+    if design.kind in SEARCH_KINDS:
         method, described = _search_method(settings, problem, question)
     else:
         method, described = _fixed_method(settings, problem, question, cones)
@@ -126,9 +131,11 @@ def _plan_one(settings: StudySettings, key: str, problem: Problem, cones: LastCo
         **{name: value for name, value in later_keys.items() if value is not None},
     }
     record = StudyRecord("", described, design.names or (), problem.response, 0, design.tolerance)
-    given = {} if design.kind == "search" else settings.arrays()
+    given = {} if design.kind in SEARCH_KINDS else settings.arrays()
     plan = StudyPlan("", "", key, 0, 0, method, 0, problem.runs)
-    return PlannedStudy(plan, record, given, settings.assume_is_auto)
+    return PlannedStudy(
+        plan, record, given, settings.assume_is_auto, settings.search_version is None
+    )
 
 
 def _fixed_method(
@@ -181,15 +188,28 @@ def _search_method(
 ) -> tuple[SearchMethod, dict[str, Any]]:
     """The method for a search, and the settings that describe it in its record."""
     assert problem.domain is not None
-    method = SearchMethod(question, {"around": settings.around})
+    from rayconvex.policies.versions import LATEST
+    from rayconvex.runner.search_start import read_start
+
+    version, around = settings.search_version or LATEST.number, settings.around
+    options = {"around": around, "batch": settings.batch, "search_version": version}
+    # Each is left out of the settings while it is as in the first version.
+    described: dict[str, Any] = {
+        key: options[key] for key in ("batch", "search_version") if options[key] != 1
+    }
+    if around is not None:
+        described["around"] = around if isinstance(around, str) else np.ravel(around).tolist()
+    if settings.start is not None:
+        options["start"] = start = read_start(settings.start, problem.domain, question)
+        described["start"] = array_digest(np.column_stack([start.points, start.values]))
+    method = SearchMethod(question, options, settings.design.kind == "diagnose")
     search = method.search(problem, settings.budget, settings.seed)
-    around = {} if settings.around is None else {"around": np.ravel(settings.around).tolist()}
     return method, {
         "dim": problem.domain.dim,
-        **{"design": "search", "estimator": None, "samples": None},
+        **{"design": settings.design.kind, "estimator": None, "samples": None},
         **describe_question(question),
         "seed": settings.seed,
-        **around,
+        **described,
         "assume": search.assumes,
     }
 
@@ -199,7 +219,7 @@ def _with_defaults(design: Design, problem: Problem) -> Design:
     if design.points is not None:
         return _in_the_problems_order(design, problem)
     if problem.domain is None:
-        searching = design.kind == "search"
+        searching = design.kind in SEARCH_KINDS
         raise InputError(
             f"{'A search' if searching else f'design={design.kind}'} needs bounds. Give "
             "problem.bounds, such as 'problem.bounds=[[0,1],[0,10]]'"

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from rayconvex.config.settings import ARRAY_KEYS, StudySettings
 from rayconvex.errors import InputError
 from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.geometry.designs import SIZE_KEYS
-from rayconvex.runner.plan import Design
+from rayconvex.runner.plan import SEARCH_KINDS, Design
 from rayconvex.validation import count_of, one_of, suggestion
 from rayconvex.wording.sentences import sentences
 
@@ -25,7 +26,7 @@ _KEYS = (*STUDY_KEYS, "output", "cluster", "experiment")
 _DESIGN_KEYS = {
     **{kind: (key,) for kind, key in SIZE_KEYS.items()},
     "file": ("path", "points"),
-    "search": (),
+    **dict.fromkeys(SEARCH_KINDS, ()),
 }
 _PROBLEM_KEYS = (
     *("dim", "bases", "bounds", "_target_", "command", "constraints"),
@@ -51,7 +52,8 @@ def make_request(jobs: Iterable[dict[str, Any]]) -> RunRequest:
     clusters: list[object] = []
     for job in jobs:
         _refuse_unknown(job, _KEYS)
-        outputs.add(_output(job.pop("output")))
+        outputs.add(output := _output(job.pop("output")))
+        _refuse_start_from(output, job["start"])
         if (cluster := job.pop("cluster")) not in clusters[:1]:
             clusters.append(cluster)
         experiment = job.pop("experiment")
@@ -94,6 +96,15 @@ def _output(value: object) -> str:
     ):
         raise InputError(f"output is {value!r}. Give a folder, such as output=results/demo.")
     return str(value)
+
+
+def _refuse_start_from(output: str, start: object) -> None:
+    for source in start if isinstance(start, list) else [start]:
+        if isinstance(source, str) and Path(source).resolve() == Path(output).resolve():
+            raise InputError(
+                f"start and output are both {output}, so each run would start from other calls. "
+                "Give another output. To continue a stored search, just raise its budget."
+            )
 
 
 def _cluster(values: object) -> ClusterSettings:

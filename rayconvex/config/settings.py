@@ -17,10 +17,10 @@ from rayconvex.study import sample_count
 from rayconvex.validation import count_of, one_of, real_number
 
 #: The settings that only a search reads, and those that only a study of a fixed design does.
-SEARCH_KEYS = ("budget", "around")
+SEARCH_KEYS = ("budget", "around", "start", "search_version")
 FIXED_DESIGN_KEYS = (
     *("estimator", "samples", "iterations", "noise", "covariance", "prior_mean"),
-    *("prior_covariance", "initial", "batch", "stop", "estimate_every", "fresh_iterations"),
+    *("prior_covariance", "initial", "stop", "estimate_every", "fresh_iterations"),
     *("refresh_every", "solver", "sampling_seed"),
 )
 #: The settings that are arrays with an entry for each design point.
@@ -36,7 +36,9 @@ _LEAST = {
     "fresh_iterations": 0,
     "refresh_every": 1,
     "budget": 1,
+    "search_version": 1,
 }
+_OPTIONAL = ("initial", "sampling_seed", "search_version")
 # What the stored columns can hold.
 _MOST_REPLICATIONS = 10**9
 
@@ -72,6 +74,8 @@ class StudySettings:
     response_range: Any = None
     budget: int = 10_000
     around: Any = None
+    start: Any = None
+    search_version: int | None = None
     #: Labels, which change no number.
     experiments: tuple[str, ...] = ()
 
@@ -84,7 +88,7 @@ class StudySettings:
         one_of(self.solver, "solver", SOLVERS)
         # Equal values get one spelling (1e4 and 10000, 0 and 0.0), so that they name one study.
         for key, least in _LEAST.items():
-            if key not in ("initial", "sampling_seed") or getattr(self, key) is not None:
+            if key not in _OPTIONAL or getattr(self, key) is not None:
                 object.__setattr__(self, key, count_of(getattr(self, key), key, least))
         object.__setattr__(self, "samples", sample_count(count_of(self.samples, "samples", 2)))
         for key in ("alpha", "indifference"):
@@ -93,8 +97,10 @@ class StudySettings:
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, as_finite(getattr(self, key), key))
         for key in ("response_range", "around"):
-            if getattr(self, key) is not None:
-                object.__setattr__(self, key, (as_finite(getattr(self, key), key) + 0.0).tolist())
+            value = getattr(self, key)
+            # `around` may be a word, which the search checks.
+            if value is not None and not (key == "around" and isinstance(value, str)):
+                object.__setattr__(self, key, (as_finite(value, key) + 0.0).tolist())
         if (self.initial or 0) + self.iterations * self.batch > _MOST_REPLICATIONS:
             raise InputError(
                 f"These settings ask for more than {_MOST_REPLICATIONS:,} replications. "

@@ -24,10 +24,6 @@ def status_counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts.get(status))
 
 
-def warn(message: str) -> None:
-    logging.getLogger(__name__).warning(message)
-
-
 class ProgressMeter(ABC):
     """While open, a thread shows `state` regularly, from `delay` seconds on, unless `quiet`."""
 

@@ -99,7 +99,9 @@ class DesignAnalysis:
         settled = stops_early and label != "undecided"
         if (scheduled or ends or settled) and iteration > self._checkpoint.estimated:
             estimate = self._estimate(study, iteration)
-            self._new.rows.append(StudyRow(iteration, estimate, label, study.assumes))
+            self._new.rows.append(
+                StudyRow(iteration, estimate, label, study.assumes, study.replications)
+            )
             self._off_schedule = not scheduled
             # A longer study skips an estimate that is off schedule, so it must leave no trace.
             if scheduled and study.memory is not self._memory:

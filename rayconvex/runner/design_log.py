@@ -112,6 +112,14 @@ class DesignLog(Log[Replications]):
     def locate(self, request: Replications, index: int, row: int, cause: str) -> Failure:
         return Failure(index, request.numbers[index], self.points[row], row, cause)
 
+    def coordinates(self, points: Any) -> Floats:
+        return np.asarray(self.points[points.astype(np.int64)])
+
+    def job_for(self, replication: int, point: Any) -> tuple[Job, int]:
+        row = int(point)
+        rows = range(row, row + 1) if self._splits else range(len(self.points))
+        return Job(self.points, self.seed, [(replication, rows)]), rows.index(row)
+
     def _stop(self, request: Replications, ahead: bool) -> int:
         return max(request.numbers.stop, request.horizon if ahead else 0)
 

@@ -7,14 +7,16 @@ from typing import Generic
 
 import numpy as np
 
+from rayconvex.comparison import Comparison
 from rayconvex.errors import RunError
+from rayconvex.isolation.inputs.names import UsedInput
 from rayconvex.policies.fixed import Replications
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.runner.context import JobExecutor
 from rayconvex.runner.log import Log, Query, Reading, cells_of
+from rayconvex.runner.repeats import LoggedCall, RepeatCheck
 from rayconvex.store.steps import Cells, Progress
-from rayconvex.wording.sentences import sentences
 
 _JOB_SECONDS, _QUEUE_SECONDS = 0.25, 2.0
 _FIRST_CALL_SECONDS = 1.0
@@ -51,7 +53,8 @@ class CallCost:
 class Evaluator(Generic[Query]):
     """Answers a study's queries from its log, and first simulates the calls that the log lacks.
 
-    Jobs go to `executor` where that pays, and otherwise run in place.
+    Jobs go to `executor` where that pays, and otherwise run in place. `command` is as for
+    `RepeatCheck`.
     """
 
     def __init__(
@@ -60,6 +63,7 @@ class Evaluator(Generic[Query]):
         problem: Problem,
         executor: JobExecutor | None = None,
         cost: CallCost | None = None,
+        command: str = "",
     ) -> None:
         self.log, self._problem, self._executor, self._cost = (
             log,
@@ -72,6 +76,10 @@ class Evaluator(Generic[Query]):
         #: How many calls it has made.
         self.calls = 0
         self._new: list[Cells] = []
+        self._check = RepeatCheck(log, problem, command)
+        # The early repeat, once it has been started.
+        self._repeat: LoggedCall | None = None
+        self._inputs: frozenset[UsedInput] = frozenset()
         self._printed = ""
         self._claims = 0
         self._running: dict[Hashable, tuple[int, Job]] = {}
@@ -92,7 +100,18 @@ class Evaluator(Generic[Query]):
                 raise RunError(self._failure[1])
             self._work(request, deadline)
             worked = True
+        if worked and not self._repeat and (call := self._check.due()):
+            self._repeat = call
+            if self._executor and self._running:
+                self._running[self._executor.start(call.job)] = self._claims, call.job
+            else:
+                self._check.record(call, self._problem.run(call.job))
         return reading
+
+    def finish(self, witness: Comparison | None) -> None:
+        """Make the repeated calls that a finished study owes. One that added nothing owes none."""
+        if self.calls:
+            self._check.at_the_end(witness)
 
     def wind_down(self, deadline: float) -> bool:
         """Start nothing more, keep what has begun, and say whether all of that has ended."""
@@ -108,13 +127,18 @@ class Evaluator(Generic[Query]):
         """Put all that is new since the last time into `progress`."""
         progress.simulated, self._new = self._new, []
         progress.printed, self._printed = self._printed, ""
-        progress.outputs, progress.problem_warnings = self.log.outputs, sentences(self._notices)
+        progress.repeats, self._check.new = self._check.new, []
+        progress.outputs = self.log.outputs
+        progress.problem_warnings = (*self._check.notices(), *self._notices)
+        progress.inputs = self._inputs
 
     def _has_earlier_jobs(self, order: int) -> bool:
         return any(other < order for other, _ in self._running.values())
 
     def _work(self, request: Query, deadline: float) -> None:
         """Start as many jobs as pay and wait for one, or else run one in place."""
+        if not self._claims:
+            self._check.before_adding()
         unsure = isinstance(request, Replications) and request.may_stop_early
         width, most = self._width(request)
         depth = 2 if unsure else self._cost.jobs_in_a_queue
@@ -155,6 +179,9 @@ class Evaluator(Generic[Query]):
 
     def _accept(self, order: int, job: Job, simulated: Simulated) -> None:
         """Append a job's results to the log, and note its failure if it had one."""
+        if self._repeat and job is self._repeat.job:
+            self._check.record(self._repeat, simulated)
+            return
         values, failures = simulated.values, {}
         if simulated.failure is None:
             self._cost.record(len(values), simulated.seconds)
@@ -169,9 +196,10 @@ class Evaluator(Generic[Query]):
             drew = np.append(simulated.drew, [False] * len(failures)).astype(bool)
             where = self.log.where(job, rows)
             cells = Cells(numbers, where, values, simulated.outputs, failures, drew=drew)
-            self.log.append(cells)
+            self.log.add(cells)
             self._new.append(cells)
             self.calls += count
         self.log.release(job)
+        self._inputs |= simulated.inputs
         self._notices |= dict.fromkeys(simulated.notices)
         self._printed = (self._printed + simulated.printed)[-_MOST_PRINTED:]

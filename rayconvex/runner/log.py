@@ -1,16 +1,18 @@
 """The observations of one problem, design and seed. Every analysis reads them from here."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.problems.calls import Job
-from rayconvex.store.steps import Cells
+from rayconvex.store.steps import Cells, RepeatedCall
 
 Query = TypeVar("Query")
+_RECENT_CALLS = 5_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,27 @@ class Log(ABC, Generic[Query]):
         self.seed = seed
         #: The names of the simulator's numbers: empty for a plain number, None until it is known.
         self.outputs: tuple[str, ...] | None = None
+        #: The calls that were made a second time, as a check.
+        self.repeats: list[RepeatedCall] = []
+        #: The latest few thousand calls, of which one may be repeated.
+        self.recent: deque[Cells] = deque()
+        self._recent_count = 0
+
+    def add(self, cells: Cells) -> None:
+        """`append` the calls, and keep them among the `recent` ones."""
+        self.append(cells)
+        self.recent.append(cells)
+        self._recent_count += len(cells)
+        while self._recent_count - len(self.recent[0]) >= _RECENT_CALLS:
+            self._recent_count -= len(self.recent.popleft())
+
+    def coordinates(self, points: Any) -> Floats:
+        """The (n, d) coordinates for the `points` of some cells."""
+        return np.asarray(points)
+
+    def job_for(self, replication: int, point: Any) -> tuple[Job, int]:
+        """The least job that makes one cell, and that cell's place in it."""
+        return Job(point[None], self.seed, [(replication, range(1))], alone=True), 0
 
     @abstractmethod
     def append(self, cells: Cells) -> None:

@@ -14,7 +14,10 @@ from rayconvex.question import Question
 from rayconvex.study import Study
 
 if TYPE_CHECKING:
-    from rayconvex.policies.search import Search
+    from rayconvex.policies.search import SearchPolicy
+
+#: The values of `design` that choose their own points.
+SEARCH_KINDS = ("search", "diagnose")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +76,19 @@ class SearchMethod:
     question: Question
     #: The other keyword arguments of `Search`.
     options: dict[str, Any]
+    #: Whether it asks about all the shapes at once.
+    diagnoses: bool = False
 
     parts = 1
 
-    def search(self, problem: Problem, budget: int, seed: int) -> "Search":
-        from rayconvex.policies.search import Search
+    def search(self, problem: Problem, budget: int, seed: int) -> "SearchPolicy":
+        from rayconvex.policies.diagnosis.policy import DiagnosisPolicy
+        from rayconvex.policies.search import SearchPolicy
 
+        policy = DiagnosisPolicy if self.diagnoses else SearchPolicy
         assert problem.domain is not None
         options = {**self.question.arguments(), **self.options}
-        return Search(problem.domain, budget, seed, common_random_numbers=problem.common, **options)
+        return policy(problem.domain, budget, seed, common_random_numbers=problem.common, **options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +107,8 @@ class StudyPlan:
     iterations: int
     #: How many runs of the simulator one call averages.
     runs: int = 1
+    #: A random token, which the studies of one command have in common.
+    command: str = ""
 
     @property
     def most_calls(self) -> int:

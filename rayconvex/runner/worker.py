@@ -144,7 +144,8 @@ class Worker:
             log.has_one_reader = plan.log not in self._logs
             analysis = self._study(plan, method, problem, log.points, checkpoint)
         cost = self._call_costs.setdefault(plan.problem, CallCost())
-        evaluator = Evaluator(log, problem, self._context.job_executor(plan.problem), cost)
+        executor = self._context.job_executor(plan.problem)
+        evaluator = Evaluator(log, problem, executor, cost, plan.command)
         return Loop(plan.id, analysis, evaluator, problem.response_key)
 
     def _log(self, plan: StudyPlan, problem: Problem) -> Log[Any]:
@@ -161,7 +162,8 @@ class Worker:
                     points = self._unsent_points = plan.method.points(problem, plan.seed)
                 log = DesignLog(plan.seed, np.array(points), problem.splits_by_point)
             for cells in stored.cells:
-                log.append(cells)
+                log.add(cells)
+            log.repeats = list(stored.repeats)
             del self._stored[plan.log]
         # An assignment lists the studies of one log together.
         if self._queue and self._queue[0][0].log == plan.log:

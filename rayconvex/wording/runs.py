@@ -28,3 +28,16 @@ def estimate_failed(iteration: int, cause: str) -> str:
         f"({cause.rstrip('.')}). The verdict does not depend on it. Another `estimator` may work, "
         "and needs no new calls."
     )
+
+
+@words
+def repeated_call_differs(place: str, values: list[float]) -> str:
+    digits = next(n for n in range(4, 18) if len({f"{value:.{n}g}" for value in values}) == 2)
+    first, second = (f"{value:.{digits}g}" for value in values)
+    return (
+        f"A repeated call gave another value: {first} and then {second} at {place}, with the same "
+        "random numbers. If the simulator keeps state between calls (a queue that is not emptied, "
+        "a global, a cache, a file), the verdict may be wrong: start each call afresh. If it only "
+        "has randomness of its own (another generator, a timing), the verdict holds, but a later "
+        "change of the model cannot be noticed."
+    )

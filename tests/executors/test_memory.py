@@ -72,7 +72,7 @@ def test_it_fails_its_study_with_that_cause_and_spares_the_next(cluster, probe, 
     failed, other = sorted(stored(probe.work / "results"), key=lambda record: record.status)
     assert (failed.status, other.status) == ("failed", "finished")
     assert "after 2 tries without progress: its node ran out of memory" in failed.error
-    assert probe.values().count(greedy) == 2
+    assert [value for *_, value in probe.calls()].count(greedy) == 2
 
     probe.clear(f"eat-{greedy!r}")
     with accounting(cluster, probe), cluster.run(command, probe.work) as running:

@@ -62,7 +62,7 @@ def test_a_sweep_waits_while_all_cpus_are_held_and_finishes_on_one(cluster, prob
         running.succeed()
     # Its tasks never began, and their work was done once, on the one CPU.
     assert len({process for _, process, _ in probe.calls()}) == 1
-    assert len(set(probe.values())) == len(probe.values())
+    assert probe.repeats() == 3  # The check of each log.
     assert_same_rows(probe.work / "results", tmp_path / "whole")
 
 
@@ -92,7 +92,7 @@ def test_a_sweep_that_fills_the_cluster_makes_way_and_repeats_no_call(
             assert "finished" not in {record.status for record in stored(probe.work / "a")}
             probe.set("pause", 0)
             assert "stored state" not in first.succeed() + second.succeed()
-    assert len(set(probe.values())) == len(probe.values())
+    assert probe.repeats() == 4  # The check of each log.
     for name, sweep in sweeps.items():
         run_here(sweep, tmp_path / name)
         assert_same_rows(probe.work / name, tmp_path / name)

@@ -140,7 +140,7 @@ def test_a_slow_simulator_is_fanned_out_and_no_call_is_repeated(sweep, probe, tm
     sweep(command, tmp_path / "out")
     hurried.result()
     assert_same_rows(tmp_path / "out", tmp_path / "here")
-    assert sorted(probe.values()) == values
+    assert (sorted(probe.values()), probe.repeats()) == (values, 1)
 
 
 @pytest.mark.parametrize("fan_out", ["never", "always"])
@@ -161,7 +161,7 @@ def test_a_failing_study_keeps_its_work_and_spares_the_others(sweep, probe, tmp_
         probe.clear(fault)
     probe.forget()
     sweep(command, tmp_path / "out", fan_out=fan_out)
-    assert set(probe.values()) <= set(values[6 * 9 : 6 * 13])
+    assert set(probe.values()[1:]) <= set(values[6 * 9 : 6 * 13])
     assert_same_rows(tmp_path / "out", tmp_path / "here")
 
 
@@ -199,7 +199,9 @@ def test_a_study_whose_process_keeps_dying_is_given_up(sweep, probe, tmp_path):
 
     def kill():
         for tries in 1, 2:
-            wait_until(lambda tries=tries: probe.values().count(fatal) == tries)
+            wait_until(
+                lambda tries=tries: [value for *_, value in probe.calls()].count(fatal) == tries
+            )
             worker_above([pid for _, pid, value in probe.calls() if value == fatal][-1]).kill()
 
     killed = in_background(kill)
@@ -207,7 +209,7 @@ def test_a_study_whose_process_keeps_dying_is_given_up(sweep, probe, tmp_path):
     killed.result()
     assert (failed.status, other.status) == ("failed", "finished")
     assert "after 2 tries" in failed.error
-    assert probe.values().count(fatal) == 2
+    assert [value for *_, value in probe.calls()].count(fatal) == 2
 
 
 def test_an_edit_during_a_sweep_does_not_reach_its_studies(sweep, probe, tmp_path):

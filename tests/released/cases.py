@@ -27,7 +27,7 @@ OWN = (
     "problem.response=cost"
 )
 RUN = "run cluster.executor=local output=out iterations=4"
-SEARCH = "search cluster.executor=local output=out"
+SEARCH = "search cluster.executor=local output=out search_version=1"
 ESTIMATORS = "auto,vanilla,change_of_measure,acceptance_rejection,conditional,tilted"
 
 COMMANDS = {
@@ -79,7 +79,7 @@ def command(line):
 
 
 def python_search(function, bounds, **arguments):
-    found = rc.search(function, bounds, **arguments)
+    found = rc.search(function, bounds, search_version=1, **arguments)
     numbers = attributes(found, ("label", "calls", "bound", "share", "region", "assumes", "points"))
     numbers["witness"] = attributes(found.witness, COMPARISON)
     return numbers_of(numbers), f"{found}\n"

@@ -1,13 +1,13 @@
 """A simulator that logs its calls, and that a test can slow, hold or break from outside.
 
-All that is set in the environment or in files, so it is no part of the study's identity.
+All that is set in the environment or in files, which `problem.ignore` keeps out of its identity.
 """
 
 import os
 import time
 from pathlib import Path
 
-TARGET = "problem._target_=probe.cost problem.bounds=[[0,1]]"
+TARGET = "problem._target_=probe.cost problem.bounds=[[0,1]] problem.ignore=[PROBE_*,pause,calls]"
 
 
 def cost(point, rng):
@@ -56,7 +56,12 @@ class Probe:
         return [(node, int(pid), float(value)) for node, pid, value in map(str.split, lines)]
 
     def values(self):
-        return [value for _, _, value in self.calls()]
+        """The distinct values, in the order in which they first came."""
+        return list(dict.fromkeys(value for _, _, value in self.calls()))
+
+    def repeats(self):
+        """How many calls gave a value that had come before."""
+        return len(self.calls()) - len(self.values())
 
     def set(self, name, content=""):
         (self.folder / "next").write_text(str(content))

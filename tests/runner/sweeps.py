@@ -10,14 +10,10 @@ from threadpoolctl import threadpool_limits
 from rayconvex.api.sweeping import GivenSettings, register
 from rayconvex.config.planning import plan_studies
 from rayconvex.estimators.blocks import in_process
-from rayconvex.runner.dispatch import Listener, Sweep
+from rayconvex.runner.dispatch import Sweep
 from rayconvex.runner.problem_cache import ProblemCache
 from rayconvex.runner.worker import Worker
 from rayconvex.store.writer import ResultsWriter
-
-
-def refuse_warning(message):
-    raise AssertionError(f"unexpected warning: {message}")
 
 
 def request_of(command, config_dir=None, config_name=None, multirun=True):
@@ -30,14 +26,14 @@ def plans_of(command, **options):
 
 
 @contextmanager
-def opened(command, folder, warn=refuse_warning, retries=3):
+def opened(command, folder, retries=3):
     """A sweep that is entered in its folder and has not begun, with its problems."""
     with ProblemCache() as problem_cache:
         studies = plan_studies(request_of(command).studies, problem_cache)
-        with ResultsWriter(folder, warn) as writer:
+        with ResultsWriter(folder) as writer:
             plans, records = register(writer, studies)
             yield (
-                Sweep(plans, problem_cache.recipes, records, writer, Listener(), retries),
+                Sweep(plans, problem_cache.recipes, records, writer, retries=retries),
                 problem_cache,
             )
 
@@ -58,9 +54,9 @@ class OneAtATime:
         return None
 
 
-def run_here(command, folder, steps=None, warn=refuse_warning):
+def run_here(command, folder, steps=None):
     """Run to the end, or else break off after `steps` of the shortest steps that do something."""
-    with threadpool_limits(1), opened(command, folder, warn) as (sweep, problem_cache):
+    with threadpool_limits(1), opened(command, folder) as (sweep, problem_cache):
         worker, left = Worker(OneAtATime(problem_cache)), steps or math.inf
         while left and (assignment := sweep.take()):
             worker.begin(assignment)

@@ -36,7 +36,7 @@ def test_rows_are_those_of_the_library_on_the_same_data(tmp_path):
     np.testing.assert_array_equal(results.points(record), points)
     np.testing.assert_array_equal(results.observations(record), data)
     np.testing.assert_allclose(results.means(record)[0], data.mean(axis=0))
-    assert record.result == study.verdict()
+    assert record.result == study.result()
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -116,7 +116,7 @@ def test_a_failure_loses_no_earlier_replication(tmp_path, probe, replication):
     probe.forget()
     (record,) = run_here(command, tmp_path / "broken")
     assert (record.status, record.error) == ("finished", None)
-    assert set(probe.values()) <= set(values[6 * replication :])
+    assert set(probe.values()[1:]) <= set(values[6 * replication :])  # The first checks the model.
     assert_same_rows(tmp_path / "broken", tmp_path / "whole")
 
 
@@ -126,9 +126,11 @@ def test_no_stored_value_is_simulated_twice_even_within_a_replication(tmp_path, 
     run_here(command, tmp_path / "whole")
     values = probe.values()
     probe.forget()
+    commands = 1
     while run_here(command, tmp_path / "pieces", steps=2)[0].status == "running":
-        pass
+        commands += 1
     assert probe.values() == values
+    assert probe.repeats() <= commands
     assert_same_rows(tmp_path / "pieces", tmp_path / "whole")
 
 
@@ -167,5 +169,5 @@ def test_a_failed_estimate_costs_neither_the_verdict_nor_the_other_rows(
     assert "could not be estimated, last in iteration 4 (ValueError: scale < 0)" in printed
     found, expected = rows(tmp_path / "fragile"), rows(tmp_path / "sound")
     assert found.probability.isna().tolist() == [False, True, False, True]
-    assert found.verdict.equals(expected.verdict)
+    assert found[["verdict", "replications"]].equals(expected[["verdict", "replications"]])
     assert rc.report(tmp_path / "fragile").exists()

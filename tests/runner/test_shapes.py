@@ -48,6 +48,13 @@ def test_a_log_scale_makes_a_geometric_design_and_asks_on_that_scale():
     assert record.log != plans_of(GRID)[0].plan.log
 
 
+def test_given_points_share_their_calls_between_scales():
+    points = "problem.names=[a,b] design.points=[[1,1],[4,1],[16,1]]"
+    plain, logged = plans_of(f"{RUN} {points} problem.log_scale=null,[a]")
+    assert plain.plan.log == logged.plan.log
+    assert plain.plan.id != logged.plan.id
+
+
 def test_along_means_another_study_once_the_names_are_swapped():
     plans = plans_of(f"{RUN} design=grid along=[a] problem.names=[a,b],[b,a]")
     assert len({study.plan.id for study in plans}) == 2

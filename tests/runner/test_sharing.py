@@ -15,15 +15,15 @@ def command(text):
     return main(text.split())
 
 
-def test_no_call_is_repeated_across_a_sweep_or_by_other_analyses(tmp_path, probe, capsys):
+def test_only_the_check_is_repeated_across_a_sweep_or_by_other_analyses(tmp_path, probe, capsys):
     common = f"run -m {TARGET} output={tmp_path / 'out'} iterations=5"
     assert command(f"{common} estimator=vanilla,conditional,tilted,auto") == 0
-    assert len(probe.values()) == 6 * (7 + 5)
+    assert (len(probe.values()), probe.repeats()) == (6 * (7 + 5), 1)
     for other in ("samples=7", "alpha=0.1,0.2", "indifference=1", "stop=verdict", "noise=pooled"):
         assert command(f"{common} {other} assume=normal") == 0
-    assert len(probe.values()) == 6 * (7 + 5)
+    assert (len(probe.values()), probe.repeats()) == (6 * (7 + 5), 1)
     assert command(f"{common} batch=2,3") == 0
-    assert len(probe.values()) == len(set(probe.values())) == 6 * (7 + 15)
+    assert (len(probe.values()), probe.repeats()) == (6 * (7 + 15), 2)
 
 
 def test_a_study_on_a_shared_log_has_the_rows_that_it_has_alone(tmp_path):
@@ -88,11 +88,12 @@ def test_calls_side_by_side_give_the_same_rows_and_are_all_kept(tmp_path, probe,
     assert len({process for _, process, _ in probe.calls()}) > 1
     probe.clear("pause")
     run_here(f"{TARGET} iterations=20", tmp_path / "3")
-    assert len(probe.values()) == len(set(probe.values())) == 6 * 27
+    assert (len(probe.values()), probe.repeats()) == (6 * 27, 2)
 
 
 def test_a_dry_run_counts_the_calls_and_makes_none(tmp_path, probe, capsys):
     settings = {"problem._target_": "probe.cost", "problem.bounds": [[0, 1]], "iterations": 3}
+    settings["problem.ignore"] = ["PROBE_*", "pause", "calls"]
     sweep, output = {"batch": [1, 2], "seed": [0, 1]}, tmp_path / "out"
     before = rc.run(settings, sweep, output, dry_run=True)
     assert before.calls_needed.tolist() == [60, 60, 78, 78]
@@ -109,7 +110,7 @@ def test_a_dry_run_counts_the_calls_and_makes_none(tmp_path, probe, capsys):
     after = rc.run(settings, sweep, output, dry_run=True)
     assert after.calls_stored.tolist() == [60, 0, 60, 0]
     rc.run(settings, sweep, output)
-    assert len(probe.values()) == 156
+    assert (len(probe.values()), probe.repeats()) == (156, 3)
 
 
 def test_new_names_reword_the_same_study_without_simulating(tmp_path, probe):
@@ -136,6 +137,7 @@ def test_the_calls_made_before_ctrl_c_are_kept(tmp_path, probe, monkeypatch):
     assert len(probe.values()) >= 6 * 8
     assert command(line) == 0
     assert len(probe.values()) == 6 * 12
+    assert probe.repeats() <= 2
 
 
 def test_a_problems_own_warnings_reach_the_user(tmp_path, capsys):

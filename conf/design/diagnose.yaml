@@ -1,0 +1,2 @@
+# No fixed design: ask about every shape at once. `rayconvex diagnose` chooses this.
+kind: diagnose
