@@ -1,7 +1,6 @@
 """The paper's Algorithm 1: observe, update the posterior, estimate the probability of convexity."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayconvex.arrays import Floats, as_floats
+from rayconvex.compiled import work_clock
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.estimators.blocks import BlockMap, in_process
@@ -290,9 +290,9 @@ class Study:
         """
         self._require_posterior()
         if self._estimate is None:
-            started = time.perf_counter()
+            started = work_clock()
             outcome = self._run_estimator()
-            self._estimate = self._describe(outcome, time.perf_counter() - started)
+            self._estimate = self._describe(outcome, work_clock() - started)
             self.memory = outcome.memory
         return self._estimate
 
