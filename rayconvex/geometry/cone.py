@@ -154,7 +154,7 @@ class Cone:
             return not factor.any()
         allowed = self._tolerances(np.append(factor, 0.0)[None], blur)[0]
         if not self.faces:
-            return bool(np.abs(self.listed.slack(factor)).max(initial=0.0) <= allowed)
+            return bool(self.listed.spreads(factor).max() <= allowed)
         return all(
             np.abs(face.detrended(factor[face.members].T)).max(initial=0.0) <= allowed
             for face in self.faces

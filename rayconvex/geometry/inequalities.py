@@ -9,6 +9,9 @@ import numpy as np
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.geometry import slacks
 
+# Numbers that `spreads` holds in memory at once.
+_MOST_NUMBERS = 2**22
+
 
 @dataclass(frozen=True)
 class Inequalities:
@@ -120,6 +123,9 @@ class Inequalities:
     def spreads(self, factor: Floats, order: int = 2) -> Floats:
         """The norms of the rows of `normals`, without an r × r matrix for a diagonal."""
         if factor.ndim == 2:
+            if len(self) > 1 and len(self) * factor.shape[1] > _MOST_NUMBERS:
+                halves = self[: len(self) // 2], self[len(self) // 2 :]
+                return np.concatenate([half.spreads(factor, order) for half in halves])
             total = (np.abs(self.slack(factor)) ** order).sum(axis=1)
         else:
             total = np.abs(self.weights.sum(axis=1) * factor[self.points]) ** order

@@ -13,6 +13,8 @@ SINGLE_PRECISION = 8 * float(np.finfo(np.float32).eps)
 # The same error, in steps from one single-precision number to the next.
 _STEPS = 8
 _MOST_VALUES = 300
+# Steps from this size up, such as halves and thirds, are more likely the function's own.
+_SIMPLE_FRACTION = 2**-8
 
 
 def possible_rounding(means: Floats, values: Floats) -> Floats:
@@ -40,11 +42,10 @@ def rounding_step(values: Floats) -> float:
     step = _common_divisor(np.sort(np.diff(distinct)).tolist(), 4 * EPSILON * size)
     with np.errstate(over="ignore"):
         unchanged = bool((distinct.astype(np.float32) == distinct).all())
-    if not unchanged and abs(step - float(f"{step:.2g}")) <= 1e-6 * step:
-        return 0.0
+    short = abs(step - float(f"{step:.2g}")) <= 1e-6 * step  # As of counts and prices.
     # Scaling keeps the step's share of the values. A shift leaves it tiny beside their spread.
-    scaled = 2**-26 * size <= step <= 2**-22 * size
-    shifted = step < 2**-13 * spread and step < 1
+    scaled = 2**-26 * size <= step <= 2**-22 * size and (unchanged or not short)
+    shifted = step < min(2**-13 * spread, _SIMPLE_FRACTION) and not short
     return step if scaled or shifted else 0.0
 
 

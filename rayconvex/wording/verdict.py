@@ -121,10 +121,11 @@ def offset_hides_shape() -> str:
 
 @words
 def shape_shown_on_few_points(shape: str, tested: int, dim: int) -> str:
+    more = "points that lie between others" if shape.endswith(("convex", "concave")) else "points"
     return (
         f"Only {counted(tested, 'point')} {'was' if tested == 1 else 'were'} tested, in "
         f"{counted(dim, 'dimension')}, so a place where it is not {shape} is easily missed. "
-        "Add points that lie between others."
+        f"Add {more}."
     )
 
 

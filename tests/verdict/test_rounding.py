@@ -44,6 +44,8 @@ def test_only_single_precision_has_a_step(rng):
     assert rounding_step(0.37 * np.float32(1000 + x).astype(float)) == pytest.approx(0.37 / 2**14)
     for values in x, 1e9 + x, (1e5 + 100 * x).round(2), (1e6 * x).round(), (30 * x).round() / 7:
         assert rounding_step(values) == 0
+    for denominator in 2, 3, 8, 100:
+        assert rounding_step((6000 * denominator * x).round() / denominator) == 0
 
 
 @pytest.mark.parametrize("count", [5, 41])
