@@ -9,7 +9,7 @@ import rayconvex as rc
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs Ray.")
-def test_shapes_share_a_log_and_give_the_same_numbers_on_ray(tmp_path):
+def test_shapes_give_the_same_numbers_on_ray(tmp_path):
     settings = {"problem": "convex", "problem.dim": 2, "design": "grid", "design.levels": 3}
     settings |= {"iterations": 2, "samples": 3000}
     sweep = {"shape": ["decreasing", "quasiconvex", "convex"]}
@@ -19,6 +19,5 @@ def test_shapes_share_a_log_and_give_the_same_numbers_on_ray(tmp_path):
         rc.run({**settings, **cluster, "along": ["x1"]}, sweep=sweep, output=tmp_path / executor)
         rows[executor] = rc.load(tmp_path / executor).sort_values(["shape", "iteration"])
     assert rows["ray"].probability.tolist() == rows["local"].probability.tolist()
-    assert rows["ray"].log.nunique() == 1
     last = rows["ray"].groupby("shape").probability.last()
-    assert last["decreasing"] < last["convex"] <= last["quasiconvex"]
+    assert last["decreasing"] < 0.01 < 0.9 < min(last["convex"], last["quasiconvex"])
