@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rayconvex.results import Result
 from rayconvex.wording.assumptions import ASSUMED
 from rayconvex.wording.html import escaped
+from rayconvex.wording.questions import subject
 
 if TYPE_CHECKING:  # `check` words its answer without loading the store.
     from rayconvex.store.record import StudyRecord
@@ -60,7 +61,10 @@ def from_a_table(record: StudyRecord) -> bool:
 def badge_of(result: Result | None) -> Badge:
     if result is None:
         return Badge("none", "no answer")
-    return Badge(result.outcome, result.label, result.assumes)
+    label = result.label
+    if result.outcome == "holds":  # The bare label would claim it of all the inputs.
+        label = subject(result.question)
+    return Badge(result.outcome, label, result.assumes)
 
 
 def outcome_of(record: StudyRecord) -> str:

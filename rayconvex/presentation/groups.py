@@ -8,6 +8,7 @@ from rayconvex.estimators import ESTIMATORS
 from rayconvex.presentation.plaintext import short, value_text
 from rayconvex.store.label_keys import label_keys
 from rayconvex.store.record import StudyRecord
+from rayconvex.wording.questions import on_log_scale, subject
 
 Values = tuple[str, ...]
 Item = TypeVar("Item")
@@ -48,7 +49,8 @@ class StoredSweep:
 
 def shape_of(records: Iterable[StudyRecord]) -> str:
     """What is asked, to complete "the probability that it is ..."."""
-    shapes = {record.result.question.shape.title for record in records if record.result}
+    questions = {record.result.question for record in records if record.result}
+    shapes = {subject(question) + on_log_scale(question) for question in questions}
     return shapes.pop() if len(shapes) == 1 else "of the shape asked about"
 
 

@@ -123,6 +123,11 @@ def _for_refuted(result: Result) -> str:
             f"{_DIAGNOSE} To see how far it is {result.question.shape.title} about the best "
             f"point, {how} `around=best`."
         )
+    if result.basin is None and result.basin_indifference:
+        amount = rounded_up(result.basin_indifference)
+        return (
+            f"repeat the command with `indifference={amount}`, if an error that large is no harm."
+        )
     if any(result.integer) or not _is_about_convexity(result):
         return _DIAGNOSE
     if result.basin is None:
