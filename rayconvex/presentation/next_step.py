@@ -125,9 +125,7 @@ def _for_refuted(result: Result) -> str:
         )
     if result.basin is None and result.basin_indifference:
         amount = rounded_up(result.basin_indifference)
-        return (
-            f"repeat the command with `indifference={amount}`, if an error that large is no harm."
-        )
+        return f"repeat the command with `indifference={amount}`, if such an error is harmless."
     if any(result.integer) or not _is_about_convexity(result):
         return _DIAGNOSE
     if result.basin is None:
