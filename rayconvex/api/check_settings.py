@@ -46,7 +46,8 @@ class CheckSettings:
 
     def arguments(self) -> dict[str, Any]:
         """Undo `checked`."""
-        asked = {k: v for k, v in self.question.arguments().items() if k not in _FROM_THE_TABLE}
+        asked = {"along": None, "log_scale": None, **self.question.arguments()}
+        asked = {name: value for name, value in asked.items() if name not in _FROM_THE_TABLE}
         rest = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         return {"noise": self.noise, **asked, **rest}
 

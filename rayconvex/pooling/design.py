@@ -74,7 +74,9 @@ class PooledDesign:
         if "whole" not in kinds:  # A cap does not violate every shape. This sum always does.
             rows, coefficients = self.cone.fixed.terms()
             kinds.insert(0, "whole")
-            contrasts.insert(0, np.bincount(rows.ravel(), -coefficients.ravel(), count))
+            contrasts.insert(
+                0, np.asarray(np.bincount(rows.ravel(), -coefficients.ravel(), count), float)
+            )
         shares = [1 / (kinds.count(kind) * len(set(kinds))) for kind in kinds]
         return np.array(contrasts), np.array(shares)
 

@@ -55,7 +55,7 @@ def _convex_fit(x: Floats, values: Floats, weights: Floats) -> Floats:
     fit = _spline(x, values, weights, knots)
     tolerance = _TOLERANCE * (x[-1] - x[0]) * (weights @ np.abs(values))
     error = np.inf
-    while (reached := weights @ (values - fit) ** 2) < error:
+    while (reached := float(weights @ (values - fit) ** 2)) < error:
         error, gains = reached, _kink_gains(x, weights * (values - fit))
         starts = np.flatnonzero(knots)[:-1]
         best = np.repeat(np.maximum.reduceat(gains, starts), np.diff(starts, append=len(x)))

@@ -16,7 +16,7 @@ def with_inputs(names: Sequence[str], points: Floats, columns: Mapping[str, Any]
     return pd.DataFrame({**dict(zip(labels, points.T, strict=True)), **columns})
 
 
-class CountedFrame(pd.DataFrame):  # type: ignore[misc]
+class CountedFrame(pd.DataFrame):
     """A DataFrame that, used as a number, is its count of values.
 
     `Answer.observations` was released as that count, and programs still compare it, add it up and
@@ -29,7 +29,7 @@ class CountedFrame(pd.DataFrame):  # type: ignore[misc]
     def __index__(self) -> int:
         return self.value_count
 
-    def __bool__(self) -> bool:
+    def __bool__(self) -> bool:  # type: ignore[misc, override]
         return self.value_count > 0
 
     def __format__(self, spec: str) -> str:

@@ -63,6 +63,7 @@ def test_without_replicates_it_is_never_convex_and_says_why():
     for words in "cannot be shown to be convex", "Ruled out", "--noise-sd":
         assert words in str(answer)
     assert "Probability" not in str(answer)
+    assert "times as many rows" in answer.sentences()[-1]
 
 
 @pytest.mark.parametrize("repeats", [1, 2])
@@ -240,3 +241,23 @@ def test_the_command_prints_stores_and_reports_it(flags, tmp_path, capsys):
     assert rc.load(folder).verdict.tolist() == ["not convex"]
     assert main(["report", str(folder)]) == 0
     assert printed["witness"]["text"] in (folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "label"),
+    [
+        ([], "not convex"),
+        (["--along", "b"], "convex"),
+        (["--log-scale", "a"], "convex"),
+        (["--shape", "decreasing", "--along", "a"], "not decreasing"),
+    ],
+)
+def test_the_commands_flags_change_the_question_and_the_stored_study(
+    flags, label, tmp_path, capsys
+):
+    a, b = np.indices((3, 3)).reshape(2, -1)
+    pd.DataFrame({"a": 4**a, "b": b, "y": 2.0**a + b**2}).to_csv(tmp_path / "t.csv", index=False)
+    words = ["check", str(tmp_path / "t.csv"), "--inputs", "a,b", "--response", "y", *flags]
+    assert main([*words, "--noise-sd", "0", "--json", "--output", str(tmp_path / "out")]) == 0
+    assert json.loads(capsys.readouterr().out)["verdict"] == label
+    assert rc.load(tmp_path / "out").verdict.tolist() == [label]
