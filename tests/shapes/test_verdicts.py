@@ -162,3 +162,8 @@ def test_the_p_value_of_one_comparison_is_the_paired_t_tests(rng):
     for factor, decided in (1.01, True), (0.99, False):
         assert study.result(False, factor * expected / 0.05).decided == decided
     assert studied([1, 0], table, shape="increasing").p_value() == 1
+
+
+def test_a_steep_slope_is_not_named_in_place_of_a_hump():
+    verdict = studied(range(5), [0, 5, 0, 50, 100], covariance=0.01, shape="quasiconvex").verdict()
+    assert (verdict.witness.point, verdict.witness.excess) == (1, 5)
