@@ -22,6 +22,7 @@ def design(
     integer: bool | str | Sequence[bool] | Sequence[str] = False,
     names: Sequence[str] | None = None,
     constraints: str | Sequence[str] | None = None,
+    log_scale: Sequence[str] | None = None,
 ) -> Floats:
     """Choose points at which to observe a function, for `check` or a `Study`.
 
@@ -40,6 +41,7 @@ def design(
         names: The coordinates' names, for `integer` and `constraints`. By default x1, x2, ...
         constraints: Linear inequalities or equalities that every point meets, such as
             "s + 1 <= S".
+        log_scale: The names of the inputs to place on a log scale, as `check` will test them.
 
     Returns:
         An (r, d) array with a row for each point.
@@ -59,7 +61,7 @@ def design(
     for key, given in counts.items():
         if key != own and given is not None:
             raise InputError(f"{key} does not apply to the {design} design. Use {own}.")
-    domain = Domain.build(bounds, integer, names, constraints)
+    domain = Domain.build(bounds, integer, names, constraints, log_scale=log_scale)
     count = default_count(design, domain.dim) if counts[own] is None else counts[own]
     least = 1 if own == "segments" else 3
     return make_design(design, domain, count_of(count, own, least), whole_number(seed, "seed", 0))

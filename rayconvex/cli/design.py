@@ -37,6 +37,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="TEXT",
         help="a linear inequality or equality in the names; may be given several times",
     )
+    add("--log-scale", metavar="A,B", help="place these inputs on a log scale")
     add("--design", choices=_SIZE_FLAGS, default="midpoints", help="default: midpoints")
     add("--segments", type=int, metavar="N", help="of 3 points each (default: inputs + 1)")
     add("--levels", type=int, metavar="N", help="on each axis of a grid (default: 5)")
@@ -54,9 +55,9 @@ def main(arguments: Sequence[str]) -> int:
     flags = parser().parse_args(_with_values_attached(arguments))
 
     from rayconvex.api.design import design
-    from rayconvex.geometry.cone import ConvexCone
     from rayconvex.ingest import limits
     from rayconvex.ingest.template import coordinate_names, save_template, write_template
+    from rayconvex.question import Question
     from rayconvex.validation import whole_number
 
     bounds = _bounds(flags.bounds)
@@ -66,6 +67,7 @@ def main(arguments: Sequence[str]) -> int:
     for other in _SIZE_FLAGS.values():
         if other != own and getattr(flags, other) is not None:
             raise InputError(f"--{other} does not apply to the {flags.design} design. Use --{own}.")
+    log_scale = _split(flags.log_scale or "")
     points = design(
         bounds,
         flags.design,
@@ -73,6 +75,7 @@ def main(arguments: Sequence[str]) -> int:
         integer=_integer_flags(flags.integer, names),
         names=names,
         constraints=flags.constraint,
+        log_scale=log_scale,
         **{own: getattr(flags, own)},
     )
     limits.check_point_count(len(points), int((points != points[0]).any(axis=0).sum()))
@@ -80,18 +83,18 @@ def main(arguments: Sequence[str]) -> int:
     if flags.replications is not None:
         columns = whole_number(flags.replications, "--replications", 0)
     limits.check_table_size(len(points), len(names) + columns, "This design")
-    tested = len(ConvexCone(points).tested)
+    tested = len(Question.checked(names=names, log_scale=log_scale).cone(points).tested)
     if flags.output is None:
         write_template(sys.stdout, points, names, columns)
     else:
         save_template(flags.output.expanduser(), points, names, columns, flags.force)
-    advice = _advice(flags.output, names, len(points), tested, columns)
+    advice = _advice(flags.output, names, log_scale, len(points), tested, columns)
     show(advice, sys.stderr if flags.output is None else sys.stdout)
     return 0
 
 
 def _with_values_attached(arguments: Sequence[str]) -> list[str]:
-    """argparse would take the value in `--bounds -1:1` for a flag."""
+    """The arguments with `--bounds -1:1` as one word, since argparse would take -1:1 for a flag."""
     joined: list[str] = []
     for word in arguments:
         if joined and joined[-1] in ("--bounds", "--constraint"):
@@ -127,9 +130,13 @@ def _integer_flags(chosen: str | None, names: list[str]) -> list[bool]:
     return [name in _split(chosen) for name in names]
 
 
-def _advice(path: Path | None, names: list[str], size: int, tested: int, columns: int) -> str:
+def _advice(
+    path: Path | None, names: list[str], log_scale: list[str], size: int, tested: int, columns: int
+) -> str:
+    """What was written, how to fill it in, and the command that checks it."""
     from rayconvex.ingest.limits import MAX_CORRELATED_POINTS
     from rayconvex.ingest.roles.asking import command, flag
+    from rayconvex.ingest.template import coordinate_names
     from rayconvex.phrases import counted
 
     needed = "at least 2, and more for a sharper answer."
@@ -139,7 +146,11 @@ def _advice(path: Path | None, names: list[str], size: int, tested: int, columns
             "random numbers. With 2 or more, `check` can use a simpler model."
         )
     fill = "Fill in the columns" if columns else "Add columns"
-    inputs = f" {flag('inputs', names)}" if names[-1] != f"x{len(names)}" else ""
+    words = [command(str(path or "FILE"))]
+    if names != coordinate_names(None, len(names)):
+        words.append(flag("inputs", names))
+    if log_scale:
+        words.append(flag("log-scale", log_scale))
     return "\n".join(
         [
             f"Wrote {size:,} points{f' to {path}' if path else ''}. "
@@ -147,6 +158,6 @@ def _advice(path: Path | None, names: list[str], size: int, tested: int, columns
             f"Replications needed: {needed}",
             f"{fill} rep1, rep2, ... with one replication each, using the same random numbers all "
             "down a column. Keep every digit of the points. Then run:",
-            f"  {command(str(path or 'FILE'))}{inputs}",
+            f"  {' '.join(words)}",
         ]
     )

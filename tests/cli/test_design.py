@@ -172,3 +172,10 @@ def test_the_command_and_the_function_give_the_same_points(kind, rows):
     points = design(np.array([[0, 1], [0, 10]]), kind, seed=3)
     assert len(points) == rows
     np.testing.assert_array_equal(read_points("f").points, points)
+
+
+def test_a_design_on_a_log_scale_is_checked_on_it(capsys):
+    main(["design", "--bounds", "1:99,0:1", "--names", "a,b", "--log-scale", "a", "-o", "log.csv"])
+    first, middle, last = read_points("log.csv").points[:3]
+    assert middle == pytest.approx([(first[0] * last[0]) ** 0.5, (first[1] + last[1]) / 2])
+    assert fill_and_check(capsys, "log.csv")["log_scale"] == ["a"]

@@ -21,6 +21,7 @@ BOWL = pd.DataFrame({"x": np.repeat([2, 4, 6, 8, 10], 6)}).assign(y=lambda f: f.
     ("name", "flags", "expected", "said"),
     [
         ("01-indexed-summary.csv", {}, ("convex", 5, 60), ""),
+        ("02-few-ties.csv", {"inputs": "tonnes", "response": "cost"}, ("undecided", 30, 36), ""),
         (
             "03-idle-settings.csv",
             {"inputs": "param_max_depth", "shape": "concave", "count": 5}

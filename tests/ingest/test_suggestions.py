@@ -149,3 +149,25 @@ def test_an_input_that_is_there_twice_is_suggested_once():
 def test_raw_data_with_no_setting_get_no_command():
     frame = pd.DataFrame({"metric.score": Y, "metric.rawData.1": Y + A, "metric.rawData.2": Y - A})
     assert reading(frame) is None
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        ("x,a,b\n" + "".join(f"{i % 2},{i**0.5},{i**0.3}\n" for i in range(9)), "2 distinct"),
+        ("x,a,b\n" + "".join(f"{i % 3},{i**0.5},{i}.5\n" for i in range(9)) + "1,2 kg,3 g", "2 kg"),
+    ],
+)
+def test_a_command_that_would_be_refused_is_not_suggested(tmp_path, content, reason):
+    with pytest.raises(rc.InputError, match=f"(?s)not obvious.*{reason}") as refusal:
+        rc.check(saved(tmp_path, content))
+    assert "rayconvex check" not in str(refusal.value)
+
+
+def test_a_suggested_command_asks_the_same_question(tmp_path):
+    frame = pd.DataFrame({"a": GRID[0] * 2, "b": GRID[1] * 3, "cost": GRID_Y, "mass": C})
+    path = saved(tmp_path, pd.concat([frame, frame.assign(cost=GRID_Y + A / 9, mass=B)]).to_csv())
+    asked = {"shape": "decreasing", "along": ["a", "b"], "log_scale": ["a", "b"], "alpha": 0.01}
+    with pytest.raises(UnclearColumns):
+        rc.check(path, **asked)
+    assert followed(path, **asked).verdict == rc.check(path, "a,b", "cost", **asked).verdict

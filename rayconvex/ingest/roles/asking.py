@@ -1,4 +1,4 @@
-"""Ask the user where a table can be read in more than one way, with a command to try."""
+"""The error that asks about a table's columns, and the spelling of the command that it suggests."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -16,7 +16,19 @@ from rayconvex.system import quote
 #: Arguments of `rayconvex.check`, by name.
 Options = Mapping[str, Any]
 
-_COLUMN_LISTS = ("inputs", "response", "replicate", "by", "run", "step", "mean", "sd", "se")
+_COLUMN_LISTS = (
+    "inputs",
+    "response",
+    "replicate",
+    "by",
+    "run",
+    "step",
+    "mean",
+    "sd",
+    "se",
+    "along",
+    "log_scale",
+)
 _LONGEST_COMMAND = 4_000
 #: Notices that say that different things were taken for replications of one.
 _POOLING = ("responses_differ", "groups_pooled", "words_among_ids", "settings_unused")
@@ -91,21 +103,24 @@ class Alternative:
 
 
 def command(path: str) -> str:
+    """The start of a `check` command for this file, quoted for the user's shell."""
     return f"rayconvex check {quote(f'./{path}' if path.startswith('-') else path)}"
 
 
 def flag(name: str, columns: Iterable[str]) -> str:
+    """A flag with a list of columns, quoted first as CSV and then for the user's shell."""
     quoted = ('"' + c.replace('"', '""') + '"' if {",", '"'} & set(c) else c for c in columns)
     value = ",".join(quoted)
     return f"--{name}{'=' if value.startswith('-') else ' '}{quote(value)}"
 
 
 def _as_flag(name: str, value: Any) -> str:
+    """An argument of `rayconvex.check` as the command's flag."""
     dashed = name.replace("_", "-")
-    if value is True or name == "shape":
-        return f"--{value if name == 'shape' else dashed}"
+    if value is True:
+        return f"--{dashed}"
     if name in _COLUMN_LISTS and not isinstance(value, str):
-        return flag(name, map(str, value if isinstance(value, Iterable) else [value]))
+        return flag(dashed, map(str, value if isinstance(value, Iterable) else [value]))
     if name == "response_range":
         value = ":".join(map(str, value))
     texts = map(str, value if isinstance(value, list) else [value])
@@ -113,6 +128,7 @@ def _as_flag(name: str, value: Any) -> str:
 
 
 def _pattern(names: Sequence[str]) -> str:
+    """A pattern of the names' common start and end, with * between."""
     start = os.path.commonprefix(list(names))  # noqa: RUF071
     end = os.path.commonprefix([name[len(start) :][::-1] for name in names])  # noqa: RUF071
     return f"{start}*{end[::-1]}"
@@ -129,5 +145,6 @@ def spelled(columns: Sequence[Column], table: DataTable) -> list[str]:
 
 
 def spelled_one(columns: Sequence[Column], table: DataTable) -> str | list[str]:
+    """As `spelled`, but a lone name is not in a list."""
     names = spelled(columns, table)
     return names[0] if len(names) == 1 else names

@@ -274,7 +274,9 @@ def _guess_summaries(named: ColumnRoles, choices: ColumnChoices) -> Guess | None
         needs = "Summaries need a mean, a standard deviation (--sd) or standard error (--se), and "
         return Guess(named, NONE).doubting(NONE, f"{needs}a count.") if asked else None
     roles = replace(named, responses=(found[0].mean,), statistics=found[0])
-    counts = [] if found[0].count else [c for c in roles.unused if is_count(c, found[0].mean)]
+    counts: Columns = (
+        [] if found[0].count else [c for c in roles.unused if is_count(c, found[0].mean)]
+    )
     if not asked and _has_single_values(roles, bool(named.responses)):
         return None
     one_result = len({summary.mean for summary in found}) == 1 or found[0].mean.role == "response"
