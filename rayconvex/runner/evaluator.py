@@ -7,12 +7,12 @@ from typing import Generic
 
 import numpy as np
 
-from rayconvex.comparison import Comparison
 from rayconvex.errors import RunError
 from rayconvex.isolation.inputs.names import UsedInput
 from rayconvex.policies.fixed import Replications
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
+from rayconvex.results import Result
 from rayconvex.runner.context import JobExecutor
 from rayconvex.runner.log import Log, Query, Reading, cells_of
 from rayconvex.runner.repeats import LoggedCall, RepeatCheck
@@ -108,10 +108,10 @@ class Evaluator(Generic[Query]):
                 self._check.record(call, self._problem.run(call.job))
         return reading
 
-    def finish(self, witness: Comparison | None) -> None:
+    def finish(self, result: Result) -> None:
         """Make the repeated calls that a finished study owes. One that added nothing owes none."""
         if self.calls:
-            self._check.at_the_end(witness)
+            self._check.at_the_end(result)
 
     def wind_down(self, deadline: float) -> bool:
         """Start nothing more, keep what has begun, and say whether all of that has ended."""

@@ -6,10 +6,8 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.comparison import Comparison
 from rayconvex.errors import RunError
 from rayconvex.problems.outcomes import point_text
-from rayconvex.results import Result
 from rayconvex.runner.evaluator import Evaluator
 from rayconvex.runner.log import Failure, Query, Reading
 from rayconvex.store.steps import Progress
@@ -73,8 +71,8 @@ class Loop(Generic[Query]):
         progress = Progress(self._study)
         try:
             analysis.hand_over(progress)
-            if self.ended and not self.error:
-                self._evaluator.finish(_witness(progress.result))
+            if self.ended and progress.result and not self.error:
+                self._evaluator.finish(progress.result)
         except Exception as error:  # The observations are kept all the same.
             self.ended, self.error = True, self.error or error
             progress.rows, progress.iteration, progress.replications = [], 0, 0
@@ -117,12 +115,6 @@ class Loop(Generic[Query]):
                 known[index] = log.locate(request, index, row, cause)
         reading.failures = [known[index] for index in sorted(known)]
         return values
-
-
-def _witness(result: Result | None) -> Comparison | None:
-    """The result's witness, or the first of a diagnosis."""
-    witnesses = (result.witness, *(row.witness for row in result.diagnosis)) if result else ()
-    return next(filter(None, witnesses), None)
 
 
 def _column(outputs: tuple[str, ...], response: str | None) -> int:

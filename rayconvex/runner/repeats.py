@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from rayconvex.arrays import Floats
-from rayconvex.comparison import Comparison
 from rayconvex.errors import RunError
 from rayconvex.notices import Notice
 from rayconvex.problems.base import Problem
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.problems.outcomes import point_text
+from rayconvex.results import Result
 from rayconvex.runner.log import Log
 from rayconvex.store.steps import RepeatedCall
 
@@ -73,13 +73,20 @@ class RepeatCheck:
         """A call to repeat, unless this command has repeated one of this log."""
         return self._choose(_extreme_value) if self._is_due() else None
 
-    def at_the_end(self, witness: Comparison | None) -> None:
-        """Repeat a call at the point that weighs most in the witness, and one that is overdue."""
-        if witness and all(repeat.kind != "witness" for repeat in self._log.repeats):
+    def at_the_end(self, result: Result) -> None:
+        """Make the early repeat if it is overdue, and one where the result's witness is.
+
+        A search sets two calls of its budget aside, so it makes the second without a witness too.
+        """
+        if call := self.due():
+            self.record(call, self._problem.run(call.job))
+        witnesses = result.witness, *(row.witness for row in result.diagnosis)
+        kinds = [repeat.kind for repeat in self._log.repeats]
+        if (witness := next(filter(None, witnesses), None)) and "witness" not in kinds:
             place = witness.points[np.abs(witness.contrasts).sum(axis=0).argmax()]
             if call := self._choose(lambda points, values: _distance(points, place)):
                 self.record(call, self._problem.run(call.job), "witness")
-        if call := self.due():
+        elif result.searched and len(kinds) < 2 and (call := self._choose(_extreme_value)):
             self.record(call, self._problem.run(call.job))
 
     def record(
@@ -106,16 +113,18 @@ class RepeatCheck:
         return []
 
     def _is_due(self) -> bool:
-        return all(repeat.command != self._command for repeat in self._log.repeats)
+        """A simulator that is known to vary has nothing more to show."""
+        commands = [repeat.command for repeat in self._log.repeats]
+        return self._problem.own and self._command not in commands and not self.notices()
 
     def _choose(self, rank: Callable[[Floats, Floats], Floats]) -> LoggedCall | None:
         """The recent call that comes first by `rank(points, values)`, if one should be repeated.
 
-        Our own problems need no check, and one that is known to vary has no more to show. Among
-        equals it takes the most unusual value, as that is the likeliest to come from kept state.
+        Among equals it takes the most unusual value, as that is the likeliest to come from kept
+        state. Our own problems need no check.
         """
         log, name = self._log, self._output()
-        if not self._problem.own or self.notices():
+        if not self._problem.own:
             return None
         pieces = [cells for cells in log.recent if name in (cells.outputs or ("",))]
         columns = [cells.values[:, (cells.outputs or ("",)).index(name)] for cells in pieces]
