@@ -107,7 +107,7 @@ def _load(
     import numba
     from numba.core import event
 
-    class Notice(event.Listener):  # type: ignore[misc]
+    class CompileListener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
             if not _quiet and sys.stderr is not None:
                 with suppress(OSError, ValueError):  # A closed stream is no reason to stop.
@@ -122,7 +122,7 @@ def _load(
     except RuntimeError:  # Neither the package's folder nor HOME is writable.
         native = _jit(function, allocates)
     # This event comes only when the cache has no machine code.
-    with event.install_listener("numba:compile", Notice()):
+    with event.install_listener("numba:compile", CompileListener()):
         native.compile(tuple(map(numba.typeof, arguments)))
     return cast(Callable[..., Any], native)
 

@@ -199,11 +199,3 @@ class Cone:
             face.shrink(origin, tolerance, directions, tolerances, ends, reach)
         ends[ends[:, 0] > ends[:, 1]] = np.inf, -np.inf
         return ends
-
-
-def __getattr__(name: str) -> Any:  # Until its importers have moved to convex_cone.py.
-    if name != "ConvexCone":
-        raise AttributeError(name)
-    from importlib import import_module
-
-    return import_module("rayconvex.geometry.convex_cone").ConvexCone
