@@ -73,10 +73,10 @@ def quote(word: str) -> str:
         return shlex.quote(word)
     if re.fullmatch(r"[\w+=:./\\-]+", word):
         return word
-    # %NAME% is expanded even within quotation marks, so each % is escaped outside them.
+    # %NAME% is expanded even within quotation marks, unless some are put into the name.
     parts = word.split("%") if word.count("%") > 1 else [word]
     escaped = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", part).replace('"', '""') for part in parts)
-    return "^%".join(f'"{part}"' for part in escaped)
+    return "%".join(f'"{part}"' for part in escaped)
 
 
 def command_line(

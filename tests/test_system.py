@@ -38,7 +38,7 @@ def test_the_shell_gives_a_program_the_words_of_a_suggested_line(tmp_path):
         ("my runs\\", '"my runs\\\\"'),
         ("split*", '"split*"'),
         ('a"b', '"a""b"'),
-        ("%A%", '""^%"A"^%""'),
+        ("%A%", '""%"A"%""'),
     ],
 )
 def test_quoting_for_the_command_prompt(monkeypatch, word, typed):

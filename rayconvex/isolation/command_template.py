@@ -34,6 +34,11 @@ class CommandTemplate:
         """The axes that it names, and SEED, in order."""
         return [piece for word in self.words for piece in word if isinstance(piece, int)]
 
+    @property
+    def texts(self) -> list[str]:
+        """All of it but the slots, in order."""
+        return [piece for word in self.words for piece in word if isinstance(piece, str)]
+
     def filled(self, coordinates: Sequence[str], seed: int) -> list[str]:
         values = [*coordinates, str(seed)]
         return [

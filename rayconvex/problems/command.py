@@ -55,7 +55,7 @@ class Command(UserProblem):
         self._moved = self._moved_names()
         self._outputs: set[Path] = set()
         code = tuple(self._bundle.digests.items())
-        pieces = [piece for word in self._command.words for piece in word if isinstance(piece, str)]
+        pieces = self._command.texts
         folder, variables = self._bundle.folder, self._bundle.variables
         self._pool = ProcessPool(self.name, folder, code, self._texts(pieces), variables)
         self.tracker: InputTracker = InputTracker(
@@ -106,7 +106,10 @@ class Command(UserProblem):
         ]
         # Below 2³¹ − 1, which is the same as 0 to the most common old generators.
         seed = int(call.generator(job.seed).integers(1, 2**31 - 1))
-        return self._command.filled(coordinates, seed)
+        words = self._command.filled(coordinates, seed)
+        if system.WINDOWS:  # It would look beside Python first, and only for an .exe.
+            words[0] = str(self._original.files[words[0]].path)
+        return words
 
     def _moved_names(self) -> dict[str, str]:
         """The names that do not lead to their files on this node, with the paths that do."""

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from rayconvex import system
 from rayconvex.problems.catalog import make_problem
 
 
@@ -23,7 +24,7 @@ def write(folder):
     def write(name, text):
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(textwrap.dedent(text).lstrip("\n"))
+        path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
         path.chmod(0o755 if name.endswith(".sh") else 0o644)
         return path
 
@@ -49,6 +50,8 @@ def simulator(write, make):
 @pytest.fixture
 def script(write, make):
     """A shell script as a problem. It gets the point as $1 and the seed as $2."""
+    if system.WINDOWS:
+        pytest.skip("needs Linux")
 
     def script(source, **settings):
         write("model.sh", "#!/bin/sh\n" + textwrap.dedent(source))

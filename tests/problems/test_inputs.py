@@ -60,7 +60,6 @@ def test_all_that_a_function_reads_and_nothing_else(simulator, write, folder, mo
     }
 
 
-@pytest.mark.needs_linux
 def test_all_that_a_wrapper_runs_and_nothing_else(script, write, monkeypatch, system_kind):
     write("tools/inner.sh", f'#!/bin/sh\ncat rate.txt "$TABLE" >&2; {sys.executable} -S last.py')
     write("last.py", "import helper, os; print(os.environ.get('LEVEL', 1))")
@@ -78,7 +77,6 @@ def test_all_that_a_wrapper_runs_and_nothing_else(script, write, monkeypatch, sy
     }
 
 
-@pytest.mark.needs_linux
 def test_a_name_that_a_program_builds(script, write):
     for name in ("days/1.0.csv", "days/2.0.csv", "days/3.0.csv"):
         write(name, "1")
@@ -106,7 +104,6 @@ def test_what_is_to_be_ignored(simulator, write):
     assert inputs_of(simulator(source, ignore=["status.txt", "MY_*"])) == set()
 
 
-@pytest.mark.needs_linux
 def test_a_named_file_that_is_edited_during_the_first_call(script, write):
     write("rate.txt", "1\n")
     source = "cat $3; [ -e edited ] || { touch edited; echo 2 > $3; }"

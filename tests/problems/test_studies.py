@@ -34,7 +34,7 @@ def numbers(rows):
 
 
 def observed(output):
-    results = Results(output, pytest.fail)
+    results = Results(output)
     return {record.id: np.asarray(results.observations(record)) for record in results.studies()}
 
 

@@ -34,6 +34,7 @@ def gather_files(command: CommandTemplate, folder: Path, data_files: Sequence[st
     program = str(command.words[0][0])
     try:
         path = _executable(program, folder)
+        _check_batch_words(path, command)
         files = {program: entry(program, path, file_digest(path))}
         for name in map(data_path, data_files):
             files.setdefault(name, entry(name, folder / name, file_digest(folder / name)))
@@ -93,6 +94,16 @@ def _executable(program: str, folder: Path) -> Path:
             "its interpreter in front."
         )
     return path
+
+
+def _check_batch_words(program: Path, command: CommandTemplate) -> None:
+    """Windows runs a batch file through its shell, which would act on some characters."""
+    is_batch = system.WINDOWS and program.suffix.lower() in (".bat", ".cmd")
+    if is_batch and (found := re.search(r'[&|<>^%"\r\n]', " ".join(command.texts[1:]))):
+        raise InputError(
+            f"problem.command gives {found[0]!r} to the batch file {program.name}, where it "
+            "would not stay text. Put that word into the batch file, or run the program itself."
+        )
 
 
 def _possible_names(command: CommandTemplate, folder: Path) -> Iterator[str]:
