@@ -19,7 +19,6 @@ from rayconvex.geometry.domain import Domain
 from rayconvex.notices import Notice
 from rayconvex.problems.calls import Job, Simulated
 from rayconvex.problems.settings_reader import plain
-from rayconvex.wording.sentences import sentences
 
 #: The most runs that are averaged into one value, all of which wait in memory.
 MOST_RUNS = 1_000_000
@@ -60,10 +59,6 @@ class Problem(ABC):
     on_error: str = "fail"
     #: What the problem was made from.
     settings: Mapping[str, Any]
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return sentences(self.notices)
 
     def __enter__(self) -> Self:
         return self

@@ -11,7 +11,6 @@ import numpy as np
 from rayconvex.arrays import Bools, Floats
 from rayconvex.isolation.inputs.names import UsedInput
 from rayconvex.notices import Notice
-from rayconvex.wording.sentences import sentences
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,6 @@ class Simulated:
     drew: Bools = field(default_factory=lambda: np.zeros(0, bool))
     #: The files and variables that a user's simulator has been seen to use, in any job so far.
     inputs: frozenset[UsedInput] = frozenset()
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return sentences(self.notices)
 
     def __post_init__(self) -> None:
         if len(self.drew) != len(self.values):

@@ -13,6 +13,7 @@ import pytest
 
 from rayconvex.errors import InputError
 from rayconvex.isolation.code.fingerprint import Fingerprint
+from rayconvex.wording.sentences import sentences
 from tests.problems.helpers import run_at
 
 #: At x = 1 each of its simulators gives 1 + 2 + 3 + 4 + 5 + 6 + 7 + 8 + 2.
@@ -169,9 +170,11 @@ def test_an_imported_function_is_its_dotted_name_until_the_two_differ(module, ma
 def test_a_module_that_cannot_be_pickled_is_imported(module, make):
     model = module("import threading\nLOCK, RATE = threading.Lock(), 1")
     problem = make({"_target_": lambda x, rng: model.RATE})
-    assert (run_at(problem, [0]).values.tolist(), problem.warnings) == ([[1]], ())
+    assert (run_at(problem, [0]).values.tolist(), sentences(problem.notices)) == ([[1]], ())
     model.RATE = 2
-    assert "does not reach them" in make({"_target_": lambda x, rng: model.RATE}).warnings[0]
+    assert (
+        "does not reach them" in sentences(make({"_target_": lambda x, rng: model.RATE}).notices)[0]
+    )
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from rayconvex.errors import InputError, RunError
 from rayconvex.isolation.command_template import parse_command
 from rayconvex.isolation.processes.program_calls import read_answer
+from rayconvex.wording.sentences import sentences
 from tests.problems.helpers import run_at
 
 
@@ -21,7 +22,8 @@ from tests.problems.helpers import run_at
     ("command", "words"),
     [
         ("p --x={x} {seed}{x}", ["p", "--x=1.5", "71.5"]),
-        ("p {it's; a \"b\"} '{x} ;' a\\ b", ["p", "2", "1.5 ;", "a b"]),
+        ("p {it's; a \"b\"} '{x} ;'", ["p", "2", "1.5 ;"]),
+        pytest.param("p a\\ b", ["p", "a b"], marks=pytest.mark.needs_linux),
         ("p '{print $1}' '${HOME}' {{x}} {}", ["p", "{print $1}", "${HOME}", "{x}", "{}"]),
         ("""p '{"a":{"b":{x}}}'""", ["p", '{"a":{"b":1.5}}']),
         ("p # \\\n *", ["p", "#", "*"]),
@@ -56,6 +58,7 @@ def test_no_other_line_is_guessed_at(line):
         read_answer(line)
 
 
+@pytest.mark.needs_linux
 def test_names_and_arguments_reach_the_program_as_text(write, make, folder):
     write("my prog;.sh", "#!/bin/sh\nprintf '%s\\n' \"$@\" 1")
     tag = 'a b\'; touch made "$(touch made)" {seed}'
@@ -70,7 +73,7 @@ def test_names_and_arguments_reach_the_program_as_text(write, make, folder):
     printed = run_at(problem, [[1e16, 0.1 + 0.2]]).printed.splitlines()
     assert printed == ["10000000000000000", "--rate=0.30000000000000004", tag, "; touch made"]
     assert not (folder / "made").exists()
-    assert ["has no {seed}" in warning for warning in problem.warnings] == [True]
+    assert ["has no {seed}" in warning for warning in sentences(problem.notices)] == [True]
 
 
 @pytest.mark.parametrize("common", [True, False])
@@ -81,7 +84,7 @@ def test_seeds_are_common_to_a_replication_unless_turned_off(script, common):
     assert ((seeds > 0) & (seeds < 2**31)).all()
     assert len(np.unique(seeds)) == (8 if common else 24)
     assert (seeds == seeds[:, :1]).all() == common
-    assert (problem.warnings, done[0].printed) == ((), "")
+    assert (sentences(problem.notices), done[0].printed) == ((), "")
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
@@ -101,12 +104,12 @@ def test_a_recompiled_program_is_another_problem(write, make):
 @pytest.mark.parametrize(
     ("command", "edited"),
     [
-        ("cat a.txt", "a.txt"),
-        ("cat --config=a.txt", "a.txt"),
-        ("sh -c 'cat <a.txt; true'", "a.txt"),
-        ("cat 'b c.txt'", "b c.txt"),
-        ("env python3 sub/main.py", "sub/helper.py"),
-        ("env python3 -m sub.main", "sub/main.py"),
+        ("a.txt", "a.txt"),
+        ("--config=a.txt", "a.txt"),
+        ("-c 'cat <a.txt; true'", "a.txt"),
+        ("'b c.txt'", "b c.txt"),
+        ("sub/main.py", "sub/helper.py"),
+        ("-m sub.main", "sub/main.py"),
     ],
 )
 def test_the_files_among_its_words_are_part_of_its_identity(write, make, command, edited):
@@ -116,7 +119,7 @@ def test_the_files_among_its_words_are_part_of_its_identity(write, make, command
     identities = []
     for name in ("other.txt", "other.txt", edited):
         write(name, str(len(identities) + 2))
-        identities.append(make({"command": command, "bounds": [[0, 1]]}).identity())
+        identities.append(make({"command": f'"{sys.executable}" {command}'}).identity())
     assert identities[0] == identities[1] != identities[2]
 
 
@@ -140,6 +143,7 @@ def test_an_input_that_is_edited_during_a_run_stops_it(script, write):
         run_at(problem, [1])
 
 
+@pytest.mark.needs_linux
 def test_its_files_reach_a_node_that_lacks_them(write, make, folder):
     write("../bin/add.sh", '#!/bin/sh\necho $(($(cat "$1") + $(cat "${2#*=}") + $(cat data/c)))')
     for name, value in {"a": "1", "../bin/b": "20", "data/c": "300"}.items():
@@ -178,6 +182,7 @@ def test_a_bad_command_is_refused(script, write, settings, message):
         script("", **settings)
 
 
+@pytest.mark.needs_linux
 def test_a_programs_process_does_not_load_numpy(make):
     look = "sh -c 'grep -c numpy /proc/$PPID/maps; true'"
     assert sys.platform != "linux" or run_at(make({"command": look}), [0]).values.tolist() == [[0]]

@@ -30,6 +30,7 @@ def at_two(statement):
     ],
     ids=["hang", "segfault", "exit", "kill"],
 )
+@pytest.mark.needs_linux
 def test_a_function_that_hangs_or_crashes_fails_one_call(simulator, folder, statement, message):
     problem = simulator(at_two(statement), names=["s"], timeout=1 if statement == HANG else None)
     done = run_at(problem, [0, 1, 2, 3], [5], seed=8)
@@ -62,6 +63,7 @@ def test_a_program_that_hangs_or_crashes_fails_one_call(script, folder, statemen
     assert run_at(problem, [3]).values.tolist() == [[3]]
 
 
+@pytest.mark.needs_linux
 def test_a_kill_is_blamed_on_memory_only_if_the_system_counted_one():
     now = exit_status.memory_kills()
     assert "ran out of memory" in exit_status.exit_failure(-9, now - 1, "").cause
@@ -122,6 +124,7 @@ def test_the_line_to_paste_repeats_a_programs_call(script):
 
 @pytest.mark.parametrize("size", [10**7, pytest.param(10**9, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["program", "function"])
+@pytest.mark.needs_linux
 def test_chatter_is_cut_to_size(script, simulator, kind, size):
     chatter = f"echo first; head -c {size // 2} /dev/zero >&2; yes | head -c {size // 2}; echo last"
     if kind == "program":
@@ -143,6 +146,7 @@ def test_what_a_program_leaves_running_holds_nothing_up_and_ends_with_it(script,
     assert not processes_in(folder)
 
 
+@pytest.mark.needs_linux
 def test_closing_ends_the_calls_of_other_threads(simulator, folder):
     problem = simulator(at_two(HANG))
     with ThreadPoolExecutor(2) as threads:
@@ -154,6 +158,7 @@ def test_closing_ends_the_calls_of_other_threads(simulator, folder):
 
 
 @pytest.mark.parametrize("children_too", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.needs_linux
 def test_nothing_outlives_an_owner_that_is_killed(write, folder, children_too):
     write("model.py", at_two(HANG))
     owner = """if True:

@@ -10,6 +10,7 @@ import pytest
 
 from rayconvex.isolation.scratch import locks
 from rayconvex.problems.calls import Job
+from rayconvex.wording.sentences import sentences
 from tests.problems.helpers import run_at
 
 POINTS = np.arange(1.0, 13)[:, None] / 2
@@ -24,7 +25,9 @@ def side_by_side(*problems):
             threads.map(lambda n: problems[n % len(problems)].run(jobs[n]), range(len(jobs)))
         )
     assert [part.failure for part in done] == [None] * len(jobs)
-    warnings = " ".join({text for part in done for text in part.warnings if "at a time" in text})
+    warnings = " ".join(
+        {text for part in done for text in sentences(part.notices) if "at a time" in text}
+    )
     return np.concatenate([part.values for part in done]), warnings
 
 
@@ -45,6 +48,7 @@ def overlaps(folder):
     return bool(running[-12:].max() > 1), marks.count("+")
 
 
+@pytest.mark.needs_linux
 def test_without_the_guard_these_calls_would_go_wrong(write):
     write("model.sh", "#!/bin/sh\n" + through("model.in").replace("0.05", "0.5"))
     calls = [subprocess.Popen(["./model.sh", x], stdout=subprocess.PIPE) for x in "12"]

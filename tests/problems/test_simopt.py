@@ -9,6 +9,7 @@ from simopt.directory import problem_directory
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry import designs
 from rayconvex.problems.catalog import make_problem
+from rayconvex.wording.sentences import sentences
 from tests.problems.helpers import design, first_verdict, last_estimate, replicate
 
 # The one is binary and the other lacks its data file. Each has a test of its own.
@@ -110,9 +111,9 @@ def test_a_mixed_problem_has_its_integer_variable():
 
 
 def test_what_was_assumed_is_said():
-    assert "problem.bounds=[0,0.5]" in simopt("CNTNEWS-1").warnings[0]
-    assert not simopt("CNTNEWS-1", bounds=[0, 1]).warnings
-    assert "stochastic constraints" in simopt("SAN-2").warnings[0]
+    assert "problem.bounds=[0,0.5]" in sentences(simopt("CNTNEWS-1").notices)[0]
+    assert not sentences(simopt("CNTNEWS-1", bounds=[0, 1]).notices)
+    assert "stochastic constraints" in sentences(simopt("SAN-2").notices)[0]
 
 
 def test_the_problem_with_a_data_file_repeats_itself(tmp_path, monkeypatch):
@@ -168,3 +169,19 @@ def test_without_the_extra_the_message_says_how_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "simopt.directory", None)
     with pytest.raises(InputError, match=r"pip install 'rayconvex\[simopt\]'"):
         simopt("SAN-1")
+
+
+def test_a_solution_that_takes_its_generators_gives_the_same_numbers(monkeypatch):
+    """SimOpt's coming interface has `Solution(x, rng_list)`, and no `attach_rngs`."""
+    from simopt import base
+
+    problem, points = simopt("CNTNEWS-1", runs=2), np.array([[0.1], [0.3]])
+    released, solution = replicate(problem, points, 2), base.Solution
+
+    def coming(x, rng_list):
+        made = solution(x, problem_directory["CNTNEWS-1"]())
+        made.rng_list = rng_list
+        return made
+
+    monkeypatch.setattr(base, "Solution", coming)
+    np.testing.assert_array_equal(replicate(problem, points, 2), released)

@@ -17,6 +17,7 @@ import rayconvex as rc
 from rayconvex.errors import InputError, RunError
 from rayconvex.problems.calls import Job
 from rayconvex.streams import Purpose, stream
+from rayconvex.wording.sentences import sentences
 from tests.problems.helpers import replicate, run_at
 
 POINTS = np.array([[0.0, 1.0], [2.0, 3.0], [4.0, 5.0]])
@@ -46,7 +47,12 @@ def test_each_call_gets_the_stream_that_stored_studies_rest_on(here, vectorized,
 
     done = run_at(problem, POINTS, [4, 0], seed=5)
     assert done.values[:, 0].tolist() == [expected(n, row) for n in (4, 0) for row in range(3)]
-    assert (done.outputs, done.failure, done.warnings, done.drew.all()) == ((), None, (), True)
+    assert (done.outputs, done.failure, sentences(done.notices), done.drew.all()) == (
+        (),
+        None,
+        (),
+        True,
+    )
 
 
 @pytest.mark.parametrize("settings", [{}, {"common_random_numbers": False}, {"vectorized": True}])
@@ -190,7 +196,10 @@ def test_a_vectorized_failure_is_named(here, outcome, message):
 )
 def test_an_ignored_generator_is_noticed(here, noise, ignored):
     done = run_at(here(f"def f(x, rng): return {noise}"), POINTS)
-    assert any("without drawing from the generator" in text for text in done.warnings) == ignored
+    assert (
+        any("without drawing from the generator" in text for text in sentences(done.notices))
+        == ignored
+    )
     assert done.drew.tolist() == [not ignored] * 3
 
 

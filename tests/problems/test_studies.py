@@ -9,12 +9,13 @@ import pandas as pd
 import pytest
 
 import rayconvex as rc
+from rayconvex import system
 from rayconvex.cli.main import main
 from rayconvex.store.reader import Results
 from tests.problems.helpers import paste, processes_in
 
 slow = pytest.mark.slow
-RAY = pytest.param("ray", marks=[slow, pytest.mark.xdist_group("ray")])
+RAY = pytest.param("ray", marks=[slow, pytest.mark.needs_ray, pytest.mark.xdist_group("ray")])
 #: Notes its point, and prints a noisy bowl and its negative.
 BOWL = """
     #!/bin/sh
@@ -40,6 +41,8 @@ def observed(output):
 
 @pytest.fixture
 def bowl(write):
+    if system.WINDOWS:
+        pytest.skip("needs Linux")
     write("bowl.sh", BOWL)
     return {
         "command": "./bowl.sh {s} {S} {seed}",
@@ -91,6 +94,7 @@ def test_a_recompiled_program_gives_a_new_study(write):
 
 
 @pytest.mark.parametrize("executor", [pytest.param("local", marks=slow), RAY])
+@pytest.mark.needs_linux
 def test_the_scratch_file_gives_the_same_rows_on_one_cpu_and_on_two(folder, executor):
     shutil.copy(Path(__file__).with_name("scratch_file.py"), folder)
     problem = {"_target_": "scratch_file.cost", "bounds": [[-1, 1]]}
@@ -114,6 +118,7 @@ CRASHES = """
 
 
 @pytest.mark.parametrize("executor", ["local", RAY])
+@pytest.mark.needs_linux
 def test_the_command_stops_at_a_crash_or_skips_it(write, folder, capsys, executor):
     write("model.py", CRASHES)
     command = "run problem._target_=model.f problem.bounds=[[0,1]] problem.names=[rate] design=grid"
@@ -134,6 +139,7 @@ def test_the_command_stops_at_a_crash_or_skips_it(write, folder, capsys, executo
     assert "about to draw" in Path(log).read_text()
 
 
+@pytest.mark.needs_linux
 def test_the_command_is_taken_as_typed(write, folder):
     write("my model.sh", '#!/bin/sh\necho "$3" >> words.log; echo $2')
     typed = "problem.command='./my model.sh' {n} {seed} 'a, [b]; ${c} \"d\"=é'"
