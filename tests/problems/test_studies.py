@@ -60,7 +60,7 @@ def test_a_second_output_simulates_nothing(bowl, folder):
     second = study(bowl | {"response": "gain"}, **options)
     assert (first.verdict.iloc[-1], second.verdict.iloc[-1]) == ("convex", "not convex")
     assert (folder / "calls.log").read_text() == calls
-    assert len(calls.splitlines()) == 9 * first.replications.iloc[-1]
+    assert len(calls.splitlines()) == 9 * first.replications.iloc[-1] + 1  # One is repeated.
 
 
 @pytest.mark.parametrize("executor", ["local", RAY])
