@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any, cast
 
@@ -143,43 +142,19 @@ class Question:
         The arguments are those of `ConvexCone`. An InputError says why a design cannot serve.
         """
         # Imported late, as reading stored results needs no solvers.
-        from rayconvex.geometry.coordinates import as_points, stated_tolerance
-        from rayconvex.geometry.slices import sliced_cone
+        from rayconvex.geometry.coordinates import as_points
+        from rayconvex.shapes.design_cone import design_cone
 
-        design, shape = as_points(points, fewest=2), self.shape
+        design = as_points(points, fewest=2)
         question, key = self.for_inputs(design.shape[1]), self.cone_key(design.shape[1])
         if key is None:
-            return shape.on_design(cast(Floats, points), solver=solver, tolerance=tolerance)
+            return self.shape.on_design(cast(Floats, points), solver=solver, tolerance=tolerance)
         question.check_inputs(np.asarray((design % 1 == 0).all(axis=0)))
-        coordinates, errors = design, stated_tolerance(points, tolerance)
-        if scale := question.scale:
-            question._refuse_not_positive(design)
-            coordinates, errors = scale.forward(design), scale.tolerance(design, errors)
-        on_slice = partial(shape.on_design, solver=solver, tolerance=errors[question.varying])
-        cone = sliced_cone(design, coordinates, question.varying, on_slice)
-        if cone is None:
-            raise InputError(question._tests_nothing(len(design)))
+        cone = design_cone(
+            self.shape, points, question.names, question.varying, question.scale, solver, tolerance
+        )
         cone.key = key
         return cone
-
-    def _refuse_not_positive(self, points: Floats) -> None:
-        for name, least in zip(self.names, points.min(axis=0), strict=True):
-            if name in self.log_scale and least <= 0:
-                raise InputError(
-                    f"{name} is in log_scale, but is {least:g} at one of the points. Leave out the "
-                    "points where it is not above 0, or take it out of log_scale."
-                )
-
-    def _tests_nothing(self, count: int) -> str:
-        needs = self.shape.needs
-        if self.log_scale:
-            needs += f", on the log scale of {listed(self.log_scale)}"
-        if self.along:
-            needs += f", among points that differ only in {listed(self.along)}"
-        return (
-            f"This design tests nothing: any values on its {count:,} points are "
-            f"{self.shape.title}. It needs {needs}. Use design=grid, or `search`."
-        )
 
     def assumes(self, known_noise: bool = False) -> str:
         """What a sequential answer rests on: "normal" or "skewed" noise, or the "range"."""

@@ -1,6 +1,5 @@
 """The paper's Algorithm 1: observe, update the posterior, estimate the probability of convexity."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,9 +12,9 @@ from rayconvex.compiled import work_clock
 from rayconvex.errors import InputError
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.estimators.blocks import BlockMap, in_process
-from rayconvex.estimators.request import Memory, Outcome, Request
+from rayconvex.estimators.dispatch import as_estimate, estimator_for, run_estimator
+from rayconvex.estimators.request import Memory, Request
 from rayconvex.estimators.result import Estimate
-from rayconvex.estimators.tally import Tally
 from rayconvex.geometry.cone import Cone
 from rayconvex.geometry.stencils import ALL_PAIRS_UP_TO
 from rayconvex.notices import Notice
@@ -29,11 +28,9 @@ from rayconvex.verdict.caveats import NORMALITY_LEVEL
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.design_rule import DesignRule
 from rayconvex.verdict.result import Verdict
-from rayconvex.verdict.rounding import offset_hides_shape, widest_tie
 from rayconvex.verdict.stored_values import StoredValues
 from rayconvex.wording.answers import view
 from rayconvex.wording.comparisons import ComparisonWriter
-from rayconvex.wording.sentences import sentences
 
 # The quickest estimator draws some ten million samples a second: this many take it hours.
 MOST_SAMPLES = 10**11
@@ -144,7 +141,7 @@ class Study:
 
         #: The design's geometry: its `points`, and which of them are `tested`.
         self.cone = _cone_for(question, points)
-        self._estimator = _estimator_for(self.cone, estimator, question)
+        self._estimator = estimator_for(self.cone, estimator, shape)
         size = len(self.cone.points)
         #: Internal: what is asked.
         self.question = question = question.for_inputs(self.cone.points.shape[1])
@@ -291,8 +288,15 @@ class Study:
         self._require_posterior()
         if self._estimate is None:
             started = work_clock()
-            outcome = self._run_estimator()
-            self._estimate = self._describe(outcome, work_clock() - started)
+            request = Request(
+                self.cone, self._model.belief(), self._samples, self._seed, self.iteration,
+                self._block_map, self.memory, self._fresh_iterations, self._refresh_every,
+            )  # fmt: skip
+            outcome = run_estimator(self._estimator, request)
+            seconds, notices = work_clock() - started, []
+            if self._values.noise(sequential=True).rejects_normality(NORMALITY_LEVEL):
+                notices.append(Notice("probability_needs_normality"))
+            self._estimate = as_estimate(outcome, request, self._model, seconds, notices)
             self.memory = outcome.memory
         return self._estimate
 
@@ -383,53 +387,6 @@ class Study:
         if not self.ready:
             raise InputError(self._model.why_not_ready())
 
-    def _run_estimator(self) -> Outcome:
-        belief = self._model.belief()
-        if belief.tie_blur is not None and self.cone.ignores(belief.factor, belief.blur):
-            means, blur = belief.location, belief.blur
-            if offset_hides_shape(means):
-                means, blur = means - means[0], min(blur, widest_tie(means) / 2)
-            inside = float(self.cone.contains_within(means[None], blur)[0])
-            tally = Tally(self._samples, 0.0, inside * self._samples)
-            method = "conditional" if self._estimator == "auto" else self._estimator
-            notices = (Notice("no_noise_in_shape"),)
-            return Outcome(method, tally, (inside, inside), self._samples, warnings=notices)
-        request = Request(
-            self.cone, belief, self._samples, self._seed, self.iteration, self._block_map,
-            self.memory, self._fresh_iterations, self._refresh_every,
-        )  # fmt: skip
-        return ESTIMATORS[self._estimator](request)
-
-    def _describe(self, outcome: Outcome, seconds: float) -> Estimate:
-        tally = outcome.tally
-        notices = [Notice.of(given) for given in (*self._model.warnings(), *outcome.warnings)]
-        if self._values.noise(sequential=True).rejects_normality(NORMALITY_LEVEL):
-            notices.append(Notice("probability_needs_normality"))
-        if offset_hides_shape(self._model.moments.means):
-            notices.append(Notice("offset_hides_shape"))
-        if self.cone.near_misses:
-            notices.append(Notice("points_almost_between", count=self.cone.near_misses))
-        cost = seconds * tally.std_error**2
-        return Estimate(
-            probability=tally.mean,
-            std_error=tally.std_error,
-            low=outcome.interval[0],
-            high=outcome.interval[1],
-            log10_probability=tally.log10_mean if outcome.log10 is None else outcome.log10,
-            log10_kind=outcome.log10_kind,
-            method=outcome.method,
-            samples=self._samples,
-            effective_samples=float(outcome.effective_samples),
-            reused_share=outcome.reused / self._samples,
-            seconds=seconds,
-            efficiency=1 / cost if cost > 1e-300 else math.nan,
-            noise=self.noise,
-            replications=self.replications,
-            tested_points=len(self.cone.tested),
-            warnings=sentences(notices),
-            notices=tuple(notices),
-        )
-
 
 def _cone_for(question: Question, points: ArrayLike | Cone) -> Cone:
     """The question's cone on a design. One that is given serves if it was made for the like."""
@@ -446,18 +403,6 @@ def _cone_for(question: Question, points: ArrayLike | Cone) -> Cone:
             f"{ALL_PAIRS_UP_TO:,} points."
         )
     return cone
-
-
-def _estimator_for(cone: Cone, name: str, question: Question) -> str:
-    """The estimator to run. Conditioning and tilting need a convex set of values."""
-    if cone.polyhedral:
-        return name
-    if name in ("conditional", "tilted"):
-        raise InputError(
-            f"estimator={name} does not apply to shape={question.shape.name}, whose values form "
-            "no convex cone. Use auto, vanilla, change_of_measure or acceptance_rejection."
-        )
-    return "vanilla" if name == "auto" else name
 
 
 def estimate(

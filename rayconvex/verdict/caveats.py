@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rayconvex.geometry.offset import offset_hides_shape
 from rayconvex.notices import Notice
 from rayconvex.posterior.model import NoiseModel
 from rayconvex.verdict.decision import Decision
 from rayconvex.verdict.margins import ExactMargins
 from rayconvex.verdict.noise_profile import NoiseProfile
-from rayconvex.verdict.rounding import offset_hides_shape
 from rayconvex.verdict.stored_values import ObservedNoise
 
 #: Residuals are plainly not normal if normal ones would look so with less than this probability.

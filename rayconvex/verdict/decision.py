@@ -12,12 +12,13 @@ import numpy as np
 from rayconvex.arrays import Bools, Floats, Ints
 from rayconvex.comparison import Comparison
 from rayconvex.geometry.inequalities import Inequalities
+from rayconvex.geometry.offset import widest_tie
 from rayconvex.question import Question
 from rayconvex.results import UNDECIDED, Result
 from rayconvex.verdict.certificate import long_comparisons_clear
 from rayconvex.verdict.forecast import PathToVerdict, forecast
 from rayconvex.verdict.margins import Bound, Margins
-from rayconvex.verdict.rounding import possible_rounding, widest_tie
+from rayconvex.verdict.rounding import possible_rounding
 from rayconvex.verdict.stored_values import largest_among
 
 _DOUBTS_SHOWN = 3
