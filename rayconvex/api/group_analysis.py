@@ -30,8 +30,8 @@ from rayconvex.pooling.data import PointData
 from rayconvex.pooling.decision import (
     FEWEST_TESTED,
     SINGLE_SHARE,
+    JointTest,
     looks_exact,
-    with_single_inequalities,
     without_replicates,
 )
 from rayconvex.pooling.design import PooledDesign
@@ -149,23 +149,31 @@ class GroupAnalysis:
         return Scan(self.design, self._point_data)
 
     @cached_property
+    def _joint_test(self) -> JointTest:
+        question, model = self.question, self.noise.model
+        guessed = self.settings.noise == question.assume == "auto" and not question.response_range
+        single = self._study.result(sequential=False, refuting_share=SINGLE_SHARE)
+        return JointTest(
+            self.design, self._point_data, single, guessed and model in ("pooled", "independent")
+        )
+
+    @cached_property
     def result(self) -> Result:
-        """The verdict for one look at the data. Its p-value leaves out the single inequalities."""
+        """The verdict for one look at the data, which may lack its p-value."""
         if self.noise.model == "residual":
             result = without_replicates(self.design, self._point_data, self._scan)
         elif self._pools():
-            single = self._study.result(sequential=False, refuting_share=SINGLE_SHARE)
-            result = with_single_inequalities(self.design, self._point_data, single)
+            result = self._joint_test.result()
         else:
             result = self._study.result(sequential=False)
         return replace(result, single_values=few_repeats(self.data))
 
     def _p_value(self) -> float:
         """The least alpha that would refute the shape, which takes many verdicts to find."""
-        pooled = 1.0 if self.result.p_value is None else self.result.p_value
         if self.noise.model == "residual":
-            return pooled
-        return min(pooled, self._study.p_value() / (SINGLE_SHARE if self._pools() else 1.0), 1.0)
+            return self._scan.p_value
+        single = self._study.p_value()
+        return self._joint_test.p_value(single) if self._pools() else single
 
     def _pools(self) -> bool:
         """Whether the pooled test shares alpha with the single inequalities."""

@@ -9,7 +9,7 @@ from rayconvex.ingest.log.noise import Data
 from rayconvex.ingest.log.observations import Observations
 from rayconvex.ingest.log.summaries import Summaries
 from rayconvex.notices import Notice
-from rayconvex.pooling.data import PointData
+from rayconvex.pooling.data import PointData, skewness
 from rayconvex.question import Question
 
 #: A table with few replicates keeps at most this many points: of one input, and of several.
@@ -34,7 +34,7 @@ def point_data(data: Data, question: Question) -> PointData:
         replications = sign * data.rows(0, data.replications)
         residuals -= (np.bincount(data.replication, residuals) / len(means))[data.replication]
     variances = np.bincount(data.point, residuals**2) / np.maximum(counts - 1, 1)
-    skew = _skew(residuals[counts[data.point] > 2])
+    skew = skewness(residuals[counts[data.point] > 2])
     return PointData(means, counts, variances, skew, known, replications, width, data.resolution)
 
 
@@ -71,10 +71,3 @@ def _means(point: Ints, values: Floats, deviations: Floats | None) -> tuple[Floa
     totals = np.bincount(point, weights)
     means = origins + np.bincount(point, weights * (values - origins[point])) / totals
     return means, None if deviations is None else least**2 / totals
-
-
-def _skew(residuals: Floats) -> float:
-    if not residuals.any():
-        return 0.0
-    unit = residuals / np.abs(residuals).max()
-    return float((unit**3).mean() / (unit**2).mean() ** 1.5)

@@ -38,3 +38,11 @@ class PointData:
             else self.known_variances
         )
         return bool((variances > (4 * EPSILON * np.abs(self.means).max()) ** 2).any())
+
+
+def skewness(values: Floats) -> float:
+    """The sample skewness, or 0 if the values do not differ."""
+    if not len(values) or not np.ptp(values):
+        return 0.0
+    unit = (values - values.mean()) / np.ptp(values)
+    return float((unit**3).mean() / (unit**2).mean() ** 1.5)

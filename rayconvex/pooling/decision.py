@@ -1,6 +1,7 @@
 """The result of one look, from the pooled test alone or together with the single inequalities."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -18,6 +19,8 @@ from rayconvex.wording.pooling import worded
 FEWEST_TESTED = 6
 #: The share of alpha that the single inequalities keep, where both tests can refute.
 SINGLE_SHARE = 1 / 3
+# With this many values at each point, the single inequalities check their own assumptions.
+_ENOUGH_REPLICATES = 10
 # Values look exact if they scatter about a smooth fit by less than this share of their range.
 _EXACT = 1e-5
 # A stated variance is doubted if the values vary this many times more, beyond chance.
@@ -28,7 +31,7 @@ def without_replicates(design: PooledDesign, data: PointData, scan: Scan) -> Res
     """The result if the noise is known only from residuals, so that nothing can show the shape."""
     alpha = design.question.alpha
     if scan.p_value <= alpha:
-        return _refuted(design, scan, alpha, scan.p_value)
+        return replace(_refuted(design, scan, alpha), p_value=scan.p_value)
     deviations = np.sqrt(np.quantile(scan.smooth.variances, [0.1, 0.9]))
     reason = Notice(
         "shape_not_shown",
@@ -47,22 +50,60 @@ def without_replicates(design: PooledDesign, data: PointData, scan: Scan) -> Res
     )
 
 
-def with_single_inequalities(design: PooledDesign, data: PointData, single: Result) -> Result:
-    """Add the pooled test to `single`, whose refutation had only `SINGLE_SHARE` of alpha.
+class JointTest:
+    """The pooled test together with the single inequalities, under one alpha.
 
-    The shape is refuted if either test does so within its share, so the chance of a false alarm is
-    at most alpha in all. The `p_value` is that of the pooled test alone, over its share.
+    The shape is refuted if either does so within its share, so the chance of a false alarm is at
+    most alpha in all.
+
+    Args:
+        single: The single inequalities' result, whose refutation had only `SINGLE_SHARE` of alpha.
+        noise_guessed: Whether the noise model was chosen for the user. With few replicates it
+            cannot be checked, and one of many points is likely to be an outlier or noisier than
+            the rest. A single witness must then also stand out from the noise in its own place.
     """
-    if single.outcome == "holds":  # No contrast can be positive.
-        return single
-    scan, alpha = Scan(design, data), design.question.alpha
-    if scan.assumes == "normal" and single.assumes != "normal":
-        return single
-    p_value, doubts = scan.p_value / (1 - SINGLE_SHARE), _understated_noise(data, scan.smooth)
-    if single.witness or p_value > alpha:
-        return replace(single, p_value=p_value, notices=(*single.notices, *doubts))
-    pooled = _refuted(design, scan, alpha * (1 - SINGLE_SHARE), p_value)
-    return replace(pooled, notices=tuple(doubts))
+
+    def __init__(
+        self, design: PooledDesign, data: PointData, single: Result, noise_guessed: bool
+    ) -> None:
+        self._design, self._data, self._single = design, data, single
+        self._corroborate = noise_guessed and data.counts.min() < _ENOUGH_REPLICATES
+
+    def result(self) -> Result:
+        """The result, without its p-value."""
+        single, alpha = self._single, self._design.question.alpha
+        if single.outcome == "holds":  # No contrast can be positive.
+            return single
+        notices = _understated_noise(self._data, self._scan.smooth)
+        if single.witness and self._single_floor > alpha * SINGLE_SHARE:
+            single = _uncorroborated(single, _ENOUGH_REPLICATES - int(self._data.counts.min()))
+        if single.witness or self._pooled_p_value > alpha * (1 - SINGLE_SHARE):
+            return replace(single, notices=(*single.notices, *notices))
+        return replace(
+            _refuted(self._design, self._scan, alpha * (1 - SINGLE_SHARE)), notices=notices
+        )
+
+    def p_value(self, single_p_value: float) -> float:
+        """The least alpha that refutes the shape, given that of the single inequalities alone."""
+        if self._single.outcome == "holds":
+            return 1.0
+        single = max(single_p_value, self._single_floor) / SINGLE_SHARE
+        return min(single, self._pooled_p_value / (1 - SINGLE_SHARE), 1.0)
+
+    @cached_property
+    def _scan(self) -> Scan:
+        return Scan(self._design, self._data)
+
+    @property
+    def _pooled_p_value(self) -> float:
+        """It is 1 if the test would assume normal noise, and the single inequalities do not."""
+        usable = self._scan.assumes != "normal" or self._single.assumes == "normal"
+        return self._scan.p_value if usable else 1.0
+
+    @cached_property
+    def _single_floor(self) -> float:
+        """The least level at which a single witness counts."""
+        return self._scan.single_p_value() if self._corroborate else 0.0
 
 
 def looks_exact(design: PooledDesign, data: PointData) -> bool:
@@ -81,7 +122,7 @@ def looks_exact(design: PooledDesign, data: PointData) -> bool:
     return bool(np.median(np.abs(fit.residuals)) <= _EXACT * np.ptp(means))
 
 
-def _refuted(design: PooledDesign, scan: Scan, level: float, p_value: float) -> Result:
+def _refuted(design: PooledDesign, scan: Scan, level: float) -> Result:
     question = design.question
     witness = pooled_comparison(design, scan.strongest(level), scan.smooth)
     return Result(
@@ -90,7 +131,22 @@ def _refuted(design: PooledDesign, scan: Scan, level: float, p_value: float) -> 
         assumes=scan.assumes,
         sequential=False,
         witness=worded(witness, question),
-        p_value=p_value,
+    )
+
+
+def _uncorroborated(single: Result, more_replications: int) -> Result:
+    """The result with its witness as a doubt."""
+    assert single.witness is not None
+    return replace(
+        single,
+        label=UNDECIDED,
+        witness=None,
+        doubts=(single.witness,),
+        doubt_count=1,
+        waiting=Notice("witness_may_be_noise"),
+        more_replications=more_replications,
+        survives_skew=None,
+        replications_for_skew=None,
     )
 
 
@@ -98,14 +154,14 @@ def _has_shape(design: PooledDesign, data: PointData) -> bool:
     return bool(design.cone.contains_within(np.array([data.means]), data.resolution)[0])
 
 
-def _understated_noise(data: PointData, fit: NoisyFit) -> list[Notice]:
+def _understated_noise(data: PointData, fit: NoisyFit) -> tuple[Notice, ...]:
     """A notice if the values scatter far more than the deviation that the user gave allows."""
     if data.known_variances is None or not (data.known_variances > 0).all():
-        return []
+        return ()
     # By medians, which the misfit at a few points does not move.
     medians = scipy.special.chdtri(fit.dof, 0.5) / fit.dof * data.known_variances * data.counts
     ratios = fit.squares / medians
     chance = scipy.special.bdtrc((ratios > 1).sum() - 1, len(ratios), 0.5)
     if np.median(ratios) > _UNDERSTATED and chance < _UNLIKELY:
-        return [Notice("noise_sd_too_small", factor=np.sqrt(np.median(ratios)))]
-    return []
+        return (Notice("noise_sd_too_small", factor=np.sqrt(np.median(ratios))),)
+    return ()

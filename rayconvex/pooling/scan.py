@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Floats
+from rayconvex.geometry.inequalities import Inequalities
 from rayconvex.pooling.data import PointData
 from rayconvex.pooling.design import PooledDesign
 from rayconvex.pooling.standard_errors import standard_errors
@@ -15,6 +16,8 @@ from rayconvex.verdict.rounding import possible_rounding
 # The fixed contrasts' share of alpha. Each of the two learned ones has half of the rest.
 _FIXED_SHARE = 0.5
 _SIMULATIONS = 4_000
+# Of the single inequalities, only this many of the most violated get a standard error.
+_SINGLES_TRIED = 20
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Scan:
     """
 
     def __init__(self, design: PooledDesign, data: PointData) -> None:
+        self._design, self._data = design, data
+        self._centred = data.means - np.median(data.means)
         self.smooth = fit_with_noise(design.smoother, data, np.arange(len(data.means)))
         self._noise = noise = standard_errors(design, data, self.smooth)
         self.assumes = noise.assumes
@@ -46,12 +51,9 @@ class Scan:
         self._fixed_share = _FIXED_SHARE if noise.independent else 1.0
         contrasts = np.vstack([fixed, *learned])
         self._contrasts = 2 * contrasts / np.abs(contrasts).sum(axis=1, keepdims=True)
-        self._excesses = self._contrasts @ (data.means - np.median(data.means))
         self._errors, self._dof = noise.of(self._contrasts)
-        allowance = np.abs(self._contrasts) @ self._excused(design, data)
-        with np.errstate(over="ignore"):
-            ratios = (self._excesses - allowance) / np.maximum(self._errors, 1e-300)
-        chances = noise.tail(np.clip(ratios, -1e100, 1e100), self._dof)
+        ratios = self._ratios(self._contrasts, self._errors)
+        chances = noise.tail(ratios, self._dof)
 
         self._null = self._simulate_null(fixed)
         weighted = chances[: len(fixed)] / self._fixed_shares
@@ -77,17 +79,32 @@ class Scan:
         """The contrast against a violation over all of the points, with bounds at 1 − `alpha`."""
         return self._estimate(0, alpha)
 
+    def single_p_value(self) -> float:
+        """Bonferroni's p-value for the single inequalities, with this test's standard errors."""
+        cone, scales = self._design.cone, np.sqrt(self.smooth.variances / self._data.counts)
+        found = Inequalities.join([cone.fixed, cone.tightest_long(self._centred)])
+        worst = np.argsort(found.slack(self._centred) / found.spreads(scales))[:_SINGLES_TRIED]
+        contrasts = -found[worst].normals(np.ones(len(scales)))
+        errors, dof = self._noise.of(contrasts)
+        return len(found) * float(self._noise.tail(self._ratios(contrasts, errors), dof).min())
+
     def _estimate(self, row: int, chance: float) -> ContrastEstimate:
-        excess = float(self._excesses[row])
+        excess = float(self._contrasts[row] @ self._centred)
         margin = float(self._errors[row]) * self._noise.critical_value(chance, self._dof[row])
         return ContrastEstimate(self._contrasts[row], excess, excess - margin, excess + margin)
 
-    def _excused(self, design: PooledDesign, data: PointData) -> Floats:
-        """How far each mean may be from the shape: the indifference amount, and rounding."""
+    def _ratios(self, contrasts: Floats, errors: Floats) -> Floats:
+        """In standard errors, what is left of each after the indifference amount and rounding."""
+        design, data = self._design, self._data
         # Rounding to saved digits averages out like noise, unless it is larger than the noise.
         saved = data.resolution if data.resolution**2 > np.median(self.smooth.variances) else 0.0
         rounding = design.cone.tolerance(data.means, saved) / design.cone.absolute_weight
-        return design.question.indifference + rounding + possible_rounding(data.means, data.means)
+        excused = (
+            design.question.indifference + rounding + possible_rounding(data.means, data.means)
+        )
+        excesses = contrasts @ self._centred - np.abs(contrasts) @ excused
+        with np.errstate(over="ignore"):
+            return np.asarray(np.clip(excesses / np.maximum(errors, 1e-300), -1e100, 1e100))
 
     def _simulate_null(self, fixed: Floats) -> Floats:
         """Sorted draws of the least p-value over its share, where every contrast's mean is 0.

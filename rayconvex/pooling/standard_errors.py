@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from rayconvex.arrays import Floats, Ints
-from rayconvex.pooling.data import PointData
+from rayconvex.pooling.data import PointData, skewness
 from rayconvex.pooling.design import PooledDesign
 from rayconvex.pooling.variance import NoisyFit
 
@@ -118,12 +118,11 @@ class ResidualErrors(StandardErrors):
         nearby = (ratios * fit.dof)[near].sum(axis=1) / fit.dof[near].sum(axis=1)
         self._local = (ratios + nearby) / 2
 
-        residuals = fit.residuals / np.sqrt(fit.variances)
-        residuals = (residuals - residuals.mean()) / (residuals.std() or 1.0)
-        skews = abs((residuals**3).mean()), abs(data.skew) / np.sqrt(data.counts.mean())
-        self._skew = float(max(skews))
-        # How much more a squared residual varies than under normal noise.
-        self._tails = max(float((residuals**4).mean() - 1) / 2, 1.0)
+        self._skew = abs(data.skew) / np.sqrt(data.counts.mean())
+        if np.median(data.counts) < 3:  # Two values are always symmetric about their mean.
+            self._skew = abs(skewness(fit.residuals / np.sqrt(fit.variances)))
+        # How much more a point's estimate of the variance scatters than under normal noise.
+        self._tails = max(float((fit.dof * (ratios - 1) ** 2).mean()) / 2, 1.0)
         # Correlation too weak to be detected still shows in the replications' own scatter.
         self._between = None if data.replications is None else ReplicationErrors(data.replications)
 

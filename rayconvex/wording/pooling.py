@@ -115,6 +115,14 @@ def noise_sd_too_small(factor: float) -> str:
 
 
 @words
+def witness_may_be_noise() -> str:
+    return (
+        "These bounds rest on the noise model, which so few replicates cannot check: an outlier or "
+        "a noisy region could explain this. If you trust the model, name it with --noise."
+    )
+
+
+@words
 def repeats_not_exact() -> str:
     return (
         "--noise-sd says that the values are exact, but repeats at the same point differ, so this "

@@ -87,6 +87,21 @@ def test_two_replicates_are_pooled_where_no_single_chord_fails():
     assert study.verdict(sequential=False).label == "undecided"
 
 
+def test_an_outlier_among_few_replicates_is_no_witness_but_a_raised_point_is():
+    frame = table(lambda load: load / 50, rows=30, repeats=3)
+    outlier = frame.assign(cost=frame.cost + 40 * (frame.index == 30))
+    raised = frame.assign(cost=frame.cost + 5 * (frame.index // 3 == 10))
+    assert check(raised).verdict.label == "not convex"
+    assert check(outlier).verdict.label == "undecided"
+
+    noisy = table(lambda load: load / 50, rows=30, repeats=2)
+    noisy.loc[20:21, "cost"] += [1.2, 2.8]
+    assert check(noisy, noise="pooled").verdict.label == "not convex"
+    answer = check(noisy)
+    assert (answer.verdict.label, answer.p_value > 0.05) == ("undecided", True)
+    assert "an outlier or a noisy region" in str(answer)
+
+
 def test_single_inequalities_pay_for_sharing_alpha():
     x = np.arange(60.0)
     frame = pd.DataFrame({"x": x, "y": np.pi * x**2 + 11 * (x == 5)})  # Only one comparison fails.
