@@ -238,7 +238,8 @@ class GroupAnalysis:
         result = replace(self.result, p_value=self._p_value())
         return Answer(
             **{**vars(estimate), "notices": notices, "warnings": sentences(notices)},
-            data=data,
+            values=data,
+            observations=int(data.counts.sum()),
             cone=self.geometry.cone,
             means=self._means,
             result=result,

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
     from rayconvex.presentation.figures.point_means import PointMeans
 
-_NOT_IN_JSON = "verdict", "result", "design", "notices", "data", "cone", "means"
+_NOT_IN_JSON = "verdict", "result", "design", "notices", "values", "cone", "means"
 
 
 def mean_of(response: str) -> str:
@@ -63,6 +63,7 @@ class Answer(Estimate):
         response: The column of results. In wide form there is one for each replication.
         replicate: The column that matched replications across points, if one did.
         design: The distinct points, in the order that the verdict's row numbers refer to.
+        observations: How many values were used. `data` has them.
         notes: Sentences on how the table was read, and on the choice of noise model.
 
     Example:
@@ -80,11 +81,12 @@ class Answer(Estimate):
     response: tuple[str, ...]
     replicate: str | None
     design: tuple[tuple[float, ...], ...]
+    observations: int
     notes: tuple[str, ...]
     #: Internal: the record of which `verdict` is a view.
     result: Result = field(repr=False, compare=False)
     #: Internal: the values, the question's cone on their points, and the means with their errors.
-    data: Data = field(repr=False, compare=False)
+    values: Data = field(repr=False, compare=False)
     cone: Cone = field(repr=False, compare=False)
     means: tuple[Floats, Floats] = field(repr=False, compare=False)
 
@@ -105,29 +107,22 @@ class Answer(Estimate):
         The columns are the inputs, `observed` (the mean there) and `fit`. A point counts as much
         as its number of values, or its precision if `noise_sd` gave that.
         """
-        from rayconvex.presentation.frames import with_inputs
-
-        columns = {"observed": self.means[0], "fit": self._fitted}
-        return with_inputs(self.inputs, self.data.points, columns)
+        return self._frame(self.values.points, observed=self.means[0], fit=self._fitted)
 
     @property
-    def observations(self) -> "pd.DataFrame":
-        """The values that were used: a column for each input, `replication` and `value`.
+    def data(self) -> "pd.DataFrame":
+        """The observations that were used: a column for each input, `replication` and `value`.
 
-        For a table of summaries the last columns are `mean`, `sd` and `count`. Compared, added or
-        formatted as a number, it is how many values there were.
+        For a table of summaries the last columns are `mean`, `sd` and `count`.
         """
-        from rayconvex.presentation.frames import CountedFrame, with_inputs
-
-        data = self.data
-        if isinstance(data, Summaries):
-            summaries = {"mean": data.means, "sd": data.deviations, "count": data.counts}
-            frame = CountedFrame(with_inputs(self.inputs, data.points, summaries))
-        else:
-            values = {"replication": data.replication, "value": data.values}
-            frame = CountedFrame(with_inputs(self.inputs, data.points[data.point], values))
-        frame.value_count = self._value_count
-        return frame
+        values = self.values
+        if isinstance(values, Summaries):
+            return self._frame(
+                values.points, mean=values.means, sd=values.deviations, count=values.counts
+            )
+        return self._frame(
+            values.points[values.point], replication=values.replication, value=values.values
+        )
 
     def plot(self) -> "Figure":
         """Draw the answer: the comparisons, or for pooled evidence the values beside the fit.
@@ -145,20 +140,23 @@ class Answer(Estimate):
         from rayconvex.presentation.figures.plot import needs_fit
         from rayconvex.presentation.figures.point_means import PointMeans
 
-        data, replications = self.data, None
+        data, replications = self.values, None
         if self.noise == "correlated" and not isinstance(data, Summaries):
             replications = data.rows(0, data.replications)
         fit = self._fitted if needs_fit(self.result) else None
         return PointMeans(data.points, *self.means, replications, fit)
 
-    @property
-    def _value_count(self) -> int:
-        return int(self.data.counts.sum())
+    def _frame(self, points: Floats, **columns: Any) -> "pd.DataFrame":
+        """A column for each input, and then `columns`. An input of the same name gains a "_"."""
+        import pandas as pd
+
+        names = [f"{name}_" if name in columns else name for name in self.inputs]
+        return pd.DataFrame({**dict(zip(names, points.T, strict=True)), **columns})
 
     @cached_property
     def _fitted(self) -> Floats:
-        (means, errors), weights = self.means, self.data.counts.astype(float)
-        if self.data.noise_sd is not None and errors.any():
+        (means, errors), weights = self.means, self.values.counts.astype(float)
+        if self.values.noise_sd is not None and errors.any():
             weights = np.maximum(errors / errors.max(), 1e-4) ** -2
         return least_squares_fit(self.result.question, self.cone, means, weights)
 
@@ -213,7 +211,6 @@ class Answer(Estimate):
         """
         data = {key.name: getattr(self, key.name) for key in fields(self)}
         data = {name: value for name, value in data.items() if name not in _NOT_IN_JSON}
-        data["observations"] = self._value_count
         verdict = asdict(self.verdict)
         del verdict["sequential"], verdict["warnings"]
         for found in filter(None, [verdict["witness"], *verdict["doubts"]]):
@@ -250,7 +247,7 @@ class Answer(Estimate):
             " lying between others" if self.result.question.shape.contrasts.shape[1] == 3 else ""
         )
         return [
-            f"Data: {counted(self._value_count, 'value')} at {len(self.design):,} points. Tested: "
+            f"Data: {counted(self.observations, 'value')} at {len(self.design):,} points. Tested: "
             f"{counted(self.tested_points, 'point')}{between}.",
             *self.notes,
         ]

@@ -208,11 +208,11 @@ def test_past_the_limit_it_thins_and_says_so(monkeypatch):
     answer = check(frame)
     assert (answer.verdict.label, len(answer.design)) == ("not convex", 50)
     assert "80 distinct points, and the limit is 50" in answer.warnings[0]
-    kept = answer.observations.merge(frame, on="load")
+    kept = answer.data.merge(frame, on="load")
     assert (kept.value == kept.cost).sum() == 50
 
 
-def test_the_fit_and_the_observations_are_frames_and_the_count_still_works():
+def test_the_fit_and_the_data_are_frames():
     frame = pd.DataFrame({"x": [0, 1, 2] * 2, "y": [0.1, 2.9, 0.2, -0.1, 3.1, -0.2]})
     answer = pickle.loads(pickle.dumps(check(frame)))
     assert answer.fit.to_dict("list") == {
@@ -220,13 +220,9 @@ def test_the_fit_and_the_observations_are_frames_and_the_count_still_works():
         "observed": pytest.approx([0, 3, 0]),
         "fit": pytest.approx([1, 1, 1]),
     }
-    seen = answer.observations
-    assert isinstance(seen, pd.DataFrame)
-    assert list(seen) == ["x", "replication", "value"]
-    assert seen[seen.x == 1].groupby("x").value.mean().tolist() == [3]
-    assert (seen == 6, seen > 6, int(seen), float(seen), f"{seen:,}") == (True, False, 6, 6.0, "6")
-    assert (sum([seen, seen]), 12 / seen, len(range(seen))) == (12, 2, 6)
-    assert "replication" in repr(seen)
+    assert list(answer.data) == ["x", "replication", "value"]
+    assert answer.data.groupby("x").value.mean().tolist() == pytest.approx([0, 3, 0])
+    assert answer.observations == len(answer.data) == 6
 
 
 def test_the_picture_shows_the_values_and_the_fit():
