@@ -100,6 +100,11 @@ def mentions_response(column: Column) -> bool:
     return any(re.fullmatch(_RESPONSE, word) for word in _words(column.name).split())
 
 
+def names_method(name: str) -> bool:
+    """Whether it is a name such as `benchmark`, whose labels are things that are compared."""
+    return _matches(r"benchmark|method|algorithm|solver|model|mode|function|implementation", name)
+
+
 def names_duration(column: Column) -> bool:
     """Whether it says how long something took, which is seldom an input or the main result."""
     return any(re.fullmatch(_DURATION, word) for word in _words(column.name).split())

@@ -1,6 +1,5 @@
 """Small tables with known contents, and ways to read them back."""
 
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from rayconvex.ingest.reading import read_results
 from rayconvex.ingest.roles.asking import UnclearColumns
 from rayconvex.ingest.roles.assignment import assign_roles
 from rayconvex.ingest.roles.choices import ColumnChoices
+from rayconvex.system import split_words
 from rayconvex.wording.sentences import sentences
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "tables"
@@ -82,6 +82,6 @@ def followed(data, **options):
     except UnclearColumns as refusal:
         if not refusal.options:
             raise
-        flags = vars(parser().parse_args(shlex.split(str(refusal).splitlines()[-1])[2:]))
+        flags = vars(parser().parse_args(split_words(str(refusal).splitlines()[-1])[2:]))
     del flags["json"], flags["details"]
     return rc.check(flags.pop("files"), **flags)

@@ -147,12 +147,12 @@ def test_with_no_flags_the_answer_or_the_suggested_command_is_right(name):
     ],
 )
 def test_more_rows_columns_or_other_spellings_change_nothing(tmp_path, name, change):
-    found = answer_for(name, saved(tmp_path, change(path_of(name).read_text())))
+    found = answer_for(name, saved(tmp_path, change(path_of(name).read_text("utf-8"))))
     assert outline(found) == RIGHT[name][1]
 
 
 def test_groups_whose_names_are_lost_are_not_pooled_in_silence(tmp_path):
-    path = saved(tmp_path, path_of("two_header_groups.csv").read_text().split("\n", 1)[1])
+    path = saved(tmp_path, path_of("two_header_groups.csv").read_text("utf-8").split("\n", 1)[1])
     with pytest.raises(rc.InputError, match="several columns called Y1"):
         rc.check(path)
     assert "several groups" in rc.check(path, "Dose", "Y*", samples=20).warnings[0]
@@ -178,7 +178,7 @@ SAVINGS = {
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (i % 3 != 0)) for i, n in enumerate(RIGHT)]
 )
 def test_another_separator_encoding_or_line_end_changes_nothing(tmp_path, name):
-    text, expected = path_of(name).read_text(), numbers(answer_for(name))
+    text, expected = path_of(name).read_text("utf-8"), numbers(answer_for(name))
     contents = [save(text) for save in SAVINGS.values()]
     if not name.endswith(".csv"):
         contents = [text.replace("\n", "\r\n").encode("utf-16"), gzip.compress(text.encode())]
@@ -197,7 +197,9 @@ def test_the_same_cells_in_a_workbook(tmp_path, name):
     def typed(cell):
         return float(cell) if cell.replace(".", "").isdigit() else cell or None
 
-    rows = [list(map(typed, row)) for row in csv.reader(path_of(name).read_text().splitlines())]
+    rows = [
+        list(map(typed, row)) for row in csv.reader(path_of(name).read_text("utf-8").splitlines())
+    ]
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)

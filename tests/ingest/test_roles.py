@@ -1,11 +1,10 @@
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from rayconvex.cli.check import parser
 from rayconvex.errors import InputError
+from rayconvex.system import split_words
 from tests.ingest.helpers import roles_of, runs, wide
 
 FRAME = runs()
@@ -86,7 +85,7 @@ def test_the_suggested_command_works_whatever_the_names(tmp_path):
     frame.to_csv(path, index=False)
     with pytest.raises(InputError) as refusal:
         roles_of(path)
-    words = shlex.split(str(refusal.value).splitlines()[-1])
+    words = split_words(str(refusal.value).splitlines()[-1])
     flags = parser().parse_args(words[2:])
     found = roles_of(flags.files, flags.inputs, flags.response, flags.replicate)
     assert names(found) == (["-it's, $HOME", "price"], ["`wait`"], "rep")

@@ -58,6 +58,15 @@ def reading(data, **given):
         ({"staff": GRID[0], "lines": GRID[1], "z": GRID_Y}, ("suggested", "lines,staff", "z")),
         ({"a": WHOLE, "b": (A * 15).round(), "c": (B * 15).round(), "d": Y, "e": C}, None),
         ({"dose": np.arange(40) // 8 * 1.5, "time": A, "level": Y}, None),
+        ({"X": np.arange(1, 41), "load": A, "cost": Y}, ("used", "load", "cost")),
+        ({"X": np.arange(1, 41), "Y": Y}, ("used", "X", "Y")),
+        ({"x": A, "y1": Y, "y2": Y + (C - 0.5) / 9}, ("used", "x", "y1,y2")),
+        ({"x": A, "y1": Y, "y2": Y * 1.2 + 0.05}, ("suggested", "x", "y1")),
+        (
+            {"x1": GRID[0] - 3.0, "x2": GRID[1] - 4.5, "response_fn_1": (GRID[0] - 3) ** 2}
+            | {"response_fn_2": GRID_Y},
+            ("suggested", "x1,x2", "response_fn_2"),
+        ),
         ({"a": A, "b": B, "c": C, "d": Y}, None),
         ({"a": A, "b": B, "mass": 2 * A + B, "cost": Y}, None),
         ({"a": A, "seconds": C, "cost": Y}, None),
@@ -171,3 +180,9 @@ def test_a_suggested_command_asks_the_same_question(tmp_path):
     with pytest.raises(UnclearColumns):
         rc.check(path, **asked)
     assert followed(path, **asked).verdict == rc.check(path, "a,b", "cost", **asked).verdict
+
+
+def test_methods_with_one_value_each_are_no_replications():
+    frame = pd.DataFrame({"Method": ["a", "b"] * 20, "n": np.arange(40) // 2 * 5, "Score": Y})
+    with pytest.raises(UnclearColumns, match=r"by=\['Method'\]"):
+        rc.check(frame)

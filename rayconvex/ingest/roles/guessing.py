@@ -14,6 +14,7 @@ from rayconvex.ingest.column import Column, Columns, combine, count_distinct
 from rayconvex.ingest.keys import determines
 from rayconvex.ingest.names import (
     names_id,
+    names_method,
     names_possible_id,
     names_response,
     names_summary,
@@ -104,7 +105,7 @@ def guess_roles(named: ColumnRoles, choices: ColumnChoices) -> Guess:
     guess = Guess(roles, confidence, confidence == CERTAIN)
     if not (roles.wide or roles.replicate):
         guess = _with_ids(guess, choices, candidates)
-    if not named.inputs:
+    if not named.inputs and choices.by is None:
         guess = _with_groups(guess)
     if guess.confidence == LIKELY and not (named.responses or roles.wide):
         point = combine([*guess.roles.inputs, *roles.by], len(roles.table))
@@ -250,10 +251,10 @@ def _with_groups(guess: Guess) -> Guess:
     roles = guess.roles
     ids = [column for column in (roles.replicate, roles.run) if column]
     key = [*roles.inputs, *roles.by, *ids]
-    one_row_each = roles.wide or count_distinct([*key, *_labels(roles)]) == len(roles.table)
-    if not one_row_each or (guess.confidence == CERTAIN and not roles.wide):
-        return guess
-    if not (groups := grouping_labels(_labels(roles), key)):
+    groups = grouping_labels(_labels(roles), key)
+    # Other labels may name subjects. If they matter, a warning about them will say so.
+    compared = roles.wide or any(names_method(column.name) for column in groups)
+    if not groups or (guess.confidence == CERTAIN and not compared):
         return guess
     guess = replace(guess, roles=replace(roles, by=(*roles.by, *groups)))
     return guess.doubting(LIKELY, f"The rows of a point differ in {listed(groups)}.")

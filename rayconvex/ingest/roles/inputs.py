@@ -76,7 +76,7 @@ def inputs_beside(results: Columns, numeric: Columns) -> tuple[Columns, Confiden
     declared, confidence = declared_inputs(inputs)
     if declared:
         return declared, confidence
-    inputs = [column for column in inputs if column.role != "output"]
+    inputs = _without_r_index([column for column in inputs if column.role != "output"])
     first, last = (end(c.position for c in results) for end in (min, max))
     before = [column for column in inputs if column.position < first]
     together = len(before) == len(inputs) or all(c.position > last or c.role for c in inputs)
@@ -111,6 +111,8 @@ def split_rows(
     ]
     design = [column for column in numeric if column not in measured]
     outcomes, sure = _outcomes(design, replicate, by, bool(measured or responses))
+    if _has_stray(design):  # A symmetric function of x1 and x2 has few values too.
+        outcomes |= {column for column in design if _sounds_like_result(column)}
     inputs = [column for column in design if column not in outcomes]
     found = responses
     if not responses:
@@ -169,7 +171,7 @@ def _split_scattered(numeric: Columns, responses: Columns) -> Split:
     found = responses or (named if len(named) == 1 else first or rest[-1:])
     if not found or is_index(found[0]):
         return Split([], [], NONE)
-    inputs = [c for c in numeric if c not in found and c.role != "output"]
+    inputs = _without_r_index([c for c in numeric if c not in found and c.role != "output"])
     inputs = [
         c for c in inputs if c in coordinates or not (c.is_counter and c.levels == len(c.codes))
     ]
@@ -183,6 +185,13 @@ def _split_scattered(numeric: Columns, responses: Columns) -> Split:
     in_order = all(column.position < found[0].position for column in inputs)
     plain = known and in_order and not any(map(_sounds_like_result, inputs))
     return Split(inputs, found, likely_if(plain and _vary_freely(inputs)))
+
+
+def _without_r_index(inputs: Columns) -> list[Column]:
+    """R names the row index X when it reads a file back. Alone, X is the input all the same."""
+    index = [c for c in inputs if c.name == "X" and c.is_counter and c.levels == len(c.codes)]
+    others = [column for column in inputs if column not in index]
+    return others if any(column.levels > 1 for column in others) else list(inputs)
 
 
 def _sounds_like_result(column: Column) -> bool:

@@ -64,8 +64,9 @@ def replication_series(numeric: Columns) -> list[list[Column]]:
 def measure_one_thing(columns: Columns) -> bool:
     """Whether the columns' values could be replications of one result, row by row.
 
-    They must differ far less within a row than the rows do. Failing that, as for a flat function,
-    there must be three or more, of one size, that do not move against each other.
+    They must differ far less within a row than the rows do, and of two, neither may be steadily the
+    larger. Three or more may also be those of a flat function: of one size, and not moving against
+    each other.
     """
     values = np.column_stack([column.values() for column in columns[:50]])
     values = values[np.isfinite(values).all(axis=1)]
@@ -73,9 +74,13 @@ def measure_one_thing(columns: Columns) -> bool:
         return True
     values = values / (np.abs(values).max() or 1.0)
     within, between = values.var(axis=1, ddof=1).mean(), values.mean(axis=1).var(ddof=1)
+    if len(columns) == 2:
+        gaps = values[:, 0] - values[:, 1]
+        steady = abs(gaps.mean()) > gaps.std(ddof=1) * max(1.0, 3 / np.sqrt(len(gaps)))
+        return bool(within <= between / 6 and not steady)
     if within <= between / 6:
         return True
-    if len(columns) < 3 or not all(similar_values(columns[0], other) for other in columns[1:50]):
+    if not all(similar_values(columns[0], other) for other in columns[1:50]):
         return False
     # A sum of independent columns has the sum of their variances. Objectives that conflict, less.
     expected = values.var(axis=0, ddof=1).sum() / values.shape[1] ** 2
