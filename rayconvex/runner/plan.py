@@ -88,7 +88,11 @@ class SearchMethod:
         policy = DiagnosisPolicy if self.diagnoses else SearchPolicy
         assert problem.domain is not None
         options = {**self.question.arguments(), **self.options}
-        return policy(problem.domain, budget, seed, common_random_numbers=problem.common, **options)
+        search = policy(
+            problem.domain, budget, seed, common_random_numbers=problem.common, **options
+        )
+        search.runner_repeats = problem.own
+        return search
 
 
 @dataclass(frozen=True, eq=False)
