@@ -186,3 +186,12 @@ def test_methods_with_one_value_each_are_no_replications():
     frame = pd.DataFrame({"Method": ["a", "b"] * 20, "n": np.arange(40) // 2 * 5, "Score": Y})
     with pytest.raises(UnclearColumns, match=r"by=\['Method'\]"):
         rc.check(frame)
+
+
+def test_a_command_that_would_mix_a_tuners_settings_is_not_suggested():
+    frame = pd.DataFrame({"params_rate": A, "params_solver": ["sgd", "adam"] * 20, "a": Y, "b": C})
+    with pytest.raises(UnclearColumns) as mixed:
+        rc.check(frame)
+    with pytest.raises(UnclearColumns) as unmixed:
+        rc.check(frame, by="params_solver")
+    assert (mixed.value.options, unmixed.value.options["response"]) == ({}, "a")
