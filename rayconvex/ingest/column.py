@@ -180,6 +180,11 @@ class Column:
         levels = np.unique(values[np.abs(values) < 2**53])
         return len(levels) > 1 and bool((np.diff(levels) == 1).all())
 
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it numbers the rows, in any order."""
+        return self.levels == len(self.codes) and self.consecutive
+
     @cached_property
     def is_counter(self) -> bool:
         """Whether it only counts: the rows, or from 0 or 1 with each number about as often."""

@@ -131,6 +131,12 @@ def statistic_in(name: str) -> tuple[str, str] | None:
     return None
 
 
+def kind_of_statistic(name: str) -> str | None:
+    """Which statistic the name mentions, such as "sd" for `delay_sd`."""
+    found = statistic_in(name)
+    return found[0] if found else None
+
+
 def only_statistic(name: str) -> str | None:
     """The statistic that this name or cell is nothing but, apart from any units in brackets."""
     found = statistic_in(re.sub(r"(?<=.)\([^(]*\)\s*$", "", name[:_LONGEST]))

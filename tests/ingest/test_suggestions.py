@@ -67,6 +67,7 @@ def reading(data, **given):
             | {"response_fn_2": GRID_Y},
             ("suggested", "x1,x2", "response_fn_2"),
         ),
+        ({"x": A, "y": B, "value": Y}, ("suggested", "x,y", "value")),
         ({"a": A, "b": B, "c": C, "d": Y}, None),
         ({"a": A, "b": B, "mass": 2 * A + B, "cost": Y}, None),
         ({"a": A, "seconds": C, "cost": Y}, None),

@@ -370,5 +370,6 @@ def _with_missing_parts(guess: Guess, implied: int | None) -> Guess:
     return guess.doubting(
         likely_if(implied),
         f"{source} has means and their spread, but does not say of how many values. Give that "
-        "number, or its column, with --count.",
+        "number, or its column, with --count. If each row is one value, name its deviation with "
+        "--noise-sd instead.",
     )

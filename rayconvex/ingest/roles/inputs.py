@@ -15,13 +15,13 @@ from rayconvex.ingest.keys import crossed_share, determines
 from rayconvex.ingest.layouts.numbered_labels import number_in_labels
 from rayconvex.ingest.names import (
     is_result_stem,
+    kind_of_statistic,
     mentions_response,
     names_clock,
     names_counter,
     names_duration,
     names_response,
     numbered_series,
-    statistic_in,
     without_setting_prefix,
 )
 from rayconvex.ingest.roles.confidence import (
@@ -70,9 +70,8 @@ def inputs_beside(results: Columns, numeric: Columns) -> tuple[Columns, Confiden
     parent = re.match(r"[^\W\d]\w*\.(?=\D)", results[0].name)
     inputs = list(numeric)
     if parent:
-        inputs = [
-            c for c in inputs if c.levels > 1 and (c.role or not c.name.startswith(parent[0]))
-        ]
+        beside = (c for c in inputs if c.role or not c.name.startswith(parent[0]))
+        inputs = [column for column in beside if column.levels > 1]
     declared, confidence = declared_inputs(inputs)
     if declared:
         return declared, confidence
@@ -81,7 +80,7 @@ def inputs_beside(results: Columns, numeric: Columns) -> tuple[Columns, Confiden
     before = [column for column in inputs if column.position < first]
     together = len(before) == len(inputs) or all(c.position > last or c.role for c in inputs)
     inputs = inputs if together else before or inputs
-    spreads = any((statistic_in(c.name) or [""])[0] in ("sd", "se") and not c.role for c in inputs)
+    spreads = any(kind_of_statistic(c.name) in ("sd", "se") and not c.role for c in inputs)
     confidence = certain_if(together and not (_has_stray(inputs) or derived(inputs) or spreads))
     return inputs, confidence if inputs else NONE
 
@@ -105,7 +104,7 @@ def split_rows(
     # A column that is mostly empty is a remark, and one that numbers the rows is no planned input.
     sparse = [c for c in numeric if np.isnan(c.values()).mean() > 0.5 and not c.role]
     filled = [column for column in numeric if column not in sparse]
-    numeric = [c for c in filled if not (c.levels == rows and c.consecutive and not c.role)]
+    numeric = [c for c in filled if c.role or not c.counts_rows]
     measured = [
         c for c in numeric if c.role == "output" or (count_distinct([c]) > rows / 2 and not c.role)
     ]
@@ -126,6 +125,7 @@ def split_rows(
     linked = complete and replicate is not None and replicate.levels < rows
     if not found or not _is_the_design(inputs, found[0], others, linked):
         return _split_scattered([c for c in filled if c.levels > 1], responses)
+    # To be sure, each replication has each point once, and the points repeat.
     sure = sure and (complete if replicate else not others)
     sure = sure and count_distinct([*inputs, *by]) <= rows / 1.5
     sure = sure and all(column.position > found[0].position for column in sparse)
@@ -164,6 +164,10 @@ def _is_the_design(inputs: Columns, response: Column, others: Columns, linked: b
 def _split_scattered(numeric: Columns, responses: Columns) -> Split:
     """Split columns that are all alike in structure. The result usually stands last."""
     coordinates = [c for c in numeric if re.fullmatch(r"x[-._]?\d*", folded(c.name))]
+    # In `x,y,cost`, y is likelier to be a second coordinate than a second result.
+    ys = [c for c in numeric[:-1] if re.fullmatch(r"y[-._]?\d*", folded(c.name))]
+    if len(ys) == len(coordinates) > 0 and not responses and names_response(numeric[-1]):
+        return Split([*coordinates, *ys], numeric[-1:], likely_if(len(numeric) == 2 * len(ys) + 1))
     rest = [column for column in numeric if column not in coordinates]
     named = [column for column in rest if names_response(column)]
     after = [c for c in rest if coordinates and c.position > coordinates[-1].position]
@@ -172,9 +176,7 @@ def _split_scattered(numeric: Columns, responses: Columns) -> Split:
     if not found or is_index(found[0]):
         return Split([], [], NONE)
     inputs = _without_r_index([c for c in numeric if c not in found and c.role != "output"])
-    inputs = [
-        c for c in inputs if c in coordinates or not (c.is_counter and c.levels == len(c.codes))
-    ]
+    inputs = [c for c in inputs if c in coordinates or not c.counts_rows]
     known = bool(responses) or found == named
     if len(inputs) == 1 or (inputs and inputs == coordinates):
         sure = known or inputs == coordinates
@@ -189,7 +191,7 @@ def _split_scattered(numeric: Columns, responses: Columns) -> Split:
 
 def _without_r_index(inputs: Columns) -> list[Column]:
     """R names the row index X when it reads a file back. Alone, X is the input all the same."""
-    index = [c for c in inputs if c.name == "X" and c.is_counter and c.levels == len(c.codes)]
+    index = [c for c in inputs if c.name == "X" and c.counts_rows]
     others = [column for column in inputs if column not in index]
     return others if any(column.levels > 1 for column in others) else list(inputs)
 
@@ -232,7 +234,7 @@ def spare_input(table: DataTable, taken: Columns, responses: Columns) -> list[Co
     """With no other input, it may be a counter, or a number in a label or a file's name."""
     used = {*taken, *responses}
     if len(responses) == 1:
-        counters = (c for c in table.columns if c.levels == len(table) and c.is_counter)
+        counters = (c for c in table.columns if c.counts_rows)
         used |= {c for c in counters if is_index(c) or (c.role == "label" and not table.files)}
     spare = (c for c in table.columns if c not in used and c.role in (None, "label", "input"))
     return sorted(

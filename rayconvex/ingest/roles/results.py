@@ -8,12 +8,12 @@ from rayconvex.ingest.column import Column, Columns, similar_values
 from rayconvex.ingest.names import (
     is_replication_stem,
     is_result_stem,
+    kind_of_statistic,
     mentions_response,
     names_counter,
     names_duration,
     names_response,
     numbered_series,
-    statistic_in,
 )
 from rayconvex.ingest.table import DataTable
 from rayconvex.phrases import listed
@@ -89,7 +89,7 @@ def measure_one_thing(columns: Columns) -> bool:
 
 
 def _has_own_mean(members: Columns, numeric: Columns) -> bool:
-    means = [c for c in numeric[:200] if (statistic_in(c.name) or [""])[0] == "mean"]
+    means = [c for c in numeric[:200] if kind_of_statistic(c.name) == "mean"]
     values = np.column_stack([column.values() for column in members])
     if not means or not (np.abs(values) < 1e100).all():
         return False

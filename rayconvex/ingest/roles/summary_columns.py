@@ -9,6 +9,7 @@ import numpy as np
 from rayconvex.ingest.cells import number
 from rayconvex.ingest.column import Column, Columns
 from rayconvex.ingest.names import (
+    kind_of_statistic,
     names_counter,
     names_duration,
     names_response,
@@ -73,7 +74,7 @@ def find_summaries(
 
 def _owners_of_bare(table: DataTable, columns: Columns, spread: Column) -> Columns:
     """A bare `sd` belongs to a mean, or else to a result, or else to the column on its left."""
-    means = [c for c in columns if (statistic_in(c.name) or [""])[0] == "mean"]
+    means = [c for c in columns if kind_of_statistic(c.name) == "mean"]
     place = table.columns.index(spread)
     beside = [c for c in columns if c in table.columns[max(place - 1, 0) : place]]
     return means or [c for c in columns if names_response(c)] or beside
