@@ -33,13 +33,10 @@ logger = logging.getLogger(__name__)
 # Small studies travel together, up to about this much work.
 _ASSIGNMENT_SECONDS = 0.3
 _MOST_TOGETHER = 256
-# Studies are claimed for about this long ahead, and given up if they wait four times as long.
-_CLAIM_SECONDS = 1.0
+# Studies are claimed for some seconds ahead, and given up if they wait four times as long. Within
+# these bounds, that is so long that claiming takes a twentieth of the time, however slow the folder.
+_SHORTEST_CLAIM, _LONGEST_CLAIM, _CLAIMING_SHARE = 1.0, 30.0, 1 / 20
 _MOST_CLAIMED = 4096
-
-
-def Listener(changed=lambda record, calls: None, *_):  # type: ignore[no-untyped-def]
-    return changed
 
 
 @dataclass(eq=False)
@@ -122,8 +119,8 @@ class Sweep:
         # The waiting studies that are claimed, and how many to claim next time.
         self._claimed: set[str] = set()
         self._claim_size, self._claimed_at = 1, 0.0
-        self._claim_seconds = _CLAIM_SECONDS * (4 if writer.folder.is_remote else 1)
-        self._pauses, self._next_poll = pauses(self._claim_seconds), 0.0
+        self._claim_seconds = _SHORTEST_CLAIM
+        self._pauses, self._next_poll = pauses(), 0.0
         self._shuffled = self._told_of_waiting = False
 
     @property
@@ -261,9 +258,7 @@ class Sweep:
         in_turn = (plan for queue in self._ready for plan in queue.in_turn(assignment))
         plans = list(islice((p for p in in_turn if p.id not in self._claimed), self._claim_size))
         free = {plan.id: self._needs_log(plan) for plan in plans if not self._is_taken(plan)}
-        won = self._writer.claim(free) if free else []
-        self._claimed.update(won)
-        self._claimed_at = time.monotonic()
+        won = self._claim(free) if free else []
         if len(won) < len(plans):
             self._claim_size = max(self._claim_size // 2, 1)
         for plan in plans:
@@ -271,7 +266,7 @@ class Sweep:
                 self._elsewhere[plan.id] = self._queues[plan.log].waiting.pop(plan.id)
         self._take_in([*self._writer.news(), *map(self._writer.state, won)])
         if won:
-            self._pauses = pauses(self._claim_seconds)
+            self._pauses = pauses()
         if self._writer.has_company and not self._shuffled:
             # Commands that went through the logs in one order would keep claiming the same ones.
             self._shuffled, queues = True, list(self._ready)
@@ -279,15 +274,26 @@ class Sweep:
             queues.sort(key=lambda queue: self._claimed.isdisjoint(queue.waiting))
             self._ready = OrderedDict.fromkeys(queues)
 
+    def _claim(self, studies: Mapping[str, bool]) -> list[str]:
+        began = time.monotonic()
+        won = self._writer.claim(studies)
+        self._claimed.update(won)
+        self._claimed_at = time.monotonic()
+        seconds = (self._claimed_at - began) / _CLAIMING_SHARE
+        self._claim_seconds = min(max(seconds, _SHORTEST_CLAIM), _LONGEST_CLAIM)
+        return won
+
     def _poll(self) -> None:
         """When there is nothing else to start, see what has become of the studies put aside."""
         if self._ready or not self._elsewhere or time.monotonic() < self._next_poll:
             return
+        began = time.monotonic()
         self._take_in(self._writer.news(look=True))
         for plan in [plan for plan in self._elsewhere.values() if not self._is_taken(plan)]:
             self._queues[plan.log].put_back(self._elsewhere.pop(plan.id))
             self._review([plan.log])
-        self._next_poll = time.monotonic() + next(self._pauses)
+        now = time.monotonic()
+        self._next_poll = now + next(self._pauses) + min(2 * (now - began), _LONGEST_CLAIM)
         if self._elsewhere and not (self._ready or self.running or self._told_of_waiting):
             self._told_of_waiting = True
             logger.info(sentence(Notice("studies_elsewhere", count=len(self._elsewhere))))

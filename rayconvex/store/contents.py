@@ -14,7 +14,6 @@ from rayconvex.store.folder import Folder
 from rayconvex.store.log_table import cells_table, repeated_calls, table_cells
 from rayconvex.store.point_tables import Means, means_table, points_table, table_points
 from rayconvex.store.records import Records
-from rayconvex.store.records import collector_paused as collector_paused
 from rayconvex.store.segment import is_segment
 from rayconvex.store.steps import Cells, StoredLog
 from rayconvex.store.stored_files import list_files, parse_json, reading, set_aside, write_file

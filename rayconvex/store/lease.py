@@ -63,16 +63,17 @@ class Lease:
     """One writer's claims on names, such as studies' ids. Any thread may use it.
 
     From `start` until `end`, a thread renews the lease, and `folder` refuses every change unless
-    the lease is safe for another half term. `on_request` is called when another writer calls
-    `ask` for this one.
+    the lease is safe for another half term.
     """
 
-    def __init__(self, folder: Folder, on_request: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, folder: Folder) -> None:
         self.id = secrets.token_hex(6)
         #: The other living writers, and all that they had claimed, at the last `look`.
         self.others: set[str] = set()
         self.taken: set[str] = set()
-        self._folder, self._on_request = folder, on_request
+        #: Called when another writer calls `ask` for this one.
+        self.on_request: Callable[[], None] = lambda: None
+        self._folder = folder
         self._claims: Counter[str] = Counter()
         self._lock = threading.RLock()
         self._ended = threading.Event()
@@ -198,7 +199,7 @@ class Lease:
             with suppress(RunError, InputError):  # The next change to the folder tries again.
                 if f"{self.id}.request" in self._renew():
                     delete_file(self._folder, _file(self.id, "request"))
-                    self._on_request()
+                    self.on_request()
 
     def _renew(self) -> list[str]:
         """Write this writer's file, and return the files of all writers as they are then."""

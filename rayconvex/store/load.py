@@ -20,13 +20,12 @@ from rayconvex.store.records import collector_paused
 from rayconvex.store.stored_files import DamagedFile
 from rayconvex.validation import suggestion
 
-_OF_A_WITNESS = tuple(
-    f"witness_{name}" for name in ("points", "contrasts", "excess", "low", "high")
-)
+_NESTED = ("witness_points", "witness_contrasts")
+_WITNESS_NUMBERS = ("witness_excess", "witness_low", "witness_high")
 #: The columns that come from a study's latest answer, and so are filled only in its last row.
 _OF_THE_ANSWER = {"witness": pa.string(), "bound": pa.float64(), "share": pa.float64()}
-_OF_THE_ANSWER |= dict.fromkeys(_OF_A_WITNESS[2:], pa.float64())
-_OF_A_SEARCH = ("calls", "bound", "share", *_OF_A_WITNESS)
+_OF_THE_ANSWER |= dict.fromkeys(_WITNESS_NUMBERS, pa.float64())
+_OF_A_SEARCH = ("calls", "bound", "share", *_NESTED, *_WITNESS_NUMBERS)
 _OF_A_ROW = (*SCHEMA.names, "witness", *_OF_A_SEARCH)
 
 
@@ -105,8 +104,8 @@ def load_studies(
         records = [record for record in records if _matches(record, key, values)]
     chosen = in_sweep_order(records)
 
-    if nested := set(_OF_A_WITNESS[:2]).intersection(by_row):
-        raise InputError(f"{min(nested)} holds lists. Filter by another column.")
+    if nested := [name for name in _NESTED if name in by_row]:
+        raise InputError(f"{nested[0]} holds lists. Filter by another column.")
     needed = {"study", "iteration", "witness", *columns, *by_row}
     table = results.estimates(chosen, [name for name in SCHEMA.names if name in needed], last)
     table = _with_answers(table, chosen, needed)
@@ -118,7 +117,7 @@ def load_studies(
 
     frame: pd.DataFrame = table.to_pandas()
     ids = [record.id for record in chosen]
-    if nested := [name for name in _OF_A_WITNESS[:2] if name in columns]:
+    if nested := [name for name in _NESTED if name in columns]:
         # As tuples, so that pandas can still compare and group whole rows.
         arrays = {record.id: _witness_arrays(results, record) for record in chosen}
         rows = list(zip(frame["study"], frame["witness"].notna(), strict=True))
@@ -180,7 +179,7 @@ def _witness_arrays(results: Results, record: StudyRecord) -> dict[str, Any]:
                     tuple(map(tuple, points[[witness.point, *witness.others]].tolist())),
                     (tuple((record.result.question.shape.sign * contrast).tolist()),),
                 )
-    return dict(zip(_OF_A_WITNESS[:2], arrays, strict=True))
+    return dict(zip(_NESTED, arrays, strict=True))
 
 
 def _whole_ids(choices: list[Any], records: Sequence[StudyRecord]) -> list[Any]:

@@ -45,7 +45,6 @@ class Results:
         #: The path or URL, for messages.
         self.location = self.folder.location
         self._warned: set[str] = set()
-        self._say: Any = warn or logger.warning
         if isinstance(damage := read_marker(self.folder), DamagedFile):
             if damage.missing:
                 raise NoResults(
@@ -55,7 +54,7 @@ class Results:
             self._warn(str(damage))
 
     @classmethod
-    def if_any(cls, folder: Location, warn: object = None) -> "Results | None":
+    def if_any(cls, folder: Location) -> "Results | None":
         """The results in `folder`, or None if none were ever stored there."""
         try:
             return cls(folder)
@@ -227,4 +226,4 @@ class Results:
     def _warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            self._say(message)
+            logger.warning(message)

@@ -77,11 +77,12 @@ def read_rows(
         valid = np.arange(span.stop - span.start)
         if study not in regular:
             valid = valid_rows(by_id[study], some, iterations[span])
-            repeated |= np.count_nonzero(iterations[span] <= by_id[study].estimated) > len(valid)
+            if np.count_nonzero(iterations[span] <= by_id[study].estimated) > len(valid):
+                repeated = True
             if len(valid) == by_id[study].rows:
                 complete.add(study)
             elif last:  # An earlier row must not pass for the last.
                 valid = valid[iterations[span][valid] == by_id[study].estimated]
         positions.append(span.start + (valid[-1:] if last else valid))
     short = [record for record in by_id.values() if record.id not in complete and record.rows]
-    return take_rows(rows, np.concatenate(positions)).select(columns), short, bool(repeated)
+    return take_rows(rows, np.concatenate(positions)).select(columns), short, repeated

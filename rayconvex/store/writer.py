@@ -43,7 +43,7 @@ class ResultsWriter:
     If the block ends in an exception while something is unwritten, a note on it says so.
     """
 
-    def __init__(self, output: Location, warn: object = None) -> None:
+    def __init__(self, output: Location) -> None:
         self.folder = opening.open_folder(output)
         if not is_url(output):  # Messages give the whole path.
             self.folder = opening.open_folder(Path(output).expanduser().absolute())
@@ -52,10 +52,8 @@ class ResultsWriter:
         self.printed_path = self.folder.where(layout.PRINTED)
         #: Every record that the folder held when it was opened.
         self.stored: dict[str, StudyRecord] = {}
-        self._lease = Lease(
-            self.folder, lambda: self._background and self._background.publish_soon()
-        )
-        self._background: BackgroundWriter = None  # type: ignore[assignment]
+        self._lease = Lease(self.folder)
+        self._is_open = False
         self._asked: dict[str, StudyRecord] = {}
         # The names that are claimed for each study.
         self._claims: dict[str, list[str]] = {}
@@ -84,6 +82,7 @@ class ResultsWriter:
             raise
         self.stored = dict(self._latest)
         self._background = BackgroundWriter(contents, self._lease)
+        self._lease.on_request, self._is_open = self._background.publish_soon, True
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
@@ -346,7 +345,7 @@ class ResultsWriter:
         def leave() -> None:
             with suppress(BaseException), ExitStack() as last:  # The note tells of a failure.
                 last.callback(self._lease.end)
-                if self._background:
+                if self._is_open:
                     self._background.close()
 
         (thread := threading.Thread(target=leave, name="rayconvex-leave", daemon=True)).start()
@@ -357,7 +356,7 @@ class ResultsWriter:
             raise
         finally:
             self._lease.stop()
-            if error is not None and self._background and not self._background.all_written:
+            if error is not None and self._is_open and not self._background.all_written:
                 counts = {"stored": self._background.calls_stored, "made": self._calls}
                 error.add_note(sentence(Notice("not_all_stored", place=self.location, **counts)))
 

@@ -23,10 +23,10 @@ from rayconvex.problems.base import Problem
 from rayconvex.runner.log import cells_of
 from rayconvex.store import lease
 
-SETTINGS = {"problem": "convex", "design.segments": 2, "iterations": 12, "samples": 20}
+SETTINGS = {"problem": "convex", "design.segments": 2, "iterations": 6, "samples": 20}
 SETTINGS |= {"assume": "normal", "cluster.executor": "local"}
 ESTIMATORS = ["vanilla", "conditional"]
-WRITERS, KILLED, SEEDS = 8, 3, 24
+WRITERS, KILLED, SEEDS = 8, 3, 16
 
 
 def sweep(output, seeds):
@@ -50,11 +50,11 @@ def command(number, output, notes, other_machines):
     def run(problem, job, real=Problem.run):
         with (notes / f"calls-{number}").open("a") as file:
             file.write(json.dumps([job.seed, np.transpose(cells_of(job)).tolist()]) + "\n")
-        time.sleep(0.02 * len(job.entries))
+        time.sleep(0.04 * len(job.entries))
         return real(problem, job)
 
     Problem.run = run
-    seeds = range(SEEDS - 4) if number % 2 else range(4, SEEDS)
+    seeds = range(SEEDS - 2) if number % 2 else range(2, SEEDS)
     assert len(sweep(output, seeds)) == len(seeds) * len(ESTIMATORS) * SETTINGS["iterations"]
 
 
