@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 _ASSIGNMENT_SECONDS = 0.3
 _MOST_TOGETHER = 256
 # Studies are claimed for some seconds ahead, and given up if they wait four times as long. Within
-# these bounds, that is so long that claiming takes a twentieth of the time, however slow the folder.
+# these bounds, the time ahead is chosen so that claiming takes a twentieth of it.
 _SHORTEST_CLAIM, _LONGEST_CLAIM, _CLAIMING_SHARE = 1.0, 30.0, 1 / 20
 _MOST_CLAIMED = 4096
 

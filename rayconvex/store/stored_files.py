@@ -31,6 +31,17 @@ class DamagedFile(InputError):
         super().__init__(f"{self.cause} Repeat the command that made it, to make it again.")
 
 
+class WriteFailed(RunError):
+    """A file could not be changed, as on a full disk."""
+
+    def __init__(self, folder: Folder, name: str, error: OSError) -> None:
+        self.reason = error.strerror or str(error)
+        super().__init__(
+            f"Cannot write {folder.where(name)}: {self.reason}. What was stored before is intact. "
+            "Make room or restore access, then repeat the command to continue."
+        )
+
+
 @contextmanager
 def reading(folder: Folder, name: str) -> Iterator[None]:
     """Turn every way in which the content of a file can be wrong into DamagedFile."""
@@ -54,14 +65,11 @@ def reading(folder: Folder, name: str) -> Iterator[None]:
 
 @contextmanager
 def writing(folder: Folder, name: str) -> Iterator[None]:
-    """Turn a failure to change a file, such as a full disk, into a RunError."""
+    """Turn a failure to change a file, such as a full disk, into WriteFailed."""
     try:
         yield
     except OSError as error:
-        raise RunError(
-            f"Cannot write {folder.where(name)}: {error.strerror or error}. What was stored before "
-            "is intact. Make room or restore access, then repeat the command to continue."
-        ) from None
+        raise WriteFailed(folder, name, error) from None
 
 
 def list_files(folder: Folder, place: str) -> list[str]:

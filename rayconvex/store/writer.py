@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from rayconvex.errors import InputError, RunError
+from rayconvex.errors import InputError
 from rayconvex.notices import Notice
 from rayconvex.store import layout, opening
 from rayconvex.store.background import BackgroundWriter, PendingWrites
@@ -18,7 +18,7 @@ from rayconvex.store.record import StudyRecord
 from rayconvex.store.recovery import damaged_studies, verify_logs
 from rayconvex.store.schema import SURVEY_ARRAYS
 from rayconvex.store.steps import Checkpoint, Memory, Progress, StoredLog
-from rayconvex.store.stored_files import read_arrays, set_aside
+from rayconvex.store.stored_files import WriteFailed, read_arrays, set_aside
 from rayconvex.store.tidying import tidy
 from rayconvex.store.transitions import after_step, as_asked, from_the_start, without_last_row
 from rayconvex.store.valid_rows import read_rows
@@ -77,8 +77,11 @@ class ResultsWriter:
                 logger.warning(message)
         except BaseException as error:
             self._leave(error)
-            if type(error) is RunError:  # Nothing has run yet.
-                raise InputError(f"{error} Or choose another output folder.") from None
+            if isinstance(error, WriteFailed):  # Nothing has run yet.
+                raise InputError(
+                    f"Cannot write results to {self.location}: {error.reason}. Make room or "
+                    "restore access, or choose another output folder."
+                ) from None
             raise
         self.stored = dict(self._latest)
         self._background = BackgroundWriter(contents, self._lease)
@@ -137,6 +140,7 @@ class ResultsWriter:
         Unless it is told to `look`, it knows only what the last claim has shown.
         """
         if look:
+            self.catch_up()  # After a failure to write, others would wait for this writer in turn.
             self._lease.look()
             self._read_records()
         news, self._news = self._news, set()
