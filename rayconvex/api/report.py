@@ -91,7 +91,7 @@ def write_report(
 def _folder_page(folder: Place, study: str | None) -> tuple[Results, str, dict[str, Picture]]:
     """The folder's page, which names every damaged file, and its pictures by their files' stems."""
     with collected_warnings() as faults:
-        results = Results(folder, logger.warning)
+        results = Results(folder)
         results.warn_of_foreign_files()
         records = _chosen(results, study, faults)
         if is_url(results.location):

@@ -55,7 +55,7 @@ def score(estimates: Sequence[Estimate], reference: Reference) -> Score:
         status, efficiency = "no spread", math.nan  # Its error lies in samples too rare to be seen.
     elif rmse < _EXACT:
         status = "exact"
-    elif rmse < 3 * reference.relative_error:
+    elif rmse < 3 * reference.relative_error and len(estimates) > 2:  # One may be close by luck.
         status = "weak reference"
     elif _biased(errors.tolist(), reference):
         status = "biased"

@@ -94,7 +94,7 @@ def grouped(records: Iterable[StudyRecord], keys: Sequence[str]) -> dict[Values,
 
 def values_of(record: StudyRecord, keys: Sequence[str]) -> Values:
     """The record's settings for these keys, as text."""
-    return tuple(value_text(_setting(record, key)) for key in keys)
+    return tuple(value_text(record.setting(key)) for key in keys)
 
 
 def label(keys: Sequence[str], values: Values) -> str:
@@ -112,13 +112,8 @@ def spread_out(items: Sequence[Item], most: int) -> list[Item]:
     return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]
 
 
-def _setting(record: StudyRecord, key: str) -> object:
-    """`sampling_seed` is stored only where it differs from `seed`."""
-    return record.settings.get(key, record.settings["seed"] if key == "sampling_seed" else None)
-
-
 def _in_order(records: Iterable[StudyRecord], keys: Sequence[str]) -> list[StudyRecord]:
-    return sorted(records, key=lambda r: [_rank(_setting(r, key)) for key in keys])
+    return sorted(records, key=lambda r: [_rank(r.setting(key)) for key in keys])
 
 
 def _rank(value: object) -> tuple[int, float, str]:

@@ -193,7 +193,7 @@ class SearchPictures:
     def _draw_witness(self, axes: Axes) -> None:
         assert self._highlight is not None
         survey = self._survey
-        means, profile = getattr(survey, "witness_means", np.empty((0, 2))), survey.profile
+        means, profile = survey.witness_means, survey.profile
         if len(means) or len(profile):
             draw_comparison(axes, self._question, self._highlight, self._points, means, profile)
         else:

@@ -106,8 +106,6 @@ class Page:
 
     def _comparison(self, sweep: StoredSweep, prefix: list[str]) -> dict[str, object] | None:
         """The estimators' standings, where `compare` has stored their references."""
-        if not hasattr(self.results, "read_file"):
-            return None
         posteriors = by_posterior(sweep.records)
         stored = {posterior: read_reference(self.results, posterior) for posterior in posteriors}
         references = {posterior: found for posterior, found in stored.items() if found}
