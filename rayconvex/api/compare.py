@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Sized
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from rayconvex.comparing.standings import Repeats, Standing, by_posterior, stand
 from rayconvex.comparing.stored_posterior import read_reference, sampler_of, write_reference
 from rayconvex.errors import InputError, RunError
 from rayconvex.phrases import counted
-from rayconvex.presentation.group_progress import GroupProgress
+from rayconvex.presentation.progress import ProgressMeter
 from rayconvex.presentation.standings import setting_keys, standings_warnings
 from rayconvex.store.reader import Results
 from rayconvex.store.stored_files import DamagedFile
@@ -86,14 +87,13 @@ def rank_estimators(folder: str | os.PathLike[str], samples: int | None) -> list
         )
     if left_out := sum(r.status != "finished" and r.kind == "study" for r in records):
         logger.warning(f"Left out: {counted(left_out, 'unfinished study', 'unfinished studies')}.")
-    references = {}
-    with GroupProgress(len(posteriors)) as progress:
+    references: dict[str, Reference] = {}
+    with _ReferenceProgress(references, len(posteriors)):
         for posterior, sets in posteriors.items():
             try:
                 references[posterior] = _reference(results, posterior, sets, samples)
             except DamagedFile as damage:
                 logger.warning(f"{damage} The studies that need it are left out.")
-            progress.advance()
     if not references:
         raise InputError(f"No study in {results.location} can be read whole. Run the sweep again.")
     found = standings(posteriors, references)
@@ -121,6 +121,17 @@ def as_frame(found: list[Standing]) -> "pd.DataFrame":
         for each in found
     ]
     return pd.DataFrame(rows).astype({"rank": float})
+
+
+class _ReferenceProgress(ProgressMeter):
+    """Shows how many of `total` references are in `done`, once that takes more than a moment."""
+
+    def __init__(self, done: Sized, total: int) -> None:
+        super().__init__(quiet=False, delay=2.0)
+        self._done, self._total = done, total
+
+    def state(self, now: float) -> tuple[float, str]:
+        return len(self._done) / self._total, f"{len(self._done):,} of {self._total:,} references"
 
 
 def _reference(

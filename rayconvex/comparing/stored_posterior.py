@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import asdict
+from typing import Any
 
 from rayconvex.arrays import Floats
 from rayconvex.comparing.reference import Reference, Sampler
@@ -33,7 +34,7 @@ def sampler_of(results: Results, record: StudyRecord) -> Sampler:
     settings, points = record.settings, results.points(record)
     assert points is not None
     assert record.result is not None
-    arrays = results.given(record)
+    arrays: dict[str, Any] = results.given(record)
     if settings["noise"] == "known" and "covariance" not in arrays:
         arrays["covariance"] = _packaged_covariance(record, points)
     question = record.result.question.for_inputs(points.shape[1])

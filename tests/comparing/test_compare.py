@@ -15,7 +15,6 @@ from rayconvex.comparing.reference import Reference
 from rayconvex.comparing.scores import ranked, score
 from rayconvex.estimators import ESTIMATORS
 from rayconvex.estimators.request import Outcome
-from rayconvex.estimators.tally import Tally
 from rayconvex.presentation.figures.rendering import figure_of
 from rayconvex.presentation.page.page import Page
 from rayconvex.store.reader import Results

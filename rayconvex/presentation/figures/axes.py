@@ -26,7 +26,7 @@ class PlainNumbers(Formatter):
         if len(values) < 2:
             return [self(value) for value in values]
         step = abs(values[1] - values[0])
-        digits = int(np.clip(math.log10(max(map(abs, values)) / step) + 2, 7, 17))
+        digits = int(np.clip(math.log10(max(map(abs, values)) / step) + 3, 7, 17))
         return [f"{value:.{digits}g}" if abs(value) > 1e-9 * step else "0" for value in values]
 
 

@@ -56,10 +56,11 @@ class DesignPictures:
             others = np.minimum(first.weights[0], 0)
             panel = partial(
                 draw_sides,
+                question=self._question,
+                points=data.points[first.places],
                 means=data.means[first.places],
                 errors=data.errors_above(first.places, others / others.sum()),
                 highlight=first,
-                response=response_name(self._question),
             )
             if data.replications is not None:
                 caption += " The bars are for the height above that, where shared noise cancels."
@@ -172,7 +173,7 @@ class DesignPictures:
         else:
             x, title = shares, _ends_text(points[[0, -1]])
             axes.set_xlabel("share of the way")
-        trends = np.vander(shares, 2 if compares_with_chords(question.shape) else 1)
+        trends = np.vander(shares, 2 if compares_with_chords(question.shape) else 1).astype(float)
         errors = data.errors_without(line, trends)
         draw_profile(axes, question, x, data.means[line], errors, highlights)
         axes.set_title(title if titled else "")

@@ -1,6 +1,7 @@
 """The picture of a table's values against their least-squares fit with the shape."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -53,10 +54,13 @@ class FitPicture:
         self._draw_dots(axes, self._values)
         order = np.argsort(self._x)
         curve = self._one_input or not len(self._moving)
-        style = {"linewidth": 1.6} if curve else {"linestyle": "none", "marker": "_", "mew": 1}
+        style: dict[str, Any] = (
+            {"linewidth": 1.6} if curve else {"ls": "none", "marker": "_", "mew": 1, "alpha": 0.5}
+        )
         label = f"{self._question.shape.title} fit"
         axes.plot(self._x[order], self._fit[order], color=INK, label=label, **style)
-        axes.set(title="The values, and the fit", ylabel=response_name(self._question))
+        response = response_name(self._question).removeprefix("mean ")
+        axes.set(title="The values, and the fit", ylabel=response)
 
     def _gaps(self, axes: Axes) -> None:
         gaps, order = self._values - self._fit, np.argsort(self._x)

@@ -39,7 +39,7 @@ def pictures(result: Result, data: PlotData = None, most_lines: int = MOST_LINES
 
 def needs_fit(result: Result) -> bool:
     """Whether the answer rests on evidence that was pooled over points, which only a fit shows."""
-    return getattr(result, "single_values", False) or bool(result.witness and result.witness.region)
+    return result.single_values or bool(result.witness and result.witness.region)
 
 
 def figure(result: Result, data: PlotData = None) -> Figure:

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
-from unicodedata import east_asian_width
 
 import matplotlib.style
 import numpy as np
@@ -21,6 +20,7 @@ from matplotlib.figure import Figure
 from rayconvex.presentation.figures.axes import PlainNumbers
 from rayconvex.presentation.figures.picture import FAINT, GRID, INK, Panel, Picture
 from rayconvex.presentation.plaintext import printable
+from rayconvex.text_blocks import text_width
 
 _PIXELS_PER_INCH = 100
 # The width of an average letter and the height of a line, in pixels.
@@ -127,14 +127,14 @@ def _draw(panel: Panel, axes: Axes, picture: Picture) -> Axes:
     """Draw a panel, and fit its title and labels to its size."""
     axes.xaxis.set_major_formatter(PlainNumbers())
     axes.yaxis.set_major_formatter(PlainNumbers())
-    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    axes.locator_params(nbins=5, steps=[1, 2, 2.5, 5, 10])
     panel(axes)
     letters = picture.width // _LETTER
     axes.title.set(text=_wrapped(axes.get_title(), letters - 5), x=0, horizontalalignment="left")
     axes.set_xlabel(_wrapped(axes.get_xlabel(), letters - 6))
     axes.set_ylabel(_wrapped(axes.get_ylabel(), max((picture.height - 45) // _LETTER, 8)))
     labels = axes.get_xticklabels()
-    if sum(len(label.get_text()) + 1 for label in labels) > letters - 6:
+    if sum(_width(label.get_text()) + _LETTER for label in labels) > picture.width - 40:
         for label in labels:
             label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
     return axes
@@ -160,7 +160,7 @@ def _set_margins(axes: Axes, title_lines: int, width: int, height: int) -> None:
     matplotlib's layout engines measure all text several times, which would double a report's time.
     """
     names = axes.get_xticklabels()
-    below: float = 22 if names else 6
+    below: float = 7 + _LINE * max((name.get_text().count("\n") + 1 for name in names), default=0)
     if names and names[0].get_rotation():
         below += 0.55 * max(_width(name.get_text()) for name in names) - 6
     beside = 10 + max((_width(label.get_text()) for label in axes.get_yticklabels()), default=0)
@@ -176,7 +176,7 @@ def _set_margins(axes: Axes, title_lines: int, width: int, height: int) -> None:
 
 def _width(text: str) -> float:
     """In pixels, in the widest of the usual fonts."""
-    return 7.5 * sum(1.7 if east_asian_width(letter) in "WF" else 1 for letter in text)
+    return 7.5 * max(map(text_width, text.split("\n")))
 
 
 def _panel_svg(axes: Axes) -> bytes:

@@ -51,7 +51,8 @@ class SearchPictures:
         self._free = np.flatnonzero(np.ptp(self._bounds, axis=1))
         self._noun = "chord" if compares_with_chords(result.question.shape) else "comparison"
         found = result.witness or result.suspect
-        self._highlight = found and Highlight.of(found, WITNESS if result.witness else "suspect")
+        name = WITNESS if result.witness else "suspect"
+        self._highlight = Highlight.of(found, name) if found else None
         #: (k, d): the points of the witness or the suspect.
         self._points = found.points if found else np.empty((0, len(self._bounds)))
         self._plain, self._bent = self._sample(found.rows if found else ())

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from rayconvex.arrays import Floats, Ints
 from rayconvex.comparison import Comparison
-from rayconvex.numerals import numeral
+from rayconvex.numerals import numeral, told_apart
 from rayconvex.presentation.figures.axes import error_bars, ring, segments, write
 from rayconvex.presentation.figures.design_lines import positions
-from rayconvex.presentation.figures.inputs import label_input, response_name, scaled
+from rayconvex.presentation.figures.inputs import input_name, label_input, response_name, scaled
 from rayconvex.presentation.figures.picture import AMBER, BLUE, FAINT, RED
 from rayconvex.question import Question
 from rayconvex.shapes.base import Shape
@@ -90,7 +90,7 @@ def draw_comparison(
     places 0 and 1 at the first and the last of `points`.
     """
     if not highlight.on_line(scaled(question, points)):
-        draw_sides(axes, means[:, 0], means[:, 1], highlight, response_name(question))
+        draw_sides(axes, question, points, means[:, 0], means[:, 1], highlight)
         return
     own = positions(scaled(question, points))
     if profile is None or not len(profile):
@@ -150,7 +150,12 @@ def draw_means(axes: Axes, x: Floats, means: Floats, errors: Floats) -> None:
 
 
 def draw_sides(
-    axes: Axes, means: Floats, errors: Floats, highlight: Highlight, response: str
+    axes: Axes,
+    question: Question,
+    points: Floats,
+    means: Floats,
+    errors: Floats,
+    highlight: Highlight,
 ) -> None:
     """Draw the (k,) means of a comparison side by side, with the level of each of its two sides."""
     weights, colour = highlight.weights[0], highlight.colour
@@ -166,10 +171,15 @@ def draw_sides(
     error_bars(axes, x, means, errors, color=BLUE)
     axes.plot(x, means, "o", color=BLUE, label=MEANS if np.isfinite(errors).any() else "value")
     ring(axes, x[own], means[own], color=colour, label=highlight.name)
-    letters = [highlight.letters[place] for place in order] if highlight.letters else []
-    axes.set_xticks(x[: len(letters)], letters)
+    labels, across = list(highlight.letters) or [""] * len(x), "the points that are compared"
+    if points.shape[1] <= 2:  # The answer's words give such points by their coordinates.
+        columns = [told_apart(column) for column in points.T.tolist()]
+        for place, point in enumerate(zip(*columns, strict=True)):
+            labels[place] = f"{labels[place]}\n({', '.join(point)})".strip()
+        across = f"({', '.join(input_name(question, i) for i in range(points.shape[1]))})"
+    axes.set_xticks(x, [labels[place] for place in order])
     axes.margins(0.1)
-    axes.set(xlabel="the points that are compared", ylabel=response)
+    axes.set(xlabel=across, ylabel=response_name(question))
 
 
 def _mark_on_line(axes: Axes, x: Floats, means: Floats, highlight: Highlight, limit: str) -> None:
