@@ -85,7 +85,9 @@ def _reference_text(reference: Reference) -> str:
     if reference.log10_probability == -math.inf:
         return "not reached"
     value = f"{reference.probability:.4g}"
-    if reference.log10_probability < -300:
+    if 0.9999 < reference.probability < 1 - 1e-9:
+        value = f"1 − {1 - reference.probability:.1g}"
+    elif reference.log10_probability < -300:
         exponent = math.floor(reference.log10_probability)
         value = f"{10 ** (reference.log10_probability - exponent):.3f}e{exponent}"
     if reference.relative_error < 1e-4:

@@ -158,6 +158,19 @@ def test_searches_and_studies_share_a_page_and_green_has_its_scope(opened, tmp_p
 
 
 @pytest.mark.slow
+def test_a_diagnosis_and_a_comparison_of_estimators_fit_a_phone(opened, tmp_path):
+    command("diagnose problem=concave problem.dim=2 budget=1500", tmp_path / "one")
+    page = opened(rc.report(tmp_path / "one"))
+    assert {"x1", "x2", "best point seen"} <= figure_text(page, "Through the best point")
+    assert "witness" in figure_text(page, "The witnesses")
+    sweep = "problem.dim=1,2 estimator=vanilla,tilted sampling_seed=range(5) iterations=2"
+    command(f"run -m problem=concave {sweep}", tmp_path / "grid")
+    rc.compare(tmp_path / "grid")
+    page = opened(rc.report(tmp_path / "grid"))
+    assert {"problem.dim", "relative RMSE", "tilted"} <= figure_text(page, "Estimators against")
+
+
+@pytest.mark.slow
 def test_two_thousand_studies_make_a_short_small_page(opened, tmp_path):
     command("run iterations=1", tmp_path)
     answers = [record_of(bowl(curvature=curvature)) for curvature in (1, 0, -1)]

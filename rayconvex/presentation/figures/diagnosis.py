@@ -88,4 +88,7 @@ def _draw_witness(axes: Axes, result: Result, row: DiagnosisRow) -> None:
     question = replace(result.question, shape=shape_named(row.shape))
     highlight = Highlight.of(row.witness)
     draw_comparison(axes, question, highlight, row.witness.points, np.array(row.means, float))
+    for line in axes.lines:  # The shapes call their limits by several names.
+        if line.get_linestyle() == "--":
+            line.set_label("the shape's limit")
     axes.set_title(refutation(row))

@@ -128,6 +128,7 @@ def _draw(panel: Panel, axes: Axes, picture: Picture) -> Axes:
     axes.xaxis.set_major_formatter(PlainNumbers())
     axes.yaxis.set_major_formatter(PlainNumbers())
     axes.locator_params(nbins=5, steps=[1, 2, 2.5, 5, 10])
+    axes.locator_params("x", nbins=6)
     panel(axes)
     letters = picture.width // _LETTER
     axes.title.set(text=_wrapped(axes.get_title(), letters - 5), x=0, horizontalalignment="left")

@@ -54,7 +54,7 @@ def _row(
     def coverage(axes: Axes) -> None:
         draw(axes, lambda score: score.coverage)
         axes.axhline(0.95, color=FAINT, linewidth=0.6, linestyle="--")
-        axes.set(ylabel="coverage of the 95% interval", ylim=(-0.04, 1.04))
+        axes.set(ylabel="interval coverage", ylim=(-0.04, 1.04))
 
     def seconds(axes: Axes) -> None:
         log_scale_y(axes, "seconds", draw(axes, lambda score: score.seconds))

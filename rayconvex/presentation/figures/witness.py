@@ -160,7 +160,7 @@ def draw_sides(
     """Draw the (k,) means of a comparison side by side, with the level of each of its two sides."""
     weights, colour = highlight.weights[0], highlight.colour
     names = [letter or "~" for letter in highlight.letters]  # Those with no letter come last.
-    order = np.lexsort([names or weights, weights <= 0])
+    order = np.lexsort([names or weights, np.arange(len(means)) != highlight.judged, weights <= 0])
     means, errors, weights = means[order], errors[order], weights[order]
     x, own = np.arange(len(means), dtype=float), weights > 0
     height, level = (np.average(means[side], weights=weights[side]) for side in (own, ~own))
@@ -197,7 +197,10 @@ def _mark_on_line(axes: Axes, x: Floats, means: Floats, highlight: Highlight, li
     ring(axes, at, height, color=colour, label=highlight.name)
 
     outward = 1 if height > level else -1
-    side = 1 if np.mean(x < at) < 0.6 and at < x.max() else -1  # Words stand away from the edge.
+    side = 1 if at == x.min() else -1  # The gap is written away from the edge and from the curve.
+    if x.min() < at < x.max():
+        towards = np.sign(x[-1] - x[0]) * (means[judged - 1] - means[judged + 1]) * outward
+        side = 1 if towards >= 0 else -1
     if highlight.name == WITNESS:
         gap = f"{'+' if outward > 0 else ''}{numeral(height - level)}"
         align = "left" if side > 0 else "right"
