@@ -68,8 +68,10 @@ def test_a_diagnosis_draws_true_slices_and_a_panel_for_each_witness(diagnosis):
 
 
 def test_a_search_without_a_witness_draws_its_suspect_as_unproven():
-    rng = np.random.default_rng(0)
-    found = rc.search(lambda x: -(x[0] ** 2) + rng.normal(0, 0.3), [[-1, 1]] * 2, budget=50, seed=0)
+    def cap(x, rng):
+        return -(x[0] ** 2) + rng.normal(0, 0.3)
+
+    found = rc.search(cap, [[-1, 1]] * 2, budget=50, seed=0, common_random_numbers=False)
     assert found.witness is None
     axes = found.plot().axes[0]
     assert "unproven" in axes.get_title()
@@ -81,7 +83,7 @@ def test_report_takes_a_result(diagnosis, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("rayconvex.presentation.figures.html.svgs_of", lambda picture: ([], {}))
     assert "along each input" in rc.report(diagnosis).read_text("utf-8")
-    found = rc.search(hump, [[-2, 2], [0, 1]])
+    found = rc.search(lambda x, rng: hump(x), [[-2, 2], [0, 1]])
     page = rc.report(found, "found/page.html", figures="png").read_text("utf-8")
     assert (page.count("Where it bends"), page.count("The inputs that it involves")) == (1, 1)
     assert (tmp_path / "found/figures/search.png").exists()
