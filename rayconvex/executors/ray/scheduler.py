@@ -33,6 +33,7 @@ class Scheduler:
         self._recipe = cache(lambda key: SharedObject.put(sweep.recipes[key]))
         self._fair_share, self._waits = FairShare(), WaitReporter(pool.needs)
         self._next_inspection = 0.0
+        self._spare_count: int | None = None
         # The CPUs beyond its own that each actor has been allowed.
         self._allowed: Counter[PooledActor] = Counter()
 
@@ -45,6 +46,7 @@ class Scheduler:
                 # On a large cluster an inspection takes long, and must not crowd out the rest.
                 spent = time.thread_time() - start
                 self._next_inspection = now + max(_INSPECTION_SECONDS, 20 * spent)
+            self._spare_count = None
             self._assign()
             self._resize()
             self._poll()
@@ -86,13 +88,19 @@ class Scheduler:
     def _width(self, member: PooledActor) -> int:
         """Its own CPU, and an even share of those that no study is there to take."""
         pool = self._pool
-        spare = pool.places - len(pool.busy)
-        spare -= max(self._sweep.startable(spare), len(pool.idle)) if spare > 0 else 0
         self._allowed.pop(member, None)
-        if spare > 0 and pool.settings.fan_out != "never" and not member.leaving:
+        if pool.settings.fan_out != "never" and not member.leaving and (spare := self._spare()):
             unallowed = max(spare - self._allowed.total(), 0)
             self._allowed[member] = min(-(-spare // len(pool.busy)), unallowed)
         return 1 + self._allowed[member]
+
+    def _spare(self) -> int:
+        """The CPUs that no study is there to take. They are counted once in each round."""
+        if self._spare_count is None:
+            free = max(self._pool.places - len(self._pool.busy), 0)
+            taken = max(self._sweep.startable(free), len(self._pool.idle)) if free else 0
+            self._spare_count = max(free - taken, 0)
+        return self._spare_count
 
     def _poll(self) -> None:
         """Wait briefly for answers from actors, and handle all that have come."""
