@@ -1,10 +1,11 @@
-"""The driver's load with many studies running at once: `python -m scripts.benchmark.driver 500`.
+"""The driver's load with many studies running at once: `python -m scripts.benchmark.driver 500 60`.
 
 The scheduler, Ray's calls and the results folder are real. The workers are stand-ins, since so many
 real ones do not fit one machine: each sleeps, and hands over its share of one recorded study.
 """
 
 import asyncio
+import math
 import pickle
 import sys
 import tempfile
@@ -19,11 +20,11 @@ import rayconvex as rc
 from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.attach import import_ray
 from rayconvex.executors.ray.cluster import finish, start_cluster
-from rayconvex.runner.worker import Step, Worker
+from rayconvex.runner.worker import Step, Worker, step_seconds
 from rayconvex.store.steps import Cells, Progress
 from tests.runner.sweeps import OneAtATime, opened
 
-STUDY_SECONDS, ITERATIONS, POINTS = 60.0, 100, 100
+ITERATIONS, POINTS = 100, 100
 STUDY = (
     "problem=convex problem.dim=2 problem.variance=12 design=grid design.levels=10 noise=known "
     f"estimator=vanilla iterations={ITERATIONS}"
@@ -33,8 +34,8 @@ STUDY = (
 class StandIns:
     """One Ray actor that answers for many workers, each known by its number."""
 
-    def __init__(self, recorded: Progress) -> None:
-        self._recorded = recorded
+    def __init__(self, recorded: Progress, seconds: float) -> None:
+        self._recorded, self._seconds = recorded, seconds
         # Each worker's study, and how many seconds of it are done.
         self._studies: dict[int, tuple[str, float]] = {}
 
@@ -45,10 +46,10 @@ class StandIns:
 
     async def step(self, worker: int, width: int, seconds: float, leave: bool) -> tuple[bytes, int]:
         study, start = self._studies[worker]
-        end = min(start + seconds, STUDY_SECONDS)
+        end = min(start + seconds, self._seconds)
         self._studies[worker] = study, end
         await asyncio.sleep(end - start)
-        first, last = (int(ITERATIONS * moment / STUDY_SECONDS) for moment in (start, end))
+        first, last = (int(ITERATIONS * moment / self._seconds) for moment in (start, end))
         numbers = np.arange(first + 1 if start else 0, last + 1)
         values = np.random.default_rng().normal(size=(len(numbers) * POINTS, 1))
         cells = Cells(numbers.repeat(POINTS), np.tile(np.arange(POINTS), len(numbers)), values)
@@ -60,7 +61,7 @@ class StandIns:
             points=None if start else self._recorded.points,
             simulated=[cells],
             rows=self._recorded.rows[first:last],
-            finished=end == STUDY_SECONDS,
+            finished=end == self._seconds,
         )
         return pickle.dumps(Step([progress], [end - start], ongoing=not progress.finished)), 0
 
@@ -84,31 +85,30 @@ def _recorded_study() -> Progress:
         return worker.step(1e9).progress[0]
 
 
-def measure(workers: int, rounds: int = 1) -> None:
-    """Run `rounds` studies on each of `workers` stand-ins, and print what that cost the driver."""
-    ray, recorded, count = import_ray(), _recorded_study(), workers * rounds
+def measure(workers: int, seconds: float = 60) -> None:
+    """Run a study of `seconds` on each of `workers` stand-ins, and print the driver's cost."""
+    ray, recorded = import_ray(), _recorded_study()
     with start_cluster(ClusterSettings(cpus=1)) as pool:
         from rayconvex.executors.ray.pool import PooledActor
 
-        host = ray.remote(StandIns).options(max_concurrency=2 * workers).remote(recorded)
+        host = ray.remote(StandIns).options(max_concurrency=2 * workers).remote(recorded, seconds)
         ray.get(host.close.remote(0))
         pool.settings, pool.nodes.places = replace(pool.settings, cpus=workers), {"": workers}
         pool.idle = [PooledActor(_handle(host, worker)) for worker in range(workers)]
         pool.receive = pool.closing.pop  # A stand-in that has closed is no process to kill.
         with tempfile.TemporaryDirectory() as folder:
-            with opened(f"{STUDY} seed=range({count})", folder) as (sweep, _):
+            with opened(f"{STUDY} seed=range({workers})", folder) as (sweep, _):
                 wall, processor, loop = time.perf_counter(), time.process_time(), time.thread_time()
                 finish(pool, sweep)
                 loop = time.thread_time() - loop
             wall, processor = time.perf_counter() - wall, time.process_time() - processor
-            assert len(rc.load(folder, columns=["iteration"])) == count * ITERATIONS
+            assert len(rc.load(folder, columns=["iteration"])) == workers * ITERATIONS
         pool.idle, pool.closing = [], {}
-    each = processor / count
+    each, steps = processor / workers, math.ceil(seconds / step_seconds(workers))
     print(
-        f"{workers:,} at once, {count:,} studies of {STUDY_SECONDS:.0f} s in {wall:.0f} s: "
-        f"{processor:.1f} s of the driver's CPU ({loop:.1f} s in its loop), "
-        f"{1000 * each:.1f} ms for each study. "
-        f"One core would feed {STUDY_SECONDS / each:,.0f} such workers."
+        f"{workers:,} studies of {seconds:g} s at once, in {steps} steps each, took {wall:.0f} s. "
+        f"Each cost the driver {1000 * each:.1f} ms of CPU, {1000 * loop / workers:.1f} ms of that "
+        f"in its loop. At that cost, one core stores {60 / each:,.0f} studies a minute."
     )
 
 
