@@ -40,7 +40,7 @@ class Results:
     raise DamagedFile, an InputError.
     """
 
-    def __init__(self, folder: Location, warn: object = None) -> None:
+    def __init__(self, folder: Location) -> None:
         self.folder = open_folder(folder)
         #: The path or URL, for messages.
         self.location = self.folder.location

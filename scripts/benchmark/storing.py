@@ -57,7 +57,7 @@ def asked(seed: int, iterations: int) -> StudyRecord:
 def long_study(steps: Steps, folder: str) -> None:
     print("| Rows stored | One more step, written at once |\n|---|---|")
     with ResultsWriter(folder) as writer:
-        (record,) = writer.register([asked(0, 10**6)])
+        record, _ = writer.resume(writer.register([asked(0, 10**6)])[0])
         for rows in (1, 20_000, 200_000):
             while record.rows < rows:
                 count = min(rows - record.rows, 2_000)
@@ -78,7 +78,9 @@ def many_studies(steps: Steps, folder: str) -> None:
             studies = [asked(seed, 3) for seed in range(first, first + 1_000)]
             made = [steps.make(record.id, 0, 3, True) for record in studies]
             calling, both = time.thread_time(), time.process_time()
-            for record, progress in zip(writer.register(studies), made, strict=True):
+            records = writer.register(studies)
+            writer.claim({record.id: True for record in records})
+            for record, progress in zip(records, made, strict=True):
                 writer.log(record.log)
                 writer.save(writer.resume(record)[0], progress)
             writer.flush()
