@@ -23,7 +23,8 @@ class RuntimeDir:
     def __init__(self) -> None:
         reason = ""
         for parent in dict.fromkeys([tempfile.gettempdir(), "/tmp"]):
-            self.path = Path(parent).resolve() / f"rayconvex-{system.user_id()}"
+            # Earlier versions lock rayconvex-UID in another way, and would remove it while in use.
+            self.path = Path(parent).resolve() / f"rayconvex-calls-{system.user_id()}"
             try:
                 self._descriptor: int | None = _lock_shared(self.path)
             except OSError as error:

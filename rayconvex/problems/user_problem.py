@@ -191,7 +191,10 @@ class UserProblem(Problem):
 
     def _read_region(self) -> None:
         bounds = self._read_bounds()
-        self.integer = integer_flags(self.given.get("integer"), self.names, "problem.integer")
+        names = self.names
+        if bounds is not None and not names:
+            names = names_or_default(None, Domain.box(bounds).dim)
+        self.integer = integer_flags(self.given.get("integer"), names, "problem.integer")
         self.domain = None if bounds is None else Domain.box(bounds, self.integer)
         if self.domain:
             self._check_dimension(self.domain.dim, "problem.bounds")

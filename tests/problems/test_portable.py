@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
+import rayconvex as rc
 from rayconvex import system
 from rayconvex.errors import InputError
 from rayconvex.problems.calls import Job
@@ -135,6 +136,26 @@ def test_a_crash_fails_one_call_and_its_line_repeats_it(model, make, kind):
     assert done.values.tolist() == [[1]]
     assert "exited with status 7" in done.failure
     assert paste(done.failure).returncode == 7
+
+
+@slow
+@pytest.mark.parametrize("kind", ["function", "program"])
+def test_a_run_that_is_killed_goes_on_from_what_it_stored(model, folder, kind):
+    body = """
+    with open("pids", "a") as pids: pids.write(f"{os.getpid()} ")
+    time.sleep(0.1)
+    return -x * x
+    """
+    settings = {"problem": model(kind, body) | {"bounds": [[0, 1]]}, "iterations": 12}
+    settings |= {"design": "grid", "design.levels": 3, "samples": 10, "cluster.cpus": 2}
+    owner = f"import os, rayconvex as rc; print(os.getpid(), flush=True); rc.run({settings!r})"
+    with subprocess.Popen([sys.executable, "-c", owner], stdout=subprocess.PIPE) as process:
+        wait_for(lambda: list(folder.glob("results/observations/*.parquet")), 120)
+        psutil.Process(int(process.stdout.readline())).kill()
+    before = len(noted_processes(folder))
+    rows = rc.run(settings, progress=False)
+    assert (rows.iteration.tolist(), rows.verdict.iloc[-1]) == ([*range(1, 13)], "not convex")
+    assert 0 < len(noted_processes(folder)) - before <= 3 * rows.replications.iloc[-1] + 2
 
 
 def test_paths_with_spaces_and_the_systems_separator(write, make):

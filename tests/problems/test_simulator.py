@@ -139,6 +139,11 @@ def test_integer_coordinates_by_name_or_flag(here, integer):
             problem.check_points(np.array([point]))
 
 
+def test_integer_coordinates_by_their_default_names(here):
+    problem = here(NOISY_SUM, bounds=[[0, 9], [0, 9]], integer=["x2"])
+    assert problem.domain.integer.tolist() == [False, True]
+
+
 @pytest.mark.parametrize("bounds", [None, [[0, 1], [0, 1]]])
 def test_a_design_file_must_meet_the_constraints(here, bounds):
     problem = here(NOISY_SUM, bounds=bounds, names=["a", "b"], constraints=["a + b <= 0.3"])
