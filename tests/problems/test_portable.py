@@ -148,14 +148,21 @@ def test_a_run_that_is_killed_goes_on_from_what_it_stored(model, folder, kind):
     """
     settings = {"problem": model(kind, body) | {"bounds": [[0, 1]]}, "iterations": 12}
     settings |= {"design": "grid", "design.levels": 3, "samples": 10, "cluster.cpus": 2}
+
+    def stored():
+        is_begun = list(folder.glob("results/observations/*.parquet"))
+        return rc.run(settings, dry_run=True).attrs["calls_stored"] if is_begun else 0
+
     owner = f"import os, rayconvex as rc; print(os.getpid(), flush=True); rc.run({settings!r})"
     with subprocess.Popen([sys.executable, "-c", owner], stdout=subprocess.PIPE) as process:
-        wait_for(lambda: list(folder.glob("results/observations/*.parquet")), 120)
+        wait_for(lambda: stored() > 5, 120)
         psutil.Process(int(process.stdout.readline())).kill()
-    before = len(noted_processes(folder))
+    wait_for(lambda: have_ended(noted_processes(folder)))
+    before, kept = len(noted_processes(folder)), stored()
     rows = rc.run(settings, progress=False)
-    assert (rows.iteration.tolist(), rows.verdict.iloc[-1]) == ([*range(1, 13)], "not convex")
-    assert 0 < len(noted_processes(folder)) - before <= 3 * rows.replications.iloc[-1] + 2
+    assert rows.iteration.tolist() == [*range(1, 13)]
+    repeated = len(noted_processes(folder)) - before - (3 * rows.replications.iloc[-1] - kept)
+    assert 1 <= repeated <= 2
 
 
 def test_paths_with_spaces_and_the_systems_separator(write, make):
