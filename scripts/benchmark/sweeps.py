@@ -17,6 +17,7 @@ from rayconvex.arrays import Floats
 from rayconvex.executors.cluster_settings import ClusterSettings
 from rayconvex.executors.ray.cluster import finish, start_cluster
 from scripts.benchmark.common import duration, table, times
+from scripts.benchmark.driver import measure
 from tests.runner.sweeps import opened
 
 if TYPE_CHECKING:
@@ -125,35 +126,15 @@ def _two_cores(pool: "ActorPool") -> None:
     print(f"\nThe paper's 30-dimensional conditional study takes {paper}.")
 
 
-def _cost_of_a_second() -> float:
-    """The driver's time for each second of a long study. Many run at once, as they share writes."""
-    count = 12
-    with start_cluster(ClusterSettings(cpus=count)) as pool:
-        _compare(pool, f"{_GRID} iterations=60 seed=range({count})", (count, "never"), rounds=1)
-        work = f"{_GRID} iterations=600 seed=range({count})"
-        (long,) = _compare(pool, work, (count, "never"), rounds=1)
-    return float(long.driver_seconds[0] / (count * long.seconds[0]))
-
-
-def _drivers_cost(pool: "ActorPool", second: float) -> None:
+def _drivers_cost(pool: "ActorPool") -> None:
     """One driver hands out and stores every study, so its time for each bounds the cluster."""
     count = 2000
     (tiny,) = _compare(pool, _TINY.format(count), (2, "auto"), rounds=1)
     loop, driver = tiny.loop_seconds[0] / count, tiny.driver_seconds[0] / count
     print(
-        f"\nA tiny study takes {duration(loop)} of the driver's loop,"
-        f" and {duration(driver)} with its writer and "
-        f"Ray's threads. A long study takes {duration(second)} of the driver for each second."
+        f"\nA tiny study takes {duration(loop)} of the driver's loop, and {duration(driver)} with "
+        "its writer and Ray's threads."
     )
-    rows = []
-    for label, most in [
-        *[(f"Studies of {duration(seconds)}", seconds / driver) for seconds in (0.01, 0.1)],
-        ("Studies of a second or more", 1 / second),
-    ]:
-        busy = [f"{min(1, most / (16 * nodes)):.1%}" for nodes in (1, 10, 100, 1000)]
-        rows.append([label, f"{most:.0f}", *busy])
-    header = ["Work", "Cores one driver feeds", "1 node", "10 nodes", "100 nodes", "1,000 nodes"]
-    table("An estimate of the share of cores kept busy, at 16 cores a node", header, rows)
 
 
 def _whole_command(count: int) -> tuple[float, float]:
@@ -179,12 +160,13 @@ def _many_studies() -> None:
     rows = [[f"{count:,}", duration(s), f"{mb:.0f} MB"] for count, (s, mb) in costs.items()]
     table("Tiny studies on Ray, with its start", ["Studies", "Time", "The driver's memory"], rows)
     ratio = times(costs[10_000][0] / costs[1000][0])
-    print(f"\n10,000 studies take {ratio} as long as 1,000.")
+    print(f"\n10,000 studies take {ratio:.1f} times as long as 1,000.")
 
 
 def sweep_section() -> None:
-    second = _cost_of_a_second()
     with start_cluster(ClusterSettings(cpus=2)) as pool:
         _two_cores(pool)
-        _drivers_cost(pool, second)
+        _drivers_cost(pool)
+    for seconds in 10, 20:
+        measure(500, seconds)
     _many_studies()
