@@ -32,14 +32,10 @@ def without_replicates(design: PooledDesign, data: PointData, scan: Scan) -> Res
     alpha = design.question.alpha
     if scan.p_value <= alpha:
         return replace(_refuted(design, scan, alpha), p_value=scan.p_value)
-    deviations = np.sqrt(np.quantile(scan.smooth.variances, [0.1, 0.9]))
-    reason = Notice(
-        "shape_not_shown",
-        shape=design.question.shape.name,
-        deviations=deviations,
-        largest=scan.broadest(alpha).high,
-        as_they_stand=_has_shape(design, data),
-    )
+    if not np.ptp(data.means) and not data.has_noise:
+        reason = Notice("no_variation")
+    else:
+        reason = _why_not_shown(design, data, scan)
     return Result(
         question=design.question,
         label=UNDECIDED,
@@ -113,6 +109,8 @@ def looks_exact(design: PooledDesign, data: PointData) -> bool:
     values must also be many different numbers.
     """
     cone, means = design.cone, data.means
+    if not data.has_noise and not np.ptp(means):
+        return abs(means[0]) not in (0, 1)  # Those may be the outcomes of a rare event.
     if data.has_noise or len(np.unique(means)) < len(means) / 4 or not _has_shape(design, data):
         return False
     ties = np.abs(cone.fixed.slack(means)) <= cone.tolerance(means, data.resolution)
@@ -131,6 +129,18 @@ def _refuted(design: PooledDesign, scan: Scan, level: float) -> Result:
         assumes=scan.assumes,
         sequential=False,
         witness=worded(witness, question),
+    )
+
+
+def _why_not_shown(design: PooledDesign, data: PointData, scan: Scan) -> Notice:
+    """The noise that was measured, and the largest overall violation that is not ruled out."""
+    deviations = np.sqrt(np.quantile(scan.smooth.variances, [0.1, 0.9]))
+    return Notice(
+        "shape_not_shown",
+        shape=design.question.shape.name,
+        deviations=deviations,
+        largest=scan.broadest(design.question.alpha).high,
+        as_they_stand=_has_shape(design, data),
     )
 
 

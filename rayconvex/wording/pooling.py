@@ -107,6 +107,14 @@ def shape_not_shown(
 
 
 @words
+def no_variation() -> str:
+    return (
+        "All of the values are equal, as they would be if an event were too rare to be seen. If "
+        "they are exact (--noise-sd 0), it has every shape."
+    )
+
+
+@words
 def noise_sd_too_small(factor: float) -> str:
     return (
         f"The values scatter about {numeral(factor, 2)} times as much as --noise-sd allows. Unless "
@@ -119,14 +127,6 @@ def witness_may_be_noise() -> str:
     return (
         "These bounds rest on the noise model, which so few replicates cannot check: an outlier or "
         "a noisy region could explain this. If you trust the model, name it with --noise."
-    )
-
-
-@words
-def repeats_not_exact() -> str:
-    return (
-        "--noise-sd says that the values are exact, but repeats at the same point differ, so this "
-        "answer is too sure. Correct it, or leave it out."
     )
 
 

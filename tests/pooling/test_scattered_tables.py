@@ -141,6 +141,7 @@ def test_a_deviation_that_is_too_small_is_doubted():
         (lambda load: np.exp(load / 30), "convex"),
         (lambda load: np.abs(load - 40), "convex"),
         (lambda load: 3 * load + 1e9, "convex"),
+        (lambda load: 0 * load + 2.5, "convex"),
         (np.sqrt, "not convex"),
         (lambda load: -np.abs(load - 40), "not convex"),
     ],
@@ -148,6 +149,13 @@ def test_a_deviation_that_is_too_small_is_doubted():
 def test_a_table_without_noise_gets_its_plain_answer(function, label):
     frame = table(function, rows=40, noise=0)
     assert check(frame).verdict.label == check(frame, noise_sd=0).verdict.label == label
+
+
+def test_values_that_may_not_be_exact_are_not_taken_so():
+    answer = check(table(np.zeros_like, rows=20, noise=0))
+    assert (answer.verdict.label, "too rare" in str(answer)) == ("undecided", True)
+    with pytest.raises(rc.InputError, match="repeats at the same point differ"):
+        check(table(np.sqrt, rows=20, repeats=2), noise_sd=0)
 
 
 def test_the_steps_of_single_precision_are_no_witness():

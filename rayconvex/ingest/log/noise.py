@@ -105,9 +105,13 @@ def _known(data: Data) -> NoiseChoice:
     assert data.noise_sd is not None
     if data.noise_sd.any():
         return NoiseChoice("known", "known (normal, with the deviation given).", data, ())
-    differ = np.abs(centred(data.values, data.point)).max() > 4 * EPSILON * abs(data.values).max()
-    notices = (Notice("repeats_not_exact"),) if differ else ()
-    return NoiseChoice("known", "none, as --noise-sd is 0.", data, notices)
+    rounding = data.resolution + 4 * EPSILON * np.abs(data.values).max()
+    if np.abs(centred(data.values, data.point)).max() > rounding:
+        raise InputError(
+            "--noise-sd says that the values are exact, but repeats at the same point differ. "
+            "Leave it out, or give the inputs with more digits if they were rounded."
+        )
+    return NoiseChoice("known", "none, as --noise-sd is 0.", data, ())
 
 
 def _residual(data: Data, asked: str) -> NoiseChoice:
