@@ -1,6 +1,7 @@
 """What is guessed, or suggested, is right. Otherwise the columns are listed, with no command."""
 
 import json
+from collections import Counter
 from itertools import product
 from pathlib import Path
 
@@ -196,3 +197,28 @@ def test_a_command_that_would_mix_a_tuners_settings_is_not_suggested():
     with pytest.raises(UnclearColumns) as unmixed:
         rc.check(frame, by="params_solver")
     assert (mixed.value.options, unmixed.value.options["response"]) == ({}, "a")
+
+
+@pytest.mark.slow
+def test_an_input_and_a_subjects_number_are_seldom_mistaken_for_each_other():
+    """With `-s`, this prints the counts in docs/validation.md."""
+    outcomes = Counter()
+    for seed in range(1000, 1200):
+        rng = np.random.default_rng(seed)
+        size = rng.integers(3, 9, 2)
+        staff, lines = np.indices(size).reshape(2, -1) + 1
+
+        def effect(k, rng=rng):
+            shapes = [(k - rng.uniform(1, k.max())) ** 2, 5 / k, k, abs(k - 2.5), np.exp(k / 2)]
+            chosen = shapes[rng.integers(5)]
+            return chosen / chosen.std()
+
+        grid = effect(staff) + rng.uniform(0.5, 2) * effect(lines)
+        subjects = effect(staff) + rng.choice([0, 0.3, 1]) * rng.normal(size=size[1])[lines - 1]
+        for right, means in ("lines,staff", grid), ("staff", subjects):
+            values = (means + rng.normal(0, 0.15, len(means))).round(4)
+            found = reading(pd.DataFrame({"staff": staff, "lines": lines, "z": values}))
+            outcomes[right, found and found[1] == right] += 1
+    print(outcomes)
+    assert outcomes["lines,staff", False] + outcomes["staff", False] <= 8
+    assert min(outcomes["lines,staff", True], outcomes["staff", True]) >= 40  # Not just silence.
