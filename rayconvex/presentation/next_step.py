@@ -37,6 +37,8 @@ def after_studies(records: Sequence[StudyRecord], search_command: str | None = N
         return ["Next: let the run finish, and look again."]
     if "waiting" in statuses:
         return ["Next: repeat the command that made these results, which continues them."]
+    if len({record.settings.get("sampling_seed") for record in records}) > 1:
+        return ["Next: give this folder to `rayconvex compare`, to rank the estimators."]
     by_outcome: dict[str, list[StudyRecord]] = {}
     for record in sorted(records, key=lambda record: record.id):
         by_outcome.setdefault(outcome_of(record), []).append(record)

@@ -113,13 +113,15 @@ def _of_searches(records: list[StudyRecord], by_seed: bool) -> dict[str, str]:
     ruled_out = ""
     if bounds:  # The weakest of each, which holds for every seed.
         bound, share = map(max, zip(*bounds, strict=True))
-        ruled_out = f"{rounded_up(bound)} for {100 * (1 - share):g}% of chords"
+        ruled_out = f"a violation in 1 of {round(1 / share)} comparisons"
+        if bound:
+            ruled_out += f", or of up to {rounded_up(bound)}"
     return {
         **({"median calls": f"{statistics.median(calls):,.0f}"} if by_seed else {}),
         "range" if by_seed else "calls": _count_range(calls),
         "budget": _count_range([record.iterations for record in records]),
-        "bend found": _span(told_apart([min(bends), max(bends)])) if bends else "",
-        "bend at most": ruled_out,
+        "violation": _span(told_apart([min(bends), max(bends)])) if bends else "",
+        "could still hide": ruled_out,
     }
 
 

@@ -49,8 +49,11 @@ def status_table(records: Sequence[StudyRecord], most: int | None) -> str:
 
 def how_many(records: Sequence[StudyRecord]) -> str:
     """Such as "2 studies and 1 search"."""
-    kinds = Counter(record.kind for record in records)
-    plurals = {"study": "studies", "search": "searches"}
+    kinds = Counter(
+        "diagnosis" if record.settings["design"] == "diagnose" else record.kind
+        for record in records
+    )
+    plurals = {"study": "studies", "search": "searches", "diagnosis": "diagnoses"}
     return " and ".join(counted(kinds[k], k, many) for k, many in plurals.items() if kinds[k])
 
 
