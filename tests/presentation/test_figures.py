@@ -19,7 +19,7 @@ from rayconvex.presentation.figures.picture import Picture
 from rayconvex.presentation.figures.point_means import PointMeans
 from rayconvex.presentation.figures.rendering import figure_of
 from rayconvex.presentation.figures.sweep import sweep_picture
-from rayconvex.presentation.figures.traces import over_seeds
+from rayconvex.presentation.figures.traces import log10_efficiency, over_seeds
 from rayconvex.presentation.groups import sweeps
 from tests.presentation.folders import GRID, LINE, bowl, record_of, varied, with_probability
 
@@ -94,6 +94,13 @@ def test_a_sweep_draws_estimators_against_dimension_with_medians_over_seeds(reco
     panel = panels(sweep_picture({}, *sweeps(records)))[0]
     assert (panel.get_xlabel(), list(ticks(panel.xaxis))) == ("size", ["2", "10"])
     np.testing.assert_allclose(curves(panel), [[0.15, 0.03], [0.075, 0.015]])
+
+
+def test_efficiency_is_relative_and_missing_for_a_collapsed_estimate():
+    columns = {"log10_probability": [-100, -100, 0], "std_error": [1e-101, 1e-100, 0]}
+    columns |= {"high": [1.2e-100, 0.036, 1], "seconds": [0.1] * 3}
+    efficiency = log10_efficiency({name: np.array(each, float) for name, each in columns.items()})
+    np.testing.assert_allclose(efficiency, [3, np.nan, np.nan])
 
 
 def test_a_study_that_stopped_keeps_its_probability_but_not_its_time():

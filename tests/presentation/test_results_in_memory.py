@@ -8,6 +8,7 @@ import rayconvex as rc
 from rayconvex.presentation.figures import plot
 from rayconvex.presentation.figures.rendering import figure_of
 from rayconvex.presentation.figures.stored import read_plot_data
+from rayconvex.presentation.figures.traces import read_traces
 from rayconvex.store.reader import Results
 
 
@@ -36,6 +37,7 @@ def test_a_table_is_drawn_with_its_fit_in_memory_and_from_its_folder(tmp_path):
         load, above = drawn(gaps, "value in the witness's region").T
         assert sorted(load) == fit.load[fit.load.between(low, high)].tolist()
         assert above.mean() > 1
+    assert read_traces(results, [record]) == {}  # It has no probability to draw.
 
 
 def test_several_inputs_are_drawn_along_the_direction_of_the_bend_whatever_their_units():

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rayconvex.arrays import Floats
 from rayconvex.phrases import listed
 from rayconvex.presentation.figures.axes import finite
-from rayconvex.presentation.figures.inputs import label_input, response_name
+from rayconvex.presentation.figures.inputs import input_name, label_input, response_name
 from rayconvex.presentation.figures.picture import INK, Panel, Picture
 from rayconvex.presentation.figures.witness import Highlight, draw_comparison, draw_means
 from rayconvex.results import DiagnosisRow, Result
@@ -80,7 +80,9 @@ def _draw_slice(axes: Axes, result: Result, index: int, rows: Floats, shared: Fl
         at = result.best.coordinates[index], result.best.mean
         axes.plot(*at, "*", color=INK, markersize=11, label="best point seen")
     axes.update_datalim([(x[0], shared.min()), (x[0], shared.max())])
-    axes.set_ylabel(response_name(result.question))
+    axes.set(
+        title=f"Along {input_name(result.question, index)}", ylabel=response_name(result.question)
+    )
 
 
 def _draw_witness(axes: Axes, result: Result, row: DiagnosisRow) -> None:

@@ -24,7 +24,7 @@ from rayconvex.presentation.groups import StoredSweep, grouped, label, spread_ou
 from rayconvex.presentation.plaintext import short
 from rayconvex.store.record import StudyRecord
 
-NO_EFFICIENCY = "no estimate knows its error"
+NO_EFFICIENCY = "collapsed, or no variance"
 #: One estimator's summaries over seeds, by the colour of their setting.
 Curves = dict[str, Trace]
 

@@ -31,7 +31,8 @@ def sweep_picture(traces: Traces, sweep: StoredSweep) -> Picture | None:
     """The answers and costs of a sweep's studies or searches, if it has two settings or more."""
     records = [record for record in sweep.records if record.result]
     settings = len(grouped(records, sweep.keys))
-    if settings < 2:
+    probabilities = [record.estimate.probability for record in records if record.estimate]
+    if settings < 2 or (not sweep.searches and np.isnan(probabilities).all()):
         return None
     layout = SweepLayout(records, sweep.keys)
     if sweep.searches:

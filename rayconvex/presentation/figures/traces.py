@@ -18,7 +18,7 @@ Traces = dict[str, Trace]
 
 
 def read_traces(results: Results, records: Sequence[StudyRecord]) -> Traces:
-    """The columns of each study that has rows. "efficiency" is as `log10_efficiency` gives it."""
+    """The columns of each study with a probability. Its "efficiency" is `log10_efficiency`."""
     table = results.estimates([r for r in records if r.estimate], ["study", *COLUMNS])
     columns = {name: np.array(table[name].to_pylist(), float) for name in COLUMNS}
     columns["seconds"][columns["seconds"] <= 0] = np.nan
@@ -29,7 +29,8 @@ def read_traces(results: Results, records: Sequence[StudyRecord]) -> Traces:
     traces = {}
     for study, members in rows.items():
         ordered = np.array(members)[np.argsort(columns["iteration"][members])]
-        traces[study] = {name: column[ordered] for name, column in columns.items()}
+        if not np.isnan(columns["log10_probability"][ordered]).all():
+            traces[study] = {name: column[ordered] for name, column in columns.items()}
     return traces
 
 
