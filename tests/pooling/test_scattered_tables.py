@@ -160,7 +160,7 @@ def test_values_that_may_not_be_exact_are_not_taken_so():
 
 def test_the_steps_of_single_precision_are_no_witness():
     x = np.linspace(0, 1, 300)
-    stairs = np.float32(4e5 + x).astype(float)  # 32 steps.
+    stairs = np.float32(1.6e6 + x).astype(float)  # Eight steps.
     assert check(pd.DataFrame({"x": x, "y": stairs * 1.1})).verdict.witness is None
     assert check(pd.DataFrame({"x": x, "y": np.floor(8 * x)})).verdict.witness
 
