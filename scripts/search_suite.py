@@ -37,6 +37,8 @@ class Case:
     #: A real simulator, in place of `mean` plus noise.
     simulate: Callable[[int], Simulate] | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    #: Whether the deviation runs from half to one and a half times that, along the first input.
+    uneven: bool = False
 
     @property
     def paired(self) -> bool:
@@ -52,6 +54,8 @@ class Case:
             own = NOISES[self.noise](rng.random(len(points)))
             common = NOISES[self.noise](shared[replications % len(shared)]) if self.common else 0
             noise = np.sqrt(self.common) * common + np.sqrt(1 - self.common) * own
+            if self.uneven:
+                noise = noise * np.interp(points[:, 0], self.bounds[0], [0.5, 1.5])
             return self.mean(points) + self.deviation * noise
 
         return simulate
@@ -62,8 +66,7 @@ class Case:
 
     def true_excess(self, found: SearchResult) -> float:
         assert found.witness
-        middle, *ends = self.mean(found.points[[found.witness.point, *found.witness.others]])
-        return float(middle - np.dot(found.witness.weights, ends))
+        return float((found.witness.contrasts @ self.mean(found.witness.points)).min())
 
 
 def drive(search: Search, simulate: Simulate) -> SearchResult:
@@ -282,4 +285,69 @@ CONTROLS: dict[str, tuple[Callable[[np.random.Generator], Mean], int]] = {
     "Norm 4": (lambda rng: lambda x: np.sqrt(bowl(x)), 4),
     "Maximum of planes 2": (lambda rng: planes(rng, 2, np.max), 2),
     "Log-sum-exp 6": (lambda rng: planes(rng, 6, scipy.special.logsumexp), 6),
+}
+
+
+def wells(x: Floats) -> Floats:
+    return (x[:, 0] ** 2 - 1) ** 2 + bowl(x[:, 1:])
+
+
+#: Violations of ten deviations or more, in 2 and 3 dimensions. The first half was used for tuning.
+PLAIN: dict[str, Maker] = {
+    "Rosenbrock 2": lambda rng: Case(rosenbrock, cube(2, -2, 2), 10),
+    "Himmelblau": lambda rng: Case(himmelblau, cube(2, -5, 5), 10),
+    "Two wells 2": lambda rng: Case(wells, [[-1.6, 1.6], [-1, 1]], 0.1),
+    "Dome 3": lambda rng: Case(lambda x: -bowl(x), cube(3), 0.2),
+    "Hartmann 3": lambda rng: Case(hartmann, cube(3, 0, 1), 0.2),
+    "Two wells 3": lambda rng: Case(wells, cube(3, -1.6, 1.6), 0.1),
+    "Branin": lambda rng: Case(branin, [[-5, 10], [0, 15]], 5),
+    "Styblinski–Tang 3": lambda rng: Case(styblinski_tang, cube(3, -5, 5), 8),
+    "Concave kink 2": lambda rng: Case(ridge(rng, 2, lambda t: -2 * abs(t)), cube(2), 0.05),
+    "Wide bump 2": lambda rng: Case(bump(rng, 2, 0.3, 1.5), cube(2), 0.08),
+    "Saddle 3": lambda rng: Case(ridge(rng, 3, lambda t: -2 * t**2), cube(3), 0.1),
+    "Step 3": lambda rng: Case(ridge(rng, 3, lambda t: 2.0 * (t > 0)), cube(3), 0.08),
+}
+
+
+def inventory() -> Case:
+    """The cost of an (s, S) policy over 40 periods, with s and the gap S − s as whole numbers."""
+
+    def costs(x: Floats, demands: Floats) -> Floats:
+        stock, total = x.sum(axis=1), np.zeros(len(x))
+        for demand in demands.T:
+            order = stock < x[:, 0]
+            stock = np.where(order, x.sum(axis=1), stock) - demand
+            total += 32 * order + stock.clip(min=0) - 5 * stock.clip(max=0)
+        return total / demands.shape[1]
+
+    def simulator(seed: int) -> Simulate:
+        demands = np.random.default_rng([seed, 1]).poisson(10, (2**13, 40))
+        return lambda x, replications: costs(x, demands[replications % len(demands)])
+
+    def mean(x: Floats) -> Floats:
+        values = simulator(10**6)(x.repeat(2000, axis=0), np.tile(np.arange(2000), len(x)))
+        return values.reshape(len(x), -1).mean(axis=1)
+
+    return Case(mean, [[0, 40], [1, 60]], simulate=simulator, options={"integer": True})
+
+
+#: Functions with a kink or whole inputs, each with the point whose basin is asked for.
+ROUGH_BASINS: dict[str, tuple[Callable[[], Case], list[float]]] = {
+    "Capped cone": (
+        lambda: Case(lambda x: np.minimum(bowl(x) ** 0.5, 1), cube(2, -3, 3), 0.02),
+        [0, 0],
+    ),
+    "Lower of two bowls": (
+        lambda: Case(
+            lambda x: np.minimum(bowl(x - 0.6), bowl(x + 0.6) + 0.2), cube(2, -2, 2), 0.05
+        ),
+        [0.6, 0.6],
+    ),
+    "Integer cosine well": (
+        lambda: Case(
+            lambda x: -np.cos(x / 5).sum(axis=1), cube(2, -20, 20), 0.02, options={"integer": True}
+        ),
+        [0, 0],
+    ),
+    "(s, S) inventory": (inventory, [9, 22]),
 }

@@ -60,6 +60,8 @@ class Attempt:
     """An attempt to prove one stencil at one level, with its (n, t) replications so far."""
 
     level: float
+    #: Whether a point is called once for each of its columns. See `Stencils.columns`.
+    symmetric: bool
     values: Floats
 
 
@@ -105,7 +107,7 @@ class Confirmations:
         promising = effects * np.sqrt(counts) > thresholds[seen - 1]
         best, least = None, most_calls / table.stencils.size
         for index in np.flatnonzero(promising)[np.argsort(-effects[promising], kind="stable")]:
-            attempt = self._attempt(table, rows[index])
+            attempt = self._attempt(table, rows[index], effects[index])
             effect = effects[index] - _SELECTION_BIAS / math.sqrt(counts[index])
             left = max(self._needed(effect, attempt.level) - len(attempt.values), 0)
             if left < least:
@@ -115,13 +117,12 @@ class Confirmations:
     def advance(self, table: StencilTable, row: int) -> Steps[Violation | None]:
         """Draw one more batch for a row that `effects` gives. Returns its proof, if it has one."""
         stencils, deterministic = table.stencils, self._history.deterministic
-        attempt = self._attempts[_key(table, row)] = self._attempt(table, row)
         rows, effects = self.effects(table)
-        needed, done = self._needed(effects[rows == row][0], attempt.level), len(attempt.values)
-        step, growth = self._history.version.proof_step
-        count = int(np.clip(needed - done, max(4, done // 5), max(growth * done, step)))
-        count = 2 if deterministic else max(count, -(-self._history.batch // table.proof_calls))
-        (values,) = yield from table.sample(np.array([row]), np.array([count]), proving=True)
+        effect = float(effects[rows == row][0])
+        attempt = self._attempts[_key(table, row)] = self._attempt(table, row, effect)
+        count = np.array([2 if deterministic else self._next_step(attempt, effect)])
+        count = count.clip(min=-(-self._history.batch // table.calls_each(attempt.symmetric)))
+        (values,) = yield from table.sample(np.array([row]), count, True, attempt.symmetric)
         values = attempt.values = np.concatenate([attempt.values, values])
         if len(values) < 2:
             return None
@@ -173,10 +174,11 @@ class Confirmations:
     def _calls_to_prove(self, table: StencilTable, row: int) -> int:
         """A rough forecast of the further calls for one of the rows that `effects` gives."""
         rows, effects = self.effects(table)
-        effect, attempt = float(effects[rows == row][0]), self._attempt(table, row)
+        effect = float(effects[rows == row][0])
+        attempt = self._attempt(table, row, effect)
         effect = max(effect - _SELECTION_BIAS / math.sqrt(table.counts[row]), effect / 2)
         left = max(self._needed(effect, attempt.level) - len(attempt.values), 4)
-        return (2 if self._history.deterministic else left) * table.proof_calls
+        return (2 if self._history.deterministic else left) * table.calls_each(attempt.symmetric)
 
     def _rounding(self, table: StencilTable, values: Floats, deviations: Floats) -> Floats:
         """The excess that rounding can give each of some stencils with these mean values."""
@@ -210,11 +212,24 @@ class Confirmations:
         excesses = [stencils.weakest_contrast(values).mean() for values in samples if len(values)]
         return sum(excess > violation.excess / 2 for excess in excesses) < len(rows) - 2
 
-    def _attempt(self, table: StencilTable, row: int) -> Attempt:
+    def _attempt(self, table: StencilTable, row: int, effect: float) -> Attempt:
         """A row's attempt so far, or the one that it would get next."""
         level = self._question.alpha * share_of_alpha(len(self._attempts))
-        fresh = Attempt(level, np.empty((0, len(table.stencils.columns))))
+        symmetric = effect < self._history.version.symmetric_below
+        fresh = Attempt(level, symmetric, np.empty((0, len(table.stencils.columns))))
         return self._attempts.get(_key(table, row), fresh)
+
+    def _next_step(self, attempt: Attempt, effect: float) -> int:
+        """The replications to add before the next look: about those that it seems to lack."""
+        done, version = len(attempt.values), self._history.version
+        fewest = max(version.least_step[0], int(version.least_step[1] * done + 1e-9))
+        most = max(version.largest_step[0], version.largest_step[1] * done)
+        lacking = self._needed(effect, attempt.level) - done
+        if version.looks_early and done < (wait := first_look(self._question, attempt.level)):
+            lacking = wait - done
+        elif version.looks_early:
+            lacking //= 2
+        return int(np.clip(lacking, fewest, most))
 
     def _needed(self, effect: float, level: float) -> int:
         """A rough forecast of the replications that prove an excess of `effect` deviations."""

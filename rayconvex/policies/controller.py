@@ -28,7 +28,7 @@ from rayconvex.streams import Purpose, stream
 _EXPLORED = np.array([550, 551, 1600, 3000, 4500, 5600, 5601, 12_000, 1e5, 1e15])
 _BOUND_CALLS = np.array([0, 450, 450, 1750, 4400, 4400, 14_300, 14_300, 5e4, 3e14])
 # The best point is measured after this many exploring calls, and whenever they have doubled.
-_FIRST_BEST, _BEST_SHARE, _FEWEST_BEST_CALLS = 100, 0.02, 5
+_FIRST_BEST, _BEST_SHARE, _FEWEST_BEST_CALLS = 125, 0.02, 4
 # The calls that choose the centre of a basin about the best point: exploring, and then measuring.
 _CALLS_FOR_CENTRE = 120
 

@@ -11,7 +11,7 @@ from rayconvex.policies.space import Space
 _PLACES = np.array([-4, -2, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12]) / 8
 # The picture may cost this share of the calls that found the violation.
 _SHARE = 0.06
-_FEWEST_CALLS = 7
+_FEWEST_CALLS = 14
 
 
 def point_means(violation: Violation, common: bool) -> Floats:

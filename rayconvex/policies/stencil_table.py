@@ -40,10 +40,9 @@ class StencilTable:
         self._squares = np.empty(0)
         self._failures = np.empty(0, np.int64)
 
-    @property
-    def proof_calls(self) -> int:
-        """The calls in one replication of a proof."""
-        return self.stencils.size if self._common else len(self.stencils.columns)
+    def calls_each(self, symmetric: bool) -> int:
+        """The calls in one replication."""
+        return len(self.stencils.columns) if symmetric and not self._common else self.stencils.size
 
     def add(self, stencils: Floats) -> Ints:
         """The rows of some stencils, which are new unless they were added before."""
@@ -57,15 +56,16 @@ class StencilTable:
         self.points[rows] = stencils
         return rows
 
-    def sample(self, rows: Ints, counts: Ints, proving: bool = False) -> Steps[list[Floats]]:
+    def sample(self, rows: Ints, counts: Ints, proving: bool = False, symmetric: bool = False) -> Steps[list[Floats]]:
         """Replicate some rows. Returns the (n, t) values of each, without failed replications.
 
-        Only a proof without common random numbers calls a point once for each of its columns.
+        Only a proof calls a deterministic function at a known point. With `symmetric`, and no
+        common random numbers, a point is called once for each of its columns.
         """
         if self._history.deterministic and not proving:
             counts = np.minimum(counts, 1)
         columns, points = self.stencils.columns, np.repeat(self.points[rows], counts, axis=0)
-        if proving and not self._common:
+        if symmetric and not self._common:
             values = yield from self._history.replicate(points[:, columns], False, again=True)
         else:
             values = yield from self._history.replicate(points, self._common, again=proving)

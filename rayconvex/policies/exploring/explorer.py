@@ -13,8 +13,6 @@ from rayconvex.policies.history import CallHistory, Steps
 from rayconvex.policies.space import Space
 from rayconvex.policies.stencil_table import StencilTable
 
-# Each round is this share of all before it, so the number of model fits grows only slowly.
-_GROWTH = 0.25
 _LARGEST_ROUND = 3000
 _RACES = 3
 _MOST_IDLE_ROUNDS = 8
@@ -56,12 +54,7 @@ class Explorer:
             yield from self._measure_noise(tables[0])
             if violation := (yield from self._confirm(tables[0])):
                 return [violation]
-        fewest, per_input = self._history.version.smallest_round
-        size = int(
-            np.clip(_GROWTH * self._planned, fewest + per_input * self.space.dim, _LARGEST_ROUND)
-        )
-        size = max(size, int(1.2 * self._history.batch))
-        self._planned += size
+        size = self._plan_round()
         # While the model fits, points for it pay best. If not, stencils see what it cannot.
         direct = int(size * (0.08 + 0.25 * self.surface.misfit))
         lines, values = yield from self._scatter(tables, size - 2 * direct, direct)
@@ -82,6 +75,17 @@ class Explorer:
             before = self._history.explored
         self._idle_rounds = self._idle_rounds + 1 if self.spent == spent else 0
         return found
+
+    def _plan_round(self) -> int:
+        """The calls that the next round spends on new points and stencils."""
+        version = self._history.version
+        fewest, per_input = version.smallest_round
+        size = np.clip(
+            version.growth * self._planned, fewest + per_input * self.space.dim, _LARGEST_ROUND
+        )
+        calls = max(int(size), int(1.2 * self._history.batch))
+        self._planned += calls
+        return calls
 
     def _measure_noise(self, table: StencilTable) -> Steps[None]:
         """Call a few stencils twice, which also shows whether the function repeats itself."""

@@ -348,7 +348,10 @@ def by_weight(contrasts: Floats) -> Ints:
 
 def weighted_sum(weights: Floats, columns: Floats) -> Floats:
     """One contrast of n stencils, from k layers of n rows: one layer for each of their points."""
-    layers = list(zip(weights, np.split(columns, len(weights)), strict=True))
+    count = len(columns) // len(weights)
+    layers = [
+        (weight, columns[i * count : (i + 1) * count]) for i, weight in enumerate(weights.tolist())
+    ]
     # Terms of one sign are added first, which loses fewer digits.
     gains = sum(weight * layer for weight, layer in layers if weight > 0)
     return np.asarray(gains + sum(weight * layer for weight, layer in layers if weight < 0))
