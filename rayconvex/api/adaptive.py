@@ -1,10 +1,13 @@
 """Run an adaptive policy on a Python function: in memory, or stored in a results folder."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from rayconvex.policies.finding import Calls
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import Domain
 from rayconvex.policies.search import SearchPolicy
@@ -19,7 +22,7 @@ from rayconvex.runner.search_analysis import SearchAnalysis
 from rayconvex.runner.search_log import SearchLog
 from rayconvex.runner.search_start import read_start
 from rayconvex.runner.skipping import SkippedCalls
-from rayconvex.store.steps import Checkpoint
+from rayconvex.store.steps import Checkpoint, RepeatedCall
 
 # The arguments that describe the function. The others are the policy's.
 _PROBLEM_KEYS = (
@@ -50,7 +53,11 @@ def run_adaptive(kind: type[SearchPolicy], design: str, given: Mapping[str, Any]
         evaluator = Evaluator(SearchLog(options["seed"]), problem)
         with CallProgress(options["budget"], lambda: evaluator.calls, quiet=not progress):
             ending = Loop("", analysis, evaluator, problem.response_key).run()
-        return analysis.result(ending.problem_warnings)
+        found = analysis.result(ending.problem_warnings)
+        # A simulator that is seen not to repeat itself is not asked again.
+        calls = found.calls - policy.repeated_calls + sum(each.calls for each in ending.repeats)
+        found = replace(found, result=replace(found.result, calls=calls))
+        return _with_repeats(found, ending.repeats, problem)
 
 
 def _policy(
@@ -60,7 +67,26 @@ def _policy(
     if (start := options["start"]) is not None:
         start = read_start(start, domain, Question.checked(**named))
     arguments = {**options, **named, "start": start}
-    return kind(domain, common_random_numbers=problem.common, **arguments)
+    policy = kind(domain, common_random_numbers=problem.common, **arguments)
+    policy.runner_repeats = True
+    return policy
+
+
+def _with_repeats(found: SearchAnswer, repeats: Sequence[RepeatedCall], problem: Problem) -> SearchAnswer:
+    """The answer with the calls that checked the simulator at the end of its observations."""
+    made = found.made
+    assert made is not None
+    for repeat in repeats[: max(found.calls - len(made.values), 0)]:
+        same = (made.replications == repeat.replication) & (made.points == repeat.point).all(axis=1)
+        value = made.values[same][0] if same.any() else np.nan
+        if changed := repeat.differences.get(problem.response_key or "") or repeat.differences.get(""):
+            value = changed[1]
+        made = Calls(
+            np.vstack([made.points, repeat.point]),
+            np.append(made.replications, repeat.replication),
+            np.append(made.values, value),
+        )
+    return replace(found, made=made)
 
 
 def _run_stored(
@@ -74,7 +100,8 @@ def _run_stored(
 
     if not isinstance(settings["output"], str | os.PathLike):
         raise InputError(f"output is {settings['output']!r}. Give the path of a results folder.")
-    settings["problem"] = {k: v for k, v in settings["problem"].items() if v is not None}
+    keys = {**settings["problem"], "log_scale": settings.pop("log_scale")}
+    settings["problem"] = {key: value for key, value in keys.items() if value is not None}
     overrides = python_overrides({k: v for k, v in settings.items() if v is not None}, None)
     request = GivenSettings(overrides).request()
     (record,) = run_sweep(request, quiet=not progress).records
@@ -85,4 +112,5 @@ def _run_stored(
         log.append(cells)
     found = analysis.replay(log, record, problem.response_key)
     result = replace(record.result, notices=record.notices)
-    return replace(found, result=result, survey=results.survey(record) or found.survey)
+    found = replace(found, result=result, survey=results.survey(record) or found.survey)
+    return _with_repeats(found, record.repeats, problem)

@@ -32,6 +32,10 @@ Root = TypeVar("Root", bound=Controller)
 class AdaptivePolicy(ABC, Generic[Root]):
     """Keeps a controller to a budget, checks the values that it is told, and can be pickled."""
 
+    #: Internal: whether its runner repeats calls, for which the budget must then leave room.
+    runner_repeats = False
+    _wanted: Batch | None
+
     def __init__(self, settings: SearchSettings, budget: int) -> None:
         self._settings, self._budget = settings, checked_budget(budget)
         self._begin()
@@ -43,7 +47,13 @@ class AdaptivePolicy(ABC, Generic[Root]):
     @property
     def calls(self) -> int:
         """The number of values told so far."""
-        return self._controller.history.calls
+        told = self._controller.history.calls
+        return told + self.repeated_calls if told else 0
+
+    @property
+    def repeated_calls(self) -> int:
+        """Internal: those of `calls` that a runner makes by itself, to check the simulator."""
+        return self._settings.version.repeated_calls if self.runner_repeats else 0
 
     @property
     def done(self) -> bool:
@@ -74,7 +84,7 @@ class AdaptivePolicy(ABC, Generic[Root]):
             raise InputError(
                 "The search is done, so there is nothing to ask or tell. Call result()."
             )
-        room = self._budget - self.calls
+        room = self._budget - self.repeated_calls - self._controller.history.calls
         return Batch(self._wanted.points[:room].copy(), self._wanted.replications[:room].copy())
 
     def tell(self, values: ArrayLike, drew: ArrayLike = True) -> None:
@@ -138,7 +148,7 @@ class AdaptivePolicy(ABC, Generic[Root]):
         with _one_thread()():
             self._controller = self._new_controller()
             self._steps = self._controller.steps()
-            self._wanted: Batch | None = next(self._steps)
+            self._wanted = next(self._steps)
 
     def _take(self, values: Floats, drew: bool) -> None:
         assert self._wanted is not None

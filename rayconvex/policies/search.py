@@ -72,6 +72,7 @@ class SearchPolicy(AdaptivePolicy[SearchController]):
     def result(self) -> SearchAnswer:
         """The answer from the values so far."""
         result, survey = answer_of(self._controller, self._budget, self.settled)
+        result = replace(result, calls=self.calls)
         if self._diverged:
             result = replace(result, notices=(*result.notices, Notice("search_diverged")))
         return SearchAnswer(result, survey, self._all_calls())

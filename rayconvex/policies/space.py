@@ -69,11 +69,11 @@ class Space:
         steps: Floats = self._whole / self.radius
         return steps
 
-    def within(self, low: Floats, high: Floats, anchor: Floats) -> "Space":
-        """The part of this space in a box that holds the feasible point `anchor`."""
+    def within(self, box: Floats, anchor: Floats) -> "Space":
+        """The part of this space in a (d, 2) box that holds the feasible point `anchor`."""
         part = copy(self)
         part._anchors, part._is_part = anchor[None] + 0.0, True
-        part._set_box(np.maximum(low, self.low), np.minimum(high, self.high))
+        part._set_box(np.maximum(box[:, 0], self.low), np.minimum(box[:, 1], self.high))
         return part
 
     def unit(self, points: Floats) -> Floats:

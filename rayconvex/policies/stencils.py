@@ -78,7 +78,7 @@ class Stencils:
         if (whole := self.space.whole_logs).any() and len(self._midpoint):
             start, end = (stencils[:, row][:, whole] for row in self._ends)
             rows = [self._ends[0], self._midpoint[0], self._ends[1]]
-            stencils[np.ix_(range(len(stencils)), rows, whole)] = whole_chords(start, end)
+            stencils[:, np.array(rows)[:, None], np.flatnonzero(whole)] = whole_chords(start, end)
             stencils = stencils[self.space.allows(stencils).all(axis=1)]
         valid: Floats = stencils[self._valid(stencils)]
         return valid

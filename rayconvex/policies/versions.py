@@ -34,6 +34,8 @@ class SearchVersion:
     picture_replications: int
     #: Whether a witness that could be rounding is tested for that even where it is noisy.
     nudges_noisy_witnesses: bool
+    #: The calls that are left, and counted, for a runner that repeats some to check the simulator.
+    repeated_calls: int
     #: Whether the best point gets fresh replications.
     measures_best: bool
     #: Whether a basin is searched before it is reported.
@@ -54,6 +56,7 @@ VERSIONS = {
         bound_lead=0,
         picture_replications=3,
         nudges_noisy_witnesses=False,
+        repeated_calls=0,
         measures_best=False,
         searches_basin=False,
     ),
@@ -70,8 +73,9 @@ VERSIONS = {
         bound_lead=20,
         picture_replications=0,
         nudges_noisy_witnesses=True,
+        repeated_calls=2,
         measures_best=True,
         searches_basin=True,
     ),
 }
-LATEST = VERSIONS[1]
+LATEST = VERSIONS[2]

@@ -1,5 +1,7 @@
 """`rc.search`, with real Python functions."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -23,7 +25,8 @@ def test_calls_is_the_true_count_and_nothing_is_left_behind(tmp_path, monkeypatc
         return x.sum() + rng.normal(0, 1 + x[0] ** 2)
 
     found = rc.search(counted, BOX, budget=333)
-    assert (found.label, found.calls, len(calls)) == ("no violation found", 333, 333)
+    assert found.label == "no violation found"
+    assert found.calls == len(calls) == len(found.observations) <= 333
     assert np.array_equal(np.unique(calls, axis=0), np.unique(found.points, axis=0))
     assert not list(tmp_path.iterdir())
 
@@ -34,7 +37,9 @@ def test_it_is_the_ask_and_tell_search_on_the_seeds_streams():
         batch = search.ask()
         streams = [stream(3, Purpose.SIMULATION, n, 0, 0) for n in batch.replications.tolist()]
         search.tell([wells(*call) for call in zip(batch.points, streams, strict=True)])
-    assert rc.search(wells, BOX, seed=3).finding == search.result().finding
+    found, told = rc.search(wells, BOX, seed=3), search.result()
+    assert (found.witness, found.best) == (told.witness, told.best)
+    assert found.calls == told.calls + 2  # It repeats two calls, to check the function.
 
 
 def test_a_function_that_never_draws_is_answered_at_once():
@@ -90,3 +95,47 @@ def test_skipped_failures_are_reported_once():
 def test_a_refusal_comes_before_any_call(arguments, message):
     with pytest.raises(rc.InputError, match=message):
         rc.search(lambda x, rng: 1 / 0, **{"bounds": BOX, **arguments})
+
+
+def test_single_precision_that_was_scaled_afterwards_is_no_witness():
+    def loss_percent(weights, rng):
+        gains = rng.normal(0.04, 0.25, (300, 4)).astype(np.float32)
+        return -100 * (gains @ weights.astype(np.float32)).mean().item()
+
+    assert rc.search(loss_percent, [[0, 1]] * 4, 1500).label == "no violation found"
+    assert rc.search(loss_percent, [[0, 1]] * 4, 1500, search_version=1).label == "not convex"
+
+
+def test_a_result_is_a_table_and_plain_data():
+    found = rc.search(wells, BOX, 60, names=["value", "t"], integer=["t"])
+    assert list(found.observations) == ["value", "t", "replication", "value_"]
+    assert found.observations.t.dtype == np.int64
+    data = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert (data["label"], data["calls"], data["witness"]) == ("no violation found", found.calls, None)
+    assert (data["suspect"]["points"], data["suspect"]["low"]) == (found.suspect.points.tolist(), None)
+    assert data["best"]["point"] == found.best.point.tolist()
+
+
+def test_earlier_runs_that_cannot_be_used_are_reported(tmp_path):
+    runs = rc.search(wells, BOX, 50).observations.assign(owner="me")
+    runs.loc[0, "x1"] = 7
+    runs.to_csv(tmp_path / "runs.csv", index=False)
+    warnings = " ".join(rc.search(wells, BOX, 50, start=tmp_path / "runs.csv").warnings)
+    assert "outside" in warnings
+    assert "owner" in warnings
+
+
+@pytest.mark.slow
+def test_a_stored_search_is_the_same_is_paid_for_once_and_can_start_another(tmp_path):
+    options = {"budget": 300, "batch": 4, "shape": "quasiconvex", "along": ["x1"], "progress": False}
+    plain = rc.search(wells, BOX, **options)
+    stored = rc.search(wells, BOX, output=tmp_path / "one", **options)
+    files = sorted((tmp_path / "one/observations").iterdir())
+    again = rc.search(wells, BOX, output=tmp_path / "one", **options)
+    assert sorted((tmp_path / "one/observations").iterdir()) == files
+    assert plain.to_dict() == stored.to_dict() == again.to_dict()
+    assert plain.observations.equals(again.observations)
+    assert rc.load(tmp_path / "one", last=True).calls.tolist() == [plain.calls]
+    assert rc.search(wells, BOX, start=tmp_path / "one").calls < 60 < plain.calls
+    with pytest.raises(rc.InputError, match="no calls with the inputs a, b"):
+        rc.search(wells, BOX, names=["a", "b"], start=tmp_path / "one")

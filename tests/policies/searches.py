@@ -19,11 +19,10 @@ class Run:
     @property
     def chord(self):
         """The witness's one end, its midpoint and its other end."""
-        witness = self.found.witness
-        return self.found.points[[witness.others[0], witness.point, witness.others[1]]]
+        return self.found.witness.points
 
     def true_excess(self, mean):
-        return mean(self.chord) @ [-0.5, 1, -0.5]
+        return (self.found.witness.contrasts @ mean(self.found.witness.points)).min()
 
 
 def run(mean, bounds, deviation=0.1, budget=2000, seed=0, **options):

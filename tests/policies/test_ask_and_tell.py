@@ -54,7 +54,7 @@ def test_seeds_differ():
     ("spoil", "message"),
     [
         (lambda values: values[1:], "one number for each call"),
-        (lambda values: np.append(values[1:], np.nan), r"at \(x = .*\) in replication 7 is nan"),
+        (lambda values: np.append(values[1:], np.nan), r"at \(x = .*\) in replication 3 is nan"),
         (lambda values: values + 9, "outside response_range"),
         (lambda values: ["a"] * len(values), "real numbers"),
     ],
@@ -112,11 +112,14 @@ def test_a_simulator_that_always_fails_ends_with_nothing_ruled_out():
         ({"around": [0, 0.5], "integer": True}, "Round it"),
         ({"around": [1, 1], "constraints": ["x1 + x2 <= 1"]}, "breaks the constraint"),
         ({"names": ["a"]}, "names"),
-        ({"shape": "convexx"}, "Did you mean convex"),
+        ({"shape": "convexx"}, "quasiconvex"),
         ({"alpha": 0}, "above 0"),
         ({"assume": "gaussian"}, "Use one of"),
         ({"response_range": (1, 0)}, "low below high"),
         ({"seed": -1}, "at least 0"),
+        ({"batch": 0}, "at least 1"),
+        ({"around": "worst"}, "best"),
+        ({"search_version": 9}, "1 to 2"),
     ],
 )
 def test_refusals_name_the_remedy(arguments, message):
@@ -138,7 +141,7 @@ def test_the_pictures_data_are_true_of_the_function(common):
     def mean(x):
         return np.sin(3 * x[:, 0]) + 2 * x[:, 1]
 
-    searched = run(mean, 2, 0.05, common_random_numbers=common)
+    searched = run(mean, 2, 0.05, common_random_numbers=common, search_version=1)
     survey, (start, _, end) = searched.found.survey, searched.chord
     places, means, errors = survey.profile.T
     assert {0, 0.5, 1} < set(places)

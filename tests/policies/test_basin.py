@@ -1,5 +1,7 @@
 """The basin about a point."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -97,7 +99,7 @@ def test_integer_edges_are_whole_and_calls_keep_to_the_constraints():
 def test_a_peak_has_no_basin():
     found = run(trough, cube(2, -1, 7), around=[np.pi, 0]).found
     assert found.region is None
-    assert "does not seem to be convex at (x1 = 3.14" in str(found)
+    assert "no basin around (x1 = 3.14" in str(found)
 
 
 @pytest.mark.parametrize("budget", [160, 600])
@@ -119,6 +121,49 @@ def test_one_replications_shape_is_not_taken_for_the_means():
 
     region = drive(Search(cube(2, -4, 4), 2000, around=[0, 0]), simulate).region
     assert region == pytest.approx(np.array([[-np.pi / 2, np.pi / 2], [-4, 4]]), rel=0.2)
+
+
+def test_a_basin_shrinks_until_it_holds_no_witness():
+    """The estimate follows the trough, and misses the step, which only a search finds."""
+
+    def mean(x):
+        return trough(x) - 0.02 * (x[:, 1] > 2)
+
+    found = run(mean, cube(2, -4, 4), 0, 2500, around=[0, 0]).found
+    assert found.region[0] == pytest.approx([-np.pi / 2, np.pi / 2], rel=0.25)
+    assert 1 < found.region[1, 1] <= 2
+    assert found.result.basin_calls > 200
+    assert "Any violation in the basin" in str(found)
+
+
+def test_where_no_basin_is_left_it_names_the_indifference_that_gives_one():
+    def sawtooth(x):
+        return bowl(x / 8) + x[:, 0] % 2
+
+    options = {"around": [0], "integer": True}
+    found = run(sawtooth, [[-20, 20]], 0, 1500, **options).found
+    assert found.region is None
+    indifference = float(re.search(r"`indifference=([\d.]+)`", str(found))[1])
+    assert 0.4 < indifference < 0.6
+    assert (
+        run(sawtooth, [[-20, 20]], 0, 1500, indifference=indifference, **options).found.region
+        is not None
+    )
+
+
+def test_a_basin_that_was_not_searched_is_not_given():
+    found = run(trough, cube(2, -4, 4), budget=250, around=[0, 0]).found
+    assert (found.label, found.region) == ("not convex", None)
+    assert "before a basin had been" in found.warnings[0]
+
+
+def test_around_the_best_point():
+    def tilted(x):
+        return (x[:, 0] ** 2 - 1) ** 2 - 0.5 * x[:, 0]
+
+    found = run(tilted, [[-1.6, 1.6]], 0.05, 800, around="best").found
+    assert found.finding.around == pytest.approx([1.06], abs=0.15)
+    assert found.region[0] == pytest.approx([3**-0.5, 1.6], abs=0.12)
 
 
 def test_a_convex_functions_basin_is_the_whole_box():

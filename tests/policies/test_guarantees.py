@@ -56,9 +56,11 @@ def test_each_attempt_at_a_proof_gets_its_own_share_of_alpha(alpha, monkeypatch)
     rng = np.random.default_rng(0)
     while not search.done and len(received) < 6:
         points = search.ask().points
-        proving = len(points) >= 4 and len(np.unique(points, axis=0)) == 3
-        proving = proving and np.array_equal(points[1], points[3])
-        search.tell(rng.normal(0, 0.1, len(points)) + (bowl if proving else dome)(points))
+        attempts = search._controller.confirmations._attempts
+        proving = ("convex", points[:3].tobytes()) in attempts
+        search.tell(
+            rng.normal(0, 0.1, len(points)) + (9 * bowl(points) if proving else dome(points))
+        )
     assert search.label == "no violation found"
     shares = [1 / 3, 1 / 6, 1 / 10, 1 / 15, 1 / 21, 1 / 28]
     assert [level for (level,) in received.values()] == pytest.approx(alpha * np.array(shares))

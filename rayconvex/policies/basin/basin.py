@@ -82,4 +82,4 @@ class Basin:
             return None
         half = np.maximum(edge + 0.55 * (nearest - edge), space.smallest_step)
         box = space.box_about(self._around, np.array([half, half]), whole=False)
-        return space.within(*box.T, self._around)
+        return space.within(box, self._around)

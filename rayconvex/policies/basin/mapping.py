@@ -177,7 +177,7 @@ class BasinMapper:
         """The box with these edges, or None if it is too small to hold a stencil."""
         if self._boxes and np.array_equal(self._boxes[-1].edges, edges):
             return self._boxes[-1]
-        explorer, table = self._new_explorer(self._space.within(*edges.T, self.around))
+        explorer, table = self._new_explorer(self._space.within(edges, self.around))
         with suppress(InputError):
             table.stencils.uniform(self._rng, 1)
             self._boxes.append(SearchedBox(edges, explorer, table))
