@@ -3,10 +3,10 @@
 import numpy as np
 
 from rayconvex.arrays import EPSILON, Floats
+from rayconvex.verdict.rounding import SINGLE_PRECISION, rounding_step
 
 # A value is the end of many operations, each of which rounds.
 _OPERATIONS = 64
-_SINGLE = 8 * float(np.finfo(np.float32).eps)
 # The different values from which the precision is judged.
 _ENOUGH = 300
 _SLIGHT = 1e-4
@@ -32,7 +32,8 @@ class RoundingModel:
 
     def within_single_precision(self, excess: float, values: Floats) -> bool:
         """Whether values that were single-precision at some stage could be off by an excess."""
-        return excess < 4 * _SINGLE * max(float(abs(values).max()), self._typical)
+        size = max(float(abs(values).max()), self._typical)
+        return excess < max(4 * SINGLE_PRECISION * size, 8 * rounding_step(self._seen))
 
     def learn(self, excess: float) -> None:
         """Note an excess that turned out to be rounding."""
@@ -50,7 +51,7 @@ class RoundingModel:
         plain = (seen * 16 % 1 == 0).all() and self._typical < 2**20
         with np.errstate(over="ignore"):
             single = not plain and (seen.astype(np.float32) == seen).all()
-        self._relative = _SINGLE if single else _OPERATIONS * EPSILON
+        self._relative = SINGLE_PRECISION if single else _OPERATIONS * EPSILON
         self._decimals = self._digits = None
         if not plain:
             leading = 10 ** np.floor(np.log10(abs(seen)).clip(min=-300))
