@@ -153,12 +153,12 @@ def test_the_pictures_data_are_true_of_the_function(common):
 
 
 def test_a_witness_can_be_typed_in_again_from_its_words():
-    searched = run(dome, [[10, 70], [0.05, 0.4]], names=["s", "<b>"], response="cost")
-    printed = re.findall(r"s = ([\d.]+), <b> = ([\d.]+)", str(searched.found))
+    searched = run(dome, [[10, 70], [0.05, 0.4]], names=["s", "<q>"], response="cost")
+    printed = re.findall(r"s = ([\d.]+), <q> = ([\d.]+)", str(searched.found))
     assert np.array_equal(np.array(printed, float), searched.chord[[1, 0, 2]])
     page = searched.found._repr_html_()
-    assert "&lt;b&gt;" in page
-    assert "<b>" not in page
+    assert "&lt;q&gt;" in page
+    assert "<q>" not in page
     assert repr(searched.found).startswith("SearchResult('not convex', calls=")
 
 

@@ -140,7 +140,7 @@ def test_where_no_basin_is_left_it_names_the_indifference_that_gives_one():
     def sawtooth(x):
         return bowl(x / 8) + x[:, 0] % 2
 
-    options = {"around": [0], "integer": True}
+    options = {"around": [1], "integer": True}
     found = run(sawtooth, [[-20, 20]], 0, 1500, **options).found
     assert found.region is None
     indifference = float(re.search(r"`indifference=([\d.]+)`", str(found))[1])

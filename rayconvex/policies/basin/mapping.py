@@ -114,7 +114,7 @@ class BasinMapper:
             return
         for estimating, exploring, bounding in _PASSES:
             if self._by_curvature:
-                yield from self._improve_estimate(estimating, nearer_after=1200)
+                yield from self._improve_estimate(estimating, nearer_after=650)
             yield from self._search(self._candidate(), exploring, bounding)
             if exploring > _ENOUGH_CALLS and (self._estimate.settled or self.region is None):
                 break
