@@ -14,7 +14,6 @@ from rayconvex.wording.answers import flattened
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 _IN_DICT = (
     *("label", "shape", "along", "log_scale", "names", "response", "bounds", "alpha"),
@@ -62,7 +61,7 @@ class SearchResult(SearchAnswer):
         flat = flattened(self.result)
         return {name: as_json(flat.get(name, ())) for name in _IN_DICT}
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Any:
         """Draw the witness or the suspect, the comparisons that were tried, and any basin.
 
         Returns:

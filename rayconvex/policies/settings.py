@@ -75,6 +75,12 @@ class SearchSettings:
         if not (question.varying & (domain.low < domain.high)).any():
             raise InputError("The inputs in along are held fixed by their bounds. Widen those.")
         centre = None if around is None else _checked_centre(around, domain, question.names)
+        plain = question.shape.base.name == "convex" and not question.along
+        if version == 1 and centre is not None and (isinstance(centre, str) or not plain):
+            raise InputError(
+                "With search_version=1, around takes only a point, for convexity or concavity in "
+                "all inputs. Leave search_version out."
+            )
         seed = whole_number(seed, "seed", 0)
         return cls(question, domain, seed, bool(common), centre, start, batch, version)
 

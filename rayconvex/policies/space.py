@@ -195,9 +195,10 @@ class Space:
         steps = start + places[:, None] * (end - start)
         points = self._points(np.where(self._whole, np.round(steps), steps))
         allowed = self.allows(points)
-        if self.whole_logs.any():  # Rounding takes most of their points off the line.
-            allowed &= (abs(self._steps(self._coordinates(points)) - steps) < 2).all(axis=1)
-        return places[allowed], points[allowed]
+        places, points, steps = places[allowed], points[allowed], steps[allowed]
+        # Rounding an integer input on a log scale takes most of its points off the line.
+        close = (abs(self._steps(self._coordinates(points)) - steps) < 2).all(axis=1)
+        return places[close], points[close]
 
     def _set_box(self, low: Floats, high: Floats) -> None:
         self.low, self.high = low, high

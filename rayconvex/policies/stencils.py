@@ -97,8 +97,9 @@ class Stencils:
                 return found[:count]
         raise InputError(
             f"Hardly any allowed points can be compared to see whether the function is "
-            f"{self.shape.title}, so there is nothing to search. Widen the bounds, or let more "
-            "inputs vary: for a midpoint, an integer input needs at least three values."
+            f"{self.shape.title}, so there is nothing to search. Widen the bounds, let more "
+            "inputs vary, or drop an equality that ties them. For a midpoint, an integer input "
+            "needs at least three values."
         )
 
     def best_on_lines(self, lines: Floats, values: Floats) -> tuple[Floats, Floats]:

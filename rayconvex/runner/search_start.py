@@ -34,32 +34,32 @@ def read_start(data: object, domain: Domain, question: Question) -> Start:
     return Start(runs.points[usable], runs.values[usable], tuple(notices))
 
 
-def _stored_runs(folder: str | os.PathLike[str], names: tuple[str, ...], response: str) -> object:
-    """All the calls in a results folder that have these inputs, or None if it is no such folder."""
-    import pandas as pd
-
+def _stored_runs(
+    folder: str | os.PathLike[str], names: tuple[str, ...], response: str
+) -> dict[str, Floats] | None:
+    """The columns of a results folder's calls with these inputs. None for any other path."""
     from rayconvex.store.reader import Results
 
     is_folder = Path(folder).is_dir() or "://" in os.fspath(folder)
     if not is_folder or not (results := Results.if_any(folder)):
         return None
-    records = results.studies()
-    frames = []
-    for record in {record.log: record for record in records}.values():
-        # Inputs without names of their own are matched by their order.
-        unnamed = len(names) == len(record.names) == 1
-        if not (unnamed or sorted(record.names) == sorted(names)):
+    parts = []
+    for record in {record.log: record for record in results.studies()}.values():
+        if sorted(record.names) == sorted(names):
+            order = [record.names.index(name) for name in names]
+        elif len(record.names) == len(names) == 1:  # A lone input has two default names.
+            order = [0]
+        else:
             continue
         log = results.log(record.log)
         for cells in log.cells:
-            points: Floats = cells.points if log.points is None else log.points[cells.points]  # type: ignore[assignment, index]
+            points = cells.points if log.points is None else log.points[cells.points.astype(int)]
             wanted = [name for name in (response, record.response) if name in cells.outputs]
             values = cells.values[:, cells.outputs.index(wanted[0]) if wanted else 0]
-            frame = pd.DataFrame(points, columns=list(names if unnamed else record.names))
-            frames.append(frame.assign(**{free_name("value", names): values}).dropna())
-    if not frames:
+            parts.append(np.column_stack([points[:, order], values])[np.isfinite(values)])
+    if not parts:
         raise InputError(
             f"start is {os.fspath(folder)}, which holds no calls with the inputs "
             f"{', '.join(names)}. Give the search the names that those results have."
         )
-    return pd.concat(frames, ignore_index=True)
+    return dict(zip([*names, free_name("value", names)], np.vstack(parts).T, strict=True))

@@ -26,7 +26,7 @@ def test_calls_is_the_true_count_and_nothing_is_left_behind(tmp_path, monkeypatc
 
     found = rc.search(counted, BOX, budget=333)
     assert found.label == "no violation found"
-    assert found.calls == len(calls) == len(found.observations) <= 333
+    assert found.calls == len(calls) == len(found.observations) == 333
     assert np.array_equal(np.unique(calls, axis=0), np.unique(found.points, axis=0))
     assert not list(tmp_path.iterdir())
 

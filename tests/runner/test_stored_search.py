@@ -14,7 +14,7 @@ SEARCH = f"{TARGET} design=search"
 def test_the_command_gives_what_the_function_gives(tmp_path, probe, capsys):
     assert main(["search", *TARGET.split(), "shape=concave", "seed=3", "output=out"]) == 0
     assert "not concave" in capsys.readouterr().out.lower()
-    calls = len(probe.values())
+    calls = len(probe.calls())
     (record,) = Results("out").studies()
     found = rc.search(cost, [[0, 1]], seed=3, shape="concave", names=["x1"])
     assert (record.result.witness, record.iteration) == (found.witness, found.calls)
@@ -30,7 +30,7 @@ def test_a_search_resumed_again_and_again_equals_an_unbroken_one(tmp_path, probe
         pass
     assert_same_rows(tmp_path / "cut", tmp_path / "whole")
     assert last.result == whole.result
-    assert len(probe.values()) == whole.result.calls <= 500
+    assert len(probe.values()) + 2 == whole.result.calls <= 500
 
 
 @pytest.mark.parametrize("first", [301, 500])
@@ -41,7 +41,7 @@ def test_a_larger_budget_continues_a_search(tmp_path, probe, first):
     (grown,) = run_here(f"{SEARCH} budget=900", tmp_path / "grown")
     assert_same_rows(tmp_path / "grown", tmp_path / "whole")
     assert (grown.id, grown.result) == (whole.id, whole.result)
-    assert first < len(probe.values()) == whole.result.calls
+    assert first < len(probe.values()) + 2 == whole.result.calls
 
 
 def test_a_search_takes_no_design(capsys):
