@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rayconvex.policies.finding import Calls
 from rayconvex.errors import InputError, RunError
 from rayconvex.geometry.domain import Domain
+from rayconvex.policies.finding import Calls
 from rayconvex.policies.search import SearchPolicy
 from rayconvex.policies.search_result import SearchAnswer
 from rayconvex.presentation.progress import CallProgress
@@ -72,14 +72,18 @@ def _policy(
     return policy
 
 
-def _with_repeats(found: SearchAnswer, repeats: Sequence[RepeatedCall], problem: Problem) -> SearchAnswer:
+def _with_repeats(
+    found: SearchAnswer, repeats: Sequence[RepeatedCall], problem: Problem
+) -> SearchAnswer:
     """The answer with the calls that checked the simulator at the end of its observations."""
     made = found.made
     assert made is not None
     for repeat in repeats[: max(found.calls - len(made.values), 0)]:
         same = (made.replications == repeat.replication) & (made.points == repeat.point).all(axis=1)
         value = made.values[same][0] if same.any() else np.nan
-        if changed := repeat.differences.get(problem.response_key or "") or repeat.differences.get(""):
+        if changed := repeat.differences.get(problem.response_key or "") or repeat.differences.get(
+            ""
+        ):
             value = changed[1]
         made = Calls(
             np.vstack([made.points, repeat.point]),

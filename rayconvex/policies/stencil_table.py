@@ -56,7 +56,9 @@ class StencilTable:
         self.points[rows] = stencils
         return rows
 
-    def sample(self, rows: Ints, counts: Ints, proving: bool = False, symmetric: bool = False) -> Steps[list[Floats]]:
+    def sample(
+        self, rows: Ints, counts: Ints, proving: bool = False, symmetric: bool = False
+    ) -> Steps[list[Floats]]:
         """Replicate some rows. Returns the (n, t) values of each, without failed replications.
 
         Only a proof calls a deterministic function at a known point. With `symmetric`, and no

@@ -29,6 +29,11 @@ def basin_not_searched() -> str:
 
 
 @words
+def stored_calls_outside_bounds(count: int) -> str:
+    return f"Left out of start, as outside the bounds: {counted(count, 'stored call')}."
+
+
+@words
 def no_earlier_runs() -> str:
     return "start holds no run within the bounds, so the search began without any."
 

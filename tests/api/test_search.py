@@ -111,8 +111,15 @@ def test_a_result_is_a_table_and_plain_data():
     assert list(found.observations) == ["value", "t", "replication", "value_"]
     assert found.observations.t.dtype == np.int64
     data = json.loads(json.dumps(found.to_dict(), allow_nan=False))
-    assert (data["label"], data["calls"], data["witness"]) == ("no violation found", found.calls, None)
-    assert (data["suspect"]["points"], data["suspect"]["low"]) == (found.suspect.points.tolist(), None)
+    assert (data["label"], data["calls"], data["witness"]) == (
+        "no violation found",
+        found.calls,
+        None,
+    )
+    assert (data["suspect"]["points"], data["suspect"]["low"]) == (
+        found.suspect.points.tolist(),
+        None,
+    )
     assert data["best"]["point"] == found.best.point.tolist()
 
 
@@ -127,7 +134,13 @@ def test_earlier_runs_that_cannot_be_used_are_reported(tmp_path):
 
 @pytest.mark.slow
 def test_a_stored_search_is_the_same_is_paid_for_once_and_can_start_another(tmp_path):
-    options = {"budget": 300, "batch": 4, "shape": "quasiconvex", "along": ["x1"], "progress": False}
+    options = {
+        "budget": 300,
+        "batch": 4,
+        "shape": "quasiconvex",
+        "along": ["x1"],
+        "progress": False,
+    }
     plain = rc.search(wells, BOX, **options)
     stored = rc.search(wells, BOX, output=tmp_path / "one", **options)
     files = sorted((tmp_path / "one/observations").iterdir())
