@@ -127,7 +127,7 @@ def test_each_answer_ends_with_the_step_that_fits_it(convex, refuted):
         return replace(varied(convex, 1, batch=4), result=verdict)
 
     assert "rayconvex search" in last_step(summary([convex]))
-    assert "several points" in last_step(summary([refuted]))
+    assert "rayconvex diagnose" in last_step(summary([refuted]))
     assert "`iterations=110`" in last_step(summary([undecided(400)]))
     assert "`indifference=AMOUNT`" in last_step(summary([undecided(None)]))
     assert "where it is undecided" in last_step(summary([refuted, undecided(400)]))
@@ -212,3 +212,12 @@ def test_a_sweeps_warnings_are_few_and_name_their_studies_by_settings(convex):
     assert "(For all 12 studies.)" in words(text)
     assert "(For problem.dim=5.)" in words(text)
     assert not any(record.id[:8] in text for record in records)
+
+
+def test_on_integers_a_search_that_finds_nothing_recommends_no_single_start(convex):
+    def settled(integer):
+        result = replace(convex.result, label="no violation found", bounds=((0, 9),))
+        return replace(convex, settled=True, result=replace(result, integer=(integer,)))
+
+    assert "use a local optimiser" in last_step(summary([settled(False)]))
+    assert "many local optima" in last_step(summary([settled(True)]))
