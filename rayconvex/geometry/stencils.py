@@ -80,11 +80,11 @@ def grid_pairs(points: Floats, steps: Callable[[Ints], Iterable[Ints]], title: s
     ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.T])
     ranks = ranks[:, ranks.any(axis=0)]
     levels = ranks.max(axis=0) + 1
-    if (size := math.prod(levels.tolist())) != len(points):
+    if math.prod(levels.tolist()) != len(points):
         raise InputError(
             f"To ask whether it is {title} on fixed points, they must form a full grid, with every "
-            f"combination of the inputs' levels. These {len(points):,} points have {size:.4g} "
-            "combinations. Use design=grid without constraints, or `search`, which needs no grid."
+            f"combination of the inputs' levels. These {len(points):,} points do not. "
+            "Use design=grid without constraints, or `search`, which needs no grid."
         )
     row_at = np.empty(levels, dtype=np.int64)
     row_at[tuple(ranks.T)] = np.arange(len(points))

@@ -92,7 +92,7 @@ class DesignRule:
                 high = level
             else:
                 low = level
-        return high
+        return _LEAST_P if low == _LEAST_P else high
 
     def _one_look_assumes(self, noise: ObservedNoise, deterministic: bool) -> str:
         if not self._may_take_as_normal(deterministic):
