@@ -51,10 +51,11 @@ FAULTS = [
         _LEVELS,
     ),
     Fault(
-        "A proof starts from the means that chose its stencil",
+        "A proof starts from values like those that chose its stencil",
         "policies/confirmation.py",
         "np.empty((0, len(table.stencils.columns)))",
-        "np.tile(table.means[row][list(table.stencils.columns)], (30, 1))",
+        "table.means[row][list(table.stencils.columns)] "
+        "+ np.random.default_rng(0).normal(0, 0.1, (30, len(table.stencils.columns)))",
         "policies/test_guarantees.py::"
         "test_a_witness_rests_only_on_replications_that_came_after_its_choice",
     ),
