@@ -1,5 +1,6 @@
 """What must be read beside the answers: what they promise, their warnings and any failures."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -59,7 +60,7 @@ def failures(records: Sequence[StudyRecord]) -> list[Remark]:
 
 def how_to_read(records: Sequence[StudyRecord]) -> list[str]:
     """What the table's words mean. A lone study's own sentences say much of that."""
-    studies = [record for record in records if record.estimate]
+    studies = [r for r in records if r.estimate and not math.isnan(r.estimate.probability)]
     results = [record.result for record in records if record.result]
     lines = []
     if len(records) > 1:

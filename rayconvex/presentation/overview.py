@@ -1,5 +1,6 @@
 """The table of answers, with a row for each study or for each setting's seeds."""
 
+import math
 import statistics
 from collections import Counter
 from collections.abc import Sequence
@@ -95,8 +96,9 @@ def _row(
 def _of_studies(records: list[StudyRecord], by_seed: bool) -> dict[str, str]:
     estimates = [record.estimate for record in records if record.estimate]
     texts = ("", "")
-    if estimates:
-        texts = median_and_range(estimates) if by_seed else figures(estimates[0])
+    # A table with no replicates and no known noise has no probability.
+    if known := [estimate for estimate in estimates if not math.isnan(estimate.probability)]:
+        texts = median_and_range(known) if by_seed else figures(known[0])
     names = ("median probability", "range") if by_seed else ("probability", "95% interval")
     return {
         **dict(zip(names, texts, strict=True)),
