@@ -122,4 +122,4 @@ def _table(heading, pairs):
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page())
+    PAGE.write_text(page(), "utf-8")

@@ -23,7 +23,7 @@ BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE |
 QUICK = ("README.md", "architecture.md")
 MARK = "-- next block --"
 RUNNABLE = [
-    page for page in PAGES if re.search(r"^```(sh|python)$", page.read_text(), re.MULTILINE)
+    page for page in PAGES if re.search(r"^```(sh|python)$", page.read_text("utf-8"), re.MULTILINE)
 ]
 
 
@@ -55,7 +55,9 @@ def test_shown_output_must_be_the_real_one():
     ],
 )
 def test_examples_run_and_print_what_is_shown(page, tmp_path):
-    text, program, printed, end = page.read_text(), "", None, 0
+    text, program, printed, end = page.read_text("utf-8"), "", None, 0
+    if sys.platform == "win32" and "```sh" in text:
+        pytest.skip("needs Linux")
     for block in BLOCK.finditer(text):
         language, title, code = block.groups()
         if language == "text" and printed is not None and not text[end : block.start()].strip():
@@ -71,6 +73,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
             printed = run([sys.executable, "-c", program], tmp_path).rpartition(f"{MARK}\n")[2]
 
 
+@pytest.mark.needs_ray
 def test_the_readmes_first_command_shows_ray(tmp_path):
     script = ROOT / "scripts" / "run"
     result = subprocess.run([script], cwd=tmp_path, capture_output=True, text=True, check=True)
@@ -81,7 +84,7 @@ def test_the_readmes_first_command_shows_ray(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    prose = BLOCK.sub("", page.read_text())
+    prose = BLOCK.sub("", page.read_text("utf-8"))
     targets = re.findall(r"\]\((?!https:)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 

@@ -20,7 +20,7 @@ DOCUMENTED = {
 
 def test_the_reference_has_every_public_name_and_is_current():
     assert {*reference.PUBLIC, "__version__"} == set(rc.__all__)
-    assert reference.PAGE.read_text() == reference.page(), "Run: python -m scripts.reference"
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "Run: python -m scripts.reference"
 
 
 @pytest.mark.parametrize("name", [n for n, f in DOCUMENTED.items() if inspect.isfunction(f)])

@@ -1,6 +1,5 @@
 import json
 import os
-import shlex
 import subprocess
 import sys
 
@@ -9,6 +8,7 @@ import pytest
 
 from rayconvex.cli.main import main
 from rayconvex.presentation.displays import LineDisplay
+from rayconvex.system import split_words
 from tests.ingest.helpers import runs
 
 
@@ -67,7 +67,7 @@ def test_groups_in_json_and_in_words(check):
 
 def test_the_suggested_command_asks_the_same_question(check, capsys):
     status, _, err = check(runs(30).rename(columns={"rep": "tree"}), "--concave", "--json")
-    assert (status, main(shlex.split(err.splitlines()[-1])[1:])) == (2, 0)
+    assert (status, main(split_words(err.splitlines()[-1])[1:])) == (2, 0)
     found = strict(capsys.readouterr().out)
     assert (found["verdict"], found["replicate"], found["samples"]) == ("not concave", "tree", 500)
 
@@ -173,6 +173,6 @@ def test_several_files_and_conditions_reach_the_suggested_command(tmp_path, caps
         runs(4, 9).rename(columns={"rep": "tree"}).assign(site=site).to_csv(path, index=False)
     flags = ["--where", "site=b", "--response-range", "-1:9000", "--samples", "20", "--json"]
     assert main(["check", paths[0], *flags, paths[1]]) == 2
-    assert main(shlex.split(capsys.readouterr().err.splitlines()[-1])[1:]) == 0
+    assert main(split_words(capsys.readouterr().err.splitlines()[-1])[1:]) == 0
     found = strict(capsys.readouterr().out)
     assert (found["observations"], found["assumes"]) == (36, "range")

@@ -24,7 +24,7 @@ _ISOLATE = [
     "--kill-child",
     "--mount-proc",
 ]
-_AS_ROOT = ["--user", "--map-root-user"] if os.geteuid() else []
+_AS_ROOT = ["--user", "--map-root-user"] if sys.platform == "linux" and os.geteuid() else []
 _SETTINGS = {
     **OFF_THE_NETWORK,
     "RAY_AUTH_MODE": "token",

@@ -41,6 +41,7 @@ def test_two_calls_and_then_one_on_the_callers_own_ray(tmp_path):
 @pytest.mark.parametrize(
     "lacks", ["node.Node.start_api_server", "ray_constants.ENABLE_RAY_CLUSTER"]
 )
+@pytest.mark.needs_ray
 def test_a_ray_that_cannot_be_kept_off_the_network_is_not_started(tmp_path, lacks):
     (tmp_path / "sitecustomize.py").write_text(
         "import pathlib, sys\n"

@@ -46,6 +46,7 @@ def command_line(code, settings, folder):
         ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
     ],
 )
+@pytest.mark.needs_linux
 def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, files, cores):
     monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(8)), raising=False)
     (tmp_path / "cpu").mkdir()
@@ -62,6 +63,7 @@ def test_a_small_run_does_not_even_import_ray(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("settings", [MANY, LARGE], ids=["many studies", "one large estimate"])
+@pytest.mark.needs_ray
 def test_a_sweep_that_moves_to_ray_keeps_its_rows(tmp_path, settings):
     run_here(settings, tmp_path / "here")
     notes = command_line(EAGER, settings, tmp_path / "moved").stderr

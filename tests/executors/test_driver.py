@@ -27,6 +27,7 @@ def stored_values(folder):
 
 @pytest.mark.slow
 @pytest.mark.timeout(400)
+@pytest.mark.needs_ray
 def test_kills_signals_and_a_cut_file_leave_the_rows_of_an_unbroken_run(tmp_path, probe):
     sweep = f"{TARGET} estimator=acceptance_rejection seed=0,1,2 fresh_iterations=1 iterations=150"
     run_here(sweep, tmp_path / "whole")
@@ -117,6 +118,7 @@ def test_a_client_address_gets_the_command_to_use(tmp_path):
 
 
 @pytest.mark.parametrize("through", ["address", pytest.param("auto", marks=pytest.mark.slow)])
+@pytest.mark.needs_ray
 def test_an_address_that_names_no_cluster_is_an_error_and_no_local_run(tmp_path, through):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -14,7 +14,7 @@ from tests.policies.released_searches import RELEASED, SHOP, STORED, stored_answ
 from tests.runner.sweeps import run_here
 
 FOLDER = Path(__file__).parent / "released"
-ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+ANSWERS = json.loads((FOLDER / "answers.json").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("name", RELEASED)

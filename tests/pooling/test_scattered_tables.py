@@ -259,7 +259,7 @@ def test_the_command_prints_stores_and_reports_it(flags, tmp_path, capsys):
     assert (printed["probability"] is None) == (not flags)
     assert rc.load(folder).verdict.tolist() == ["not convex"]
     assert main(["report", str(folder)]) == 0
-    assert printed["witness"]["text"] in (folder / "report.html").read_text()
+    assert printed["witness"]["text"] in (folder / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

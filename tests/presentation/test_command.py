@@ -33,7 +33,7 @@ def records(folder):
 
 def page(folder, *options, name="report.html"):
     assert main(["report", str(folder), *options]) == 0
-    return (folder / name).read_text()
+    return (folder / name).read_text("utf-8")
 
 
 def test_a_copied_folder_gives_the_same_page_without_ray(folder, tmp_path):
@@ -43,7 +43,7 @@ def test_a_copied_folder_gives_the_same_page_without_ray(folder, tmp_path):
         "from rayconvex.cli.main import main; sys.exit(main(sys.argv[1:]))"
     )
     subprocess.run([sys.executable, "-c", script, "report", copy], check=True)
-    assert (copy / "report.html").read_text() == page(folder)
+    assert (copy / "report.html").read_text("utf-8") == page(folder)
 
 
 def test_figures_are_written_beside_the_page(folder, records, capsys):
@@ -63,7 +63,7 @@ def test_the_function_returns_the_page_and_leaves_matplotlib_as_it_was(folder, t
         before = dict(dict.items(matplotlib.rcParams))
         path = rc.report(str(folder), tmp_path / "new/page.html", figures="png")
         assert dict(dict.items(matplotlib.rcParams)) == before
-    assert path.read_text() == (folder / "report.html").read_text()
+    assert path.read_text("utf-8") == (folder / "report.html").read_text("utf-8")
     assert (tmp_path / "new/figures/sweep.png").exists()
     assert capsys.readouterr() == ("", "")
     with pytest.raises(rc.InputError, match="figures is 'jpg'"):

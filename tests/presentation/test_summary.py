@@ -1,6 +1,5 @@
 import itertools
 import json
-import shlex
 import shutil
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from rayconvex.notices import Notice
 from rayconvex.presentation.dry_run import dry_run
 from rayconvex.presentation.summary import Ending, summary
 from rayconvex.store.reader import Results
+from rayconvex.system import split_words
 from tests.presentation.folders import bowl, command, record_of, stored, varied, words
 
 CUBE = np.array([[0.0, 5, 0], [1, 5, 2], [2, 5, 4], [0, 6, 4]])
@@ -109,13 +109,13 @@ def test_the_released_folder_is_listed_with_its_assumption(tmp_path, pytestconfi
     assert main(["status", str(folder)]) == 0
     assert "assumed normal noise" in words(capsys.readouterr().out)
     assert main(["report", str(folder)]) == 0
-    assert "assumed normal noise" in (folder / "report.html").read_text()
+    assert "assumed normal noise" in (folder / "report.html").read_text("utf-8")
 
 
 def test_a_positive_verdict_ends_with_a_search_that_runs(tmp_path):
     text = command("run problem=ambulance stop=verdict", tmp_path)
     assert "convex on the design" in text
-    program, *arguments = shlex.split(text.splitlines()[-1])
+    program, *arguments = split_words(text.splitlines()[-1])
     assert [program, arguments[0]] == ["rayconvex", "search"]
     assert main([*arguments, "budget=300"]) == 0
     assert "search the whole box" not in summary(Results(tmp_path).studies())

@@ -29,7 +29,7 @@ def differences(released, found, path=""):
 def test_a_case_gives_the_released_numbers_and_its_words(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     numbers, words = CASES[name]()
-    released = json.loads((HERE / "numbers" / f"{name}.json").read_text())
+    released = json.loads((HERE / "numbers" / f"{name}.json").read_text("utf-8"))
     assert list(differences(released, numbers))[:10] == []
     assert words == (HERE / "words" / f"{name}.txt").read_text(encoding="utf-8")
 
