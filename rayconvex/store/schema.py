@@ -123,12 +123,17 @@ class JsonObject:
         return tuple(map(self.read, values))
 
 
+_NESTING = frozenset((list, dict))
+
+
 def _table(rows: list[list[Any]]) -> tuple[tuple[Any, ...], ...]:
     return tuple(map(tuple, rows))
 
 
 def _read_result(stored: dict[str, Any]) -> Result:
-    return unflattened({key: _read_value(value) for key, value in stored.items()})
+    # Most values are plain, and a call for each would double the time that a large folder takes.
+    nested = {key: _read_value(value) for key, value in stored.items() if type(value) in _NESTING}
+    return unflattened(stored | nested)
 
 
 def _read_value(value: Any) -> Any:

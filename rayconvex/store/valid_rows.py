@@ -35,6 +35,11 @@ def valid_rows(record: StudyRecord, pieces: Sequence[Piece], iterations: Ints) -
     return valid
 
 
+def _are_in_order(pieces: Sequence[Piece]) -> bool:
+    """One writer stores a study's rows in order. Between writers, nothing is promised."""
+    return len(pieces) < 2 or len({piece.segment.writer for piece in pieces}) == 1
+
+
 def by_owner(pieces: Sequence[Piece]) -> Iterator[tuple[str, list[Piece], slice]]:
     """Each owner of some selected pieces, with its pieces and its rows among those selected."""
     start = 0
@@ -60,8 +65,7 @@ def read_rows(
         chosen = []
         for record in by_id.values():
             pieces = table.pieces(record.id)
-            writers = {piece.segment.writer for piece in pieces}
-            if len(writers) <= 1 and sum(piece.size for piece in pieces) == record.rows:
+            if _are_in_order(pieces) and sum([piece.size for piece in pieces]) == record.rows:
                 regular.add(record.id)
                 if last and pieces:
                     pieces = [pieces[-1]._replace(skip=pieces[-1].size - 1, size=1)]
