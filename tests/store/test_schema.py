@@ -54,7 +54,9 @@ def example(hint):
 
 
 @pytest.mark.parametrize("keys", OBJECTS, ids=lambda keys: keys.kind.__name__)
-def test_every_field_is_in_the_schema_and_comes_back_as_it_was(keys):
+def test_every_field_is_in_the_schema_and_comes_back_as_it_was(keys, monkeypatch):
+    # The example makes no sense as an answer, so it cannot be put into words.
+    monkeypatch.setattr("rayconvex.wording.answers.explain", lambda result: [])
     assert set(keys.names) == fields(keys.kind)
     value = example(keys.kind)
     assert vars(keys.read(json.loads(schema.ENCODER.encode(keys.write(value))))) == vars(value)
