@@ -10,6 +10,8 @@ from rayconvex.runner.costs import Costs
 from rayconvex.store.label_keys import label_keys
 from rayconvex.store.record import StudyRecord
 
+_OWN_KEYS = {"problem._target_", "problem.command"}
+
 
 def dry_run(records: Sequence[StudyRecord], costs: Costs) -> str:
     """List each study with the calls that it needs at most, and how many of those are stored.
@@ -36,6 +38,8 @@ def dry_run(records: Sequence[StudyRecord], costs: Costs) -> str:
         lines.append(
             f"A call averages problem.runs runs, so that makes {costs.runs_lacking:,} runs."
         )
+    if costs.lacking and any(_OWN_KEYS & record.settings.keys() for record in records):
+        lines.append("Up to 3 more for each problem, design and seed check that calls repeat.")
     if sum(costs.needed) > costs.total_needed:
         lines.append("Studies of the same problem, design and seed share their calls.")
     return "\n".join([*lines, "This was a dry run: nothing was simulated."])

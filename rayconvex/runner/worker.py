@@ -25,7 +25,7 @@ from rayconvex.store.steps import Checkpoint, Progress, StoredLog
 from rayconvex.study import Study
 
 #: The length of a step, and so how much of a study's work a kill can lose: the least and the most.
-STEP_SECONDS, LONGEST_STEP_SECONDS = 1.0, 60.0
+STEP_SECONDS, LONGEST_STEP_SECONDS = 1.0, 30.0
 _STEPS_A_SECOND = 50
 
 

@@ -167,6 +167,5 @@ def sweep_section() -> None:
     with start_cluster(ClusterSettings(cpus=2)) as pool:
         _two_cores(pool)
         _drivers_cost(pool)
-    for seconds in 10, 20:
-        measure(500, seconds)
+    measure(500, 20)
     _many_studies()

@@ -155,3 +155,4 @@ def test_a_dry_run_counts_the_runs_that_a_call_averages(probe, capsys):
     printed = capsys.readouterr().out
     assert "120 to simulate" in printed
     assert "60,060 runs" in printed
+    assert "Up to 3 more" in printed
