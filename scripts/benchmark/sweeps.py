@@ -160,7 +160,7 @@ def _many_studies() -> None:
     rows = [[f"{count:,}", duration(s), f"{mb:.0f} MB"] for count, (s, mb) in costs.items()]
     table("Tiny studies on Ray, with its start", ["Studies", "Time", "The driver's memory"], rows)
     ratio = times(costs[10_000][0] / costs[1000][0])
-    print(f"\n10,000 studies take {ratio:.1f} times as long as 1,000.")
+    print(f"\n10,000 studies take {ratio} as long as 1,000.")
 
 
 def sweep_section() -> None:
