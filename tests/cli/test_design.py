@@ -9,7 +9,7 @@ import pytest
 from rayconvex.api.design import design
 from rayconvex.cli.main import main
 from rayconvex.ingest.points import read_points
-from rayconvex.system import split_words
+from tests.ingest.helpers import as_typed
 
 #: Knows only the file: fills each empty cell with sign × a noisy bowl, and rounds what it saves.
 SIMULATOR = """
@@ -36,9 +36,9 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 def fill_and_check(capsys, path, form="%r", sign=1):
     """Run the simulator, then the very command that `design` printed."""
-    command = split_words(capsys.readouterr().out.splitlines()[-1])
+    command = as_typed(capsys.readouterr().out.splitlines()[-1])
     subprocess.run([sys.executable, "-c", SIMULATOR, f"./{path}", form, str(sign)], check=True)
-    assert main([*command[1:], "--json", "--samples", "500"]) == 0
+    assert main([*command, "--json", "--samples", "500"]) == 0
     return json.loads(capsys.readouterr().out)
 
 

@@ -1,5 +1,8 @@
 """Small tables with known contents, and ways to read them back."""
 
+import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +16,7 @@ from rayconvex.ingest.reading import read_results
 from rayconvex.ingest.roles.asking import UnclearColumns
 from rayconvex.ingest.roles.assignment import assign_roles
 from rayconvex.ingest.roles.choices import ColumnChoices
-from rayconvex.system import split_words
+from rayconvex.system import command_line, split_words
 from rayconvex.wording.sentences import sentences
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "tables"
@@ -73,6 +76,13 @@ def outline(found):
     if isinstance(found, dict):
         return {label: outline(answer) for label, answer in found.items()}
     return found.verdict.label, len(found.design), found.observations
+
+
+def as_typed(command):
+    """The arguments that the user's own shell makes of a printed `rayconvex` command."""
+    echo = command_line([sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[1:]))"])
+    line = command.strip().replace("rayconvex", echo, 1)
+    return json.loads(subprocess.run(line, shell=True, capture_output=True, check=True).stdout)
 
 
 def followed(data, **options):

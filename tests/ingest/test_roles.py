@@ -4,8 +4,7 @@ import pytest
 
 from rayconvex.cli.check import parser
 from rayconvex.errors import InputError
-from rayconvex.system import split_words
-from tests.ingest.helpers import roles_of, runs, wide
+from tests.ingest.helpers import as_typed, roles_of, runs, wide
 
 FRAME = runs()
 NOISE = np.random.default_rng(0).random(len(FRAME))
@@ -85,8 +84,8 @@ def test_the_suggested_command_works_whatever_the_names(tmp_path):
     frame.to_csv(path, index=False)
     with pytest.raises(InputError) as refusal:
         roles_of(path)
-    words = split_words(str(refusal.value).splitlines()[-1])
-    flags = parser().parse_args(words[2:])
+    words = as_typed(str(refusal.value).splitlines()[-1])
+    flags = parser().parse_args(words[1:])
     found = roles_of(flags.files, flags.inputs, flags.response, flags.replicate)
     assert names(found) == (["-it's, $HOME", "price"], ["`wait`"], "rep")
 
