@@ -49,7 +49,7 @@ def test_an_input_that_is_convex_throughout_reaches_its_bounds():
 @pytest.mark.parametrize("name", FADING)
 def test_curvature_that_fades_to_zero_stops_no_face(name):
     mean, edge, deviation = FADING[name]
-    region = Case(mean, FADING_BOUNDS, deviation).search(1000, 2000, around=[1, 0]).region
+    region = Case(mean, FADING_BOUNDS, deviation).search(1000, 3000, around=[1, 0]).region
     assert region.ravel()[1:].tolist() == [4, -1, 1]
     assert 1 - region[0, 0] == pytest.approx(1 - edge, rel=0.25)
 

@@ -21,9 +21,17 @@ from rayconvex.question import Question
 from rayconvex.shapes.convex import CONVEX
 
 # For each pass: the calls of the estimate so far, and those that then explore it and bound it.
-_PASSES = ((280, 200, 0), (1100, 1500, 650), (3000, 3000, 2500), (20_000, 6000, 7000))
+_PASSES = (
+    (280, 200, 0),
+    (650, 300, 0),
+    (1100, 1500, 650),
+    (3000, 3000, 2500),
+    (20_000, 6000, 7000),
+)
 # A box replaces the one before it after as many calls as that had, or this many. Its bound is next.
 _ENOUGH_CALLS = 450
+# No box is reported after fewer calls than this.
+_FEWEST_CALLS = 100
 _MOST_CUTS = 12
 # The calls for a nearer witness, for each one that the estimate gets.
 _NEARER = 0.4
@@ -79,7 +87,8 @@ class BasinMapper:
         for box in self._boxes:
             clean = not any(contains(box.edges, found.points) for found in self._violations)
             if clean and (
-                box.exhausted or box.calls >= min(best.calls if best else 1, _ENOUGH_CALLS)
+                box.exhausted
+                or box.calls >= min(best.calls if best else _FEWEST_CALLS, _ENOUGH_CALLS)
             ):
                 best = box
         return best
@@ -114,7 +123,7 @@ class BasinMapper:
             return
         for estimating, exploring, bounding in _PASSES:
             if self._by_curvature:
-                yield from self._improve_estimate(estimating, nearer_after=650)
+                yield from self._improve_estimate(estimating, nearer_after=700)
             yield from self._search(self._candidate(), exploring, bounding)
             if exploring > _ENOUGH_CALLS and (self._estimate.settled or self.region is None):
                 break
