@@ -12,6 +12,7 @@ from rayconvex.cli.main import main
 from rayconvex.notices import Notice
 from rayconvex.presentation.dry_run import dry_run
 from rayconvex.presentation.summary import Ending, summary
+from rayconvex.runner.costs import Costs
 from rayconvex.store.reader import Results
 from rayconvex.system import split_words
 from tests.presentation.folders import bowl, command, record_of, stored, varied, words
@@ -191,7 +192,7 @@ def test_status_knows_studies_and_searches_in_one_folder(tmp_path, capsys):
 
 def test_a_dry_run_counts_shared_calls_once(convex):
     records = [varied(convex, n, estimator=name) for n, name in enumerate(["vanilla", "tilted"])]
-    text = words(dry_run(records, [1500, 1500], [500, 500], 1500, 500))
+    text = words(dry_run(records, Costs([1500, 1500], [500, 500], 1500, 500, 1000)))
     assert "bowl tilted 1,500 500 1,000" in text
     assert "2 studies need at most 1,500 simulator calls: 500 already stored, 1,000 to" in text
     assert "share their calls" in text
