@@ -23,6 +23,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
+from rayconvex.ingest.limits import MAX_GROUPS
 from rayconvex.pooling.fit import least_squares_fit
 from rayconvex.question import Question
 
@@ -55,6 +56,8 @@ def run_check(python, frame, *flags):
 
 def refuted(tables, python=sys.executable):
     """For each (points, values), whether `check` says "not convex"."""
+    if len(tables) > MAX_GROUPS:
+        return refuted(tables[:MAX_GROUPS], python) + refuted(tables[MAX_GROUPS:], python)
     frame = pd.concat(frame_of(x, y).assign(table=f"t{k:06}") for k, (x, y) in enumerate(tables))
     text, _ = run_check(python, frame, "--by", "table", "--replicate", "")
     labels = dict(re.findall(r"^\s*t(\d{6})\s+(not convex|undecided|convex)", text, re.MULTILINE))
