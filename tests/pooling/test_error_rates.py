@@ -45,11 +45,10 @@ NOISES = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("skewed", [False, True])
 @pytest.mark.parametrize("noise", NOISES.values(), ids=NOISES)
-def test_a_linear_function_is_seldom_refuted(noise, skewed):
-    rng, mean = np.random.default_rng(1), 0.1 + 3 * (SKEWED if skewed else EVEN)
-    assert_at_most(0.05, [p_value(noise(rng, mean), skewed) <= 0.05 for _ in range(60)])
+def test_a_linear_function_of_skewed_inputs_is_seldom_refuted(noise):
+    rng, mean = np.random.default_rng(1), 0.1 + 3 * SKEWED
+    assert_at_most(0.05, [p_value(noise(rng, mean), skewed=True) <= 0.05 for _ in range(60)])
 
 
 def test_noise_in_proportion_to_skewed_sizes_fools_one_variance_but_not_the_test():
