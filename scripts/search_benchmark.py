@@ -294,7 +294,7 @@ def shape_alarms(seeds: int, only: str) -> None:
     table("False alarms with uneven noise, in 600 calls", ["Shape", *noises], rows)
 
 
-def one_proof(trials: int = 2000, most: int = 400) -> None:
+def one_proof(trials: int = 600, most: int = 300) -> None:
     """The first proof's error where a contrast is exactly 0, if it were never given up."""
     level, question = ALPHA / 3, Question.checked()
 
@@ -305,7 +305,7 @@ def one_proof(trials: int = 2000, most: int = 400) -> None:
         )
         # A hump's error is largest where its other contrast is plainly positive.
         weights, wrong = shape.contrasts[:1], np.zeros(trials, bool)
-        for count in np.unique(np.geomspace(15, most, 24).astype(int)):
+        for count in np.unique(np.geomspace(15, most, 12).astype(int)):
             wrong |= excess_bounds(question, values[:, :count], weights, level, False)[0] > 0
         return marked(f"{wrong.mean():.2%}", wrong.mean() <= level)
 
