@@ -3,7 +3,7 @@
 from rayconvex.comparison import Comparison
 from rayconvex.phrases import listed
 from rayconvex.results import SLIGHT, DiagnosisRow, Result
-from rayconvex.wording.violation_sizes import EDGE, best_place, place_of, share_of_spread
+from rayconvex.wording.violation_sizes import best_place, share_of_spread
 
 # A best point within this share of an input's range is near its bound.
 _NEAR = 0.25
@@ -60,11 +60,6 @@ def _with_a_hump(result: Result, hump: Comparison) -> str:
         return (
             f"Only a slight {kind} was found, so a local method from the best point and a few "
             "other starts should do."
-        )
-    if place_of(result, hump) == EDGE:
-        return (
-            f"Use a local method from several starts, the best point among them: the {kind} that "
-            "was found lies at an edge, and may matter little."
         )
     return (
         f"Use many starts, or a global method such as Bayesian optimisation: a local one can stop "
