@@ -128,6 +128,7 @@ def test_the_reference_is_of_the_posterior_that_the_study_had(config, tmp_path):
     assert abs(found.reference - row.probability) < 4 * error < row.probability / 2
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_ranks_and_the_report_draws_them(folder, capsys):
     def pictures():
         page = Page(results := Results(folder), [])

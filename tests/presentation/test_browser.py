@@ -117,6 +117,7 @@ def test_users_names_stay_text(opened, tmp_path):
     assert {markup, formula} <= figure_text(page, "Means over the plane")
 
 
+@pytest.mark.slow
 def test_a_checked_file_shows_its_witness(report, tmp_path):
     rows = [f"{x},{n},{-(x**2) + (n * x % 7) / 100}" for x in range(4) for n in range(12)]
     (tmp_path / "runs.csv").write_text("\n".join(["dose,replication,growth", *rows]))
@@ -136,6 +137,7 @@ def test_a_small_probability_that_is_undecided_never_reads_as_not_convex(report,
     assert "verdict: undecided" in figure_text(page, "Iteration by iteration")
 
 
+@pytest.mark.slow
 def test_a_search_shows_its_witness_as_a_table_and_in_pictures(report, tmp_path):
     command("search problem=ambulance problem.bases=2", tmp_path)
     page = report(tmp_path)
@@ -146,6 +148,7 @@ def test_a_search_shows_its_witness_as_a_table_and_in_pictures(report, tmp_path)
     assert "around=" in page.inner_text(".next")
 
 
+@pytest.mark.slow
 def test_searches_and_studies_share_a_page_and_green_has_its_scope(opened, tmp_path):
     command("run problem=ambulance stop=verdict", tmp_path)
     command("search -m problem=concave,convex seed=0,1 budget=1500", tmp_path)

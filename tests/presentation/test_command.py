@@ -36,6 +36,7 @@ def page(folder, *options, name="report.html"):
     return (folder / name).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_copied_folder_gives_the_same_page_without_ray(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "elsewhere/results")
     script = (
@@ -57,6 +58,7 @@ def test_figures_are_written_beside_the_page(folder, records, capsys):
     assert [path.read_bytes()[:4] for path in figures] == [b"%PDF", b"\x89PNG"] * 2
 
 
+@pytest.mark.slow
 def test_the_function_returns_the_page_and_leaves_matplotlib_as_it_was(folder, tmp_path, capsys):
     assert rc.report(folder) == folder / "report.html"
     with matplotlib.rc_context({"font.size": 31, "text.usetex": True}):

@@ -57,6 +57,7 @@ def diagnosis():
     return rc.diagnose(lambda x, rng: hump(x) + rng.normal(0, 0.02), bounds, budget=1500, seed=0)
 
 
+@pytest.mark.slow
 def test_a_diagnosis_draws_true_slices_and_a_panel_for_each_witness(diagnosis):
     slices, witnesses = plot.pictures(diagnosis.result)
     for index, axes in enumerate(figure_of(slices).axes):
@@ -81,6 +82,7 @@ def test_a_search_without_a_witness_draws_its_suspect_as_unproven():
     assert len(drawn(axes, "suspect")) == 1
 
 
+@pytest.mark.slow
 def test_report_takes_a_result(diagnosis, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("rayconvex.presentation.figures.html.svgs_of", lambda picture: ([], {}))
