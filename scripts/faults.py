@@ -33,7 +33,6 @@ _LEVELS = "policies/test_guarantees.py::test_each_attempt_at_a_proof_gets_its_ow
 _SHAPES = "shapes/test_verdicts.py::"
 _RELEASED = "verdict/test_released_rule.py::test_the_normal_rule_is_the_released_one[line]"
 _ROUNDING = "verdict/test_rounding.py::"
-_TABLES = "pooling/test_scattered_tables.py::"
 
 FAULTS = [
     Fault(
@@ -149,14 +148,15 @@ FAULTS = [
         "api/group_analysis.py",
         "refuting_share=SINGLE_SHARE",
         "refuting_share=1.0",
-        _TABLES + "test_single_inequalities_pay_for_sharing_alpha",
+        "verdict/test_one_look.py::"
+        "test_beside_the_pooled_test_a_single_witness_gets_a_third_of_alpha",
     ),
     Fault(
         "The pooled test keeps all of alpha beside single inequalities",
         "pooling/decision.py",
-        "scan.p_value / (1 - SINGLE_SHARE)",
-        "scan.p_value",
-        _TABLES + "test_the_verdict_turns_at_the_p_value",
+        "self._pooled_p_value > alpha * (1 - SINGLE_SHARE)",
+        "self._pooled_p_value > alpha",
+        "pooling/test_scattered_tables.py::test_the_verdict_turns_at_the_p_value",
     ),
     Fault(
         "A live lease is stolen",

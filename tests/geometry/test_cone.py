@@ -188,7 +188,7 @@ def test_a_limit_on_the_steps_only_cuts_their_ends(points, share):
 
 
 @pytest.mark.parametrize("noise", ["known", "pooled", "independent"])
-def test_one_lp_vouches_for_samples_near_the_mean(noise, monkeypatch):
+def test_one_lp_clears_samples_near_the_mean(noise, monkeypatch):
     points, rng = np.random.default_rng(8).random((120, 3)), np.random.default_rng(9)
     cone, errors = rc.ConvexCone(points), rng.standard_normal((30, 120))
 
@@ -199,7 +199,9 @@ def test_one_lp_vouches_for_samples_near_the_mean(noise, monkeypatch):
     limited = [estimate(spread) for spread in (0.003, 0.01, 0.02)]
     assert 0.01 < limited[-1] < 0.99
     with monkeypatch.context() as patch:
-        patch.setattr(sys.modules["rayconvex.estimators.conditional"], "_reach", lambda *_: np.inf)
+        patch.setattr(
+            sys.modules["rayconvex.estimators.conditional"], "_step_limit", lambda *_: np.inf
+        )
         assert limited == pytest.approx([estimate(s) for s in (0.003, 0.01, 0.02)], rel=1e-9)
     shrink, swept = sweep.shrink, []
     monkeypatch.setattr(

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -121,3 +122,12 @@ def test_bad_cells_and_summaries_are_named(method, arguments, message):
 def test_models_of_whole_rows_refuse_summaries():
     with pytest.raises(rc.InputError, match="paired=False"):
         rc.Study([0, 1, 2]).observe_summaries([1, 0, 1], 1, 5)
+
+
+def test_beside_the_pooled_test_a_single_witness_gets_a_third_of_alpha():
+    x = np.arange(60.0)
+    frame = pd.DataFrame({"x": x, "y": np.pi * x**2 + 11 * (x == 5)})  # One comparison fails.
+    alone = studied(x, frame.y, covariance=1.0).p_value()
+    for factor, label in (2.9, "undecided"), (3.1, "not convex"):
+        answer = rc.check(frame, ["x"], "y", noise_sd=1, alpha=factor * alone, samples=200)
+        assert answer.verdict.label == label
