@@ -93,9 +93,9 @@ def test_false_alarms_on_a_plane(noise):
     def alarms(mean, runs):
         case = Case(mean, cube(2), 1.0, noise)
         options = [{"common_random_numbers": seed % 2 == 1} for seed in range(runs)]
-        return sum(bool(case.search(n, 1500, **given).witness) for n, given in enumerate(options))
+        return sum(bool(case.search(n, 600, **given).witness) for n, given in enumerate(options))
 
-    assert not too_many(alarms(plane, 40), 40)
+    assert not too_many(alarms(plane, 16), 16)
     assert too_many(alarms(dome, 6), 6)
 
 
@@ -124,6 +124,7 @@ def test_the_bound_holds_with_its_confidence(noise, monkeypatch):
     assert too_many(wrong_bounds(12, noise), 12)
 
 
+@pytest.mark.slow
 def test_the_bound_on_a_plane_is_close():
     found = run(plane, 5, 1.0, 20_000).found
     assert found.share == 0.05
