@@ -79,6 +79,7 @@ def test_a_full_disk_under_standard_output_is_a_plain_error():
     assert said.count("\n") == 1
 
 
+@pytest.mark.slow
 @needs_dev_full
 def test_a_full_disk_under_standard_error_costs_no_answer(tmp_path):
     with Path("/dev/full").open("w") as full:

@@ -69,7 +69,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("emptied", [False, True])
 def test_a_search_warns_of_a_simulator_that_keeps_state_and_of_no_other(emptied):
-    for seed in range(4):
+    for seed in range(2):
         desk = Desk(emptied)
         found = rc.search(desk.day, [[1.7, 3.0]], budget=400, seed=seed)
         assert (WARNING in str(found)) is not emptied

@@ -43,6 +43,7 @@ def test_a_stored_search_keeps_its_version_unless_another_is_asked_for(tmp_path,
     assert run_here(f"{search} budget=300", tmp_path)[0].id == second.id
 
 
+@pytest.mark.slow
 def test_the_diagnose_command_stores_its_answer_and_pays_once(tmp_path, capsys):
     words = ["diagnose", "problem=concave", "problem.variance=0.001", "budget=600"]
     for made in True, False:

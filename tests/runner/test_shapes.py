@@ -41,6 +41,7 @@ def test_another_shape_on_the_same_design_simulates_nothing(calls):
     assert calls() == paid
 
 
+@pytest.mark.slow
 def test_a_log_scale_makes_a_geometric_design_and_asks_on_that_scale():
     (record,) = run_here(f"{GRID} problem.log_scale=[a] along=[a]", "out")
     assert record.result.label == "convex"
