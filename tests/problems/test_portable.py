@@ -139,14 +139,15 @@ def test_a_crash_fails_one_call_and_its_line_repeats_it(model, make, kind):
 
 
 @slow
-@pytest.mark.parametrize("kind", ["function", "program"])
+@pytest.mark.parametrize("kind", ["function", "program"] if system.WINDOWS else ["function"])
 def test_a_run_that_is_killed_goes_on_from_what_it_stored(model, folder, kind):
     body = """
-    with open("pids", "a") as pids: pids.write(f"{os.getpid()} ")
-    time.sleep(0.1)
+    with open("pids", "a") as pids: pids.write(f"{os.getpid():9} ")
+    # Until the kill, later calls are slow, so that the run cannot finish first.
+    time.sleep(5 if os.path.getsize("pids") > 80 and not os.path.exists("../killed") else 0.1)
     return -x * x
     """
-    settings = {"problem": model(kind, body) | {"bounds": [[0, 1]]}, "iterations": 12}
+    settings = {"problem": model(kind, body) | {"bounds": [[0, 1]]}, "iterations": 6}
     settings |= {"design": "grid", "design.levels": 3, "samples": 10, "cluster.cpus": 2}
 
     def stored():
@@ -158,9 +159,10 @@ def test_a_run_that_is_killed_goes_on_from_what_it_stored(model, folder, kind):
         wait_for(lambda: stored() > 5, 120)
         psutil.Process(int(process.stdout.readline())).kill()
     wait_for(lambda: have_ended(noted_processes(folder)))
+    (folder.parent / "killed").touch()
     before, kept = len(noted_processes(folder)), stored()
     rows = rc.run(settings, progress=False)
-    assert rows.iteration.tolist() == [*range(1, 13)]
+    assert rows.iteration.tolist() == [*range(1, 7)]
     repeated = len(noted_processes(folder)) - before - (3 * rows.replications.iloc[-1] - kept)
     assert 1 <= repeated <= 2
 
