@@ -90,6 +90,10 @@ class Answer(Estimate):
     cone: Cone = field(repr=False, compare=False)
     means: tuple[Floats, Floats] = field(repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        every = dict.fromkeys([*self.warnings, *self.verdict.warnings])
+        object.__setattr__(self, "warnings", tuple(every))
+
     @property
     def p_value(self) -> float:
         """The p-value of the one-look test that the function has the shape.
