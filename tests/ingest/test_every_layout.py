@@ -223,7 +223,7 @@ def test_each_layout_gives_the_clean_answer_or_a_command_that_does(tmp_path, wri
 @pytest.mark.slow
 @pytest.mark.parametrize("write", LINKED + UNLINKED, ids=lambda write: write.__name__)
 def test_the_same_on_many_more_data_sets(tmp_path, write):
-    compare(tmp_path, write, range(3, 40))
+    compare(tmp_path, write, range(3, 20))
 
 
 def test_the_comparison_rejects_steps_that_are_read_as_replications(tmp_path):

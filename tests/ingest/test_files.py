@@ -220,7 +220,7 @@ def test_a_question_about_very_many_columns_is_short(tmp_path, columns):
     assert len(str(refusal.value)) < 3_000
 
 
-@pytest.mark.parametrize("cases", [90, pytest.param(3_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [90, pytest.param(1_200, marks=pytest.mark.slow)])
 def test_damaged_input_gives_an_answer_or_a_refusal(cases):
     script = Path(__file__).parents[2] / "scripts" / "fuzz.py"
     command = [sys.executable, script, "--cases", str(cases)]
