@@ -13,7 +13,8 @@ from rayconvex.runner.dispatch import Sweep
 if TYPE_CHECKING:
     from rayconvex.executors.ray.pool import ActorPool
 
-_CHECK_SECONDS = 5
+# How long the start waits for the nodes to tell their version, which is slow on a loaded one.
+_CHECK_SECONDS = 20
 
 
 @contextmanager
