@@ -21,6 +21,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ logger = logging.getLogger(__name__)
 
 TERM_SECONDS = 15.0
 _RENEWALS_IN_A_TERM = 10
+_LOOKS_IN_A_COLLISION = 3
 # No clock is thought to be further off than this.
 _MOST_CLOCK_ERROR = 3600.0
 # The writers in this process that have not ended.
@@ -74,6 +76,8 @@ class Lease:
         #: Called when another writer calls `ask` for this one.
         self.on_request: Callable[[], None] = lambda: None
         self._folder = folder
+        # What writers with lower ids had claimed.
+        self._outranked_on: set[str] = set()
         self._claims: Counter[str] = Counter()
         self._lock = threading.RLock()
         self._ended = threading.Event()
@@ -111,6 +115,13 @@ class Lease:
             held = set(self._claims)
             self._claims.update(name for names in groups.values() for name in names)
             self.look(self._renew())
+            # In a collision the lowest id stays a moment, while the others withdraw.
+            wanted = self._claims.keys() - held
+            for pause in islice(pauses(), _LOOKS_IN_A_COLLISION):
+                if self._outranked_on.issuperset(wanted & self.taken):
+                    break
+                time.sleep(pause)
+                self.look()
             refused = self.taken - held
             lost = {key for key, names in groups.items() if not refused.isdisjoint(names)}
             self.release([name for key in lost for name in groups[key]])
@@ -122,14 +133,17 @@ class Lease:
             if names and self.others:  # Else the next renewal is soon enough.
                 self._renew()
 
+    def try_claim(self, name: str) -> bool:
+        """Claim one name, unless it was taken at the last look or is taken now."""
+        return name not in self.taken and bool(self.claim({name: [name]}))
+
     @contextmanager
     def exclusive(self, name: str) -> Iterator[None]:
         """Wait until `name` can be claimed, and hold it for a `with` block."""
-        for pause in pauses():
+        waits = pauses()
+        while not self.try_claim(name):
+            time.sleep(next(waits))
             self.look()
-            if name not in self.taken and self.claim({name: [name]}):
-                break
-            time.sleep(pause)
         yield  # After an error the writer ends, and with it all its claims.
         self.release([name])
 
@@ -148,6 +162,8 @@ class Lease:
                     del states[writer]
             self.others = set(states)
             self.taken = {name for state in states.values() for name in state.claims}
+            lower = (state for writer, state in states.items() if writer < self.id)
+            self._outranked_on = {name for state in lower for name in state.claims}
 
     def ask(self, writers: Iterable[str]) -> None:
         """Have `on_request` called in these writers, at their next renewal."""

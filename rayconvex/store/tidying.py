@@ -5,6 +5,7 @@ can be killed at any point: whatever is left is found again by the next.
 """
 
 import secrets
+import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from rayconvex.arrays import Ints
 from rayconvex.store import layout
 from rayconvex.store.buffers import as_numbers, whole
 from rayconvex.store.contents import Contents
-from rayconvex.store.lease import Lease
+from rayconvex.store.lease import Lease, pauses
 from rayconvex.store.log_table import repeated_calls
 from rayconvex.store.segment import Segment
 from rayconvex.store.stored_files import delete_file
@@ -24,6 +25,7 @@ from rayconvex.store.valid_rows import by_owner, valid_rows
 
 #: The name to claim for changing other writers' files.
 TIDYING = "tidying"
+_LONGEST_WAIT = 3.0
 Chore = Callable[[], None]
 # For each segment, the positions of the rows to drop among those of each owner.
 Drops = dict[Segment, dict[str, list[int]]]
@@ -46,12 +48,18 @@ def tidy(
             records go too, and will be made again.
         ending: Whether this writer has written its last segment.
     """
-    if next(_chores(contents, lease, claimed, ending), None):
-        with lease.exclusive(TIDYING):
-            refresh()
-            contents.scan(afresh=True)
+    waits = pauses(_LONGEST_WAIT)
+    while next(_chores(contents, lease, claimed, ending), None):
+        won = lease.try_claim(TIDYING)
+        if not won:  # Whoever is tidying may well do these chores too.
+            time.sleep(next(waits))
+        refresh()
+        contents.scan(afresh=won)
+        if won:
             for chore in _chores(contents, lease, claimed, ending):
                 chore()
+            lease.release([TIDYING])
+            break
     contents.set_aside_damaged()
 
 

@@ -45,7 +45,7 @@ def command(number, output, notes, other_machines):
         fcntl.flock = fcntl.lockf = os.link = unsupported
         socket.gethostname = lambda: f"node{number}"
         lease._this_system.cache_clear()
-        lease.TERM_SECONDS = 5.0
+        lease.TERM_SECONDS = 15.0 if "://" in output else 5.0
 
     def run(problem, job, real=Problem.run):
         with (notes / f"calls-{number}").open("a") as file:

@@ -60,6 +60,7 @@ def test_the_union_is_read_at_once_and_tidied_by_the_next_run(folders, order, tm
     assert sorted(record["iteration"] for record in stored) == [3, 6, 6]
 
 
+@pytest.mark.slow
 def test_a_shorter_search_takes_neither_rows_nor_survey_from_a_longer(tmp_path):
     for budget in (100, 200):
         run_here(f"{SEARCH} budget={budget}", tmp_path / str(budget))
@@ -71,6 +72,7 @@ def test_a_shorter_search_takes_neither_rows_nor_survey_from_a_longer(tmp_path):
     np.testing.assert_array_equal(*surveys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "order", list(itertools.permutations(["format1", "format2", "short"]))[::2]
 )

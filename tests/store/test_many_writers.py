@@ -83,6 +83,26 @@ def test_of_writers_that_race_for_a_name_one_holds_it_at_a_time(leases):
         list(pool.map(take_turns, [leases() for _ in range(4)]))
 
 
+def test_of_two_writers_that_claim_at_the_same_instant_one_wins(leases, monkeypatch):
+    both, together = [leases(), leases()], threading.Barrier(2)
+
+    def claim(one):
+        look = one.look
+
+        def look_together(files=None):
+            monkeypatch.setattr(one, "look", look)
+            together.wait()
+            look()
+            together.wait()
+
+        monkeypatch.setattr(one, "look", look_together)
+        return one.claim({"a": ["a"]})
+
+    monkeypatch.setattr(lease, "_LOOKS_IN_A_COLLISION", 12)
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(claim, both)) == [[], ["a"]]
+
+
 def test_a_reader_whose_clock_is_off_still_tells_the_living_from_the_dead(
     leases, tmp_path, monkeypatch
 ):

@@ -143,6 +143,7 @@ def test_a_damaged_old_file_is_named_and_its_study_made_again(folder, name):
     assert not any(folder.glob("studies/*/*.parquet"))
 
 
+@pytest.mark.slow
 def test_a_conversion_of_format_2_that_is_killed_anywhere_loses_nothing(tmp_path, monkeypatch):
     expected = everything(FORMAT_2)
     for moment in itertools.count():

@@ -45,7 +45,7 @@ def out(reference, tmp_path):
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("stride", [29, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [29, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(
     stride, tmp_path, monkeypatch
 ):

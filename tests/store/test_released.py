@@ -32,9 +32,7 @@ def folder(tmp_path):
 
 
 def test_every_format_has_a_folder():
-    assert {path.name for path in RELEASED.iterdir()} == {
-        f"format{n + 1}" for n in range(FORMAT - 1)
-    }
+    assert {path.name for path in RELEASED.iterdir()} == {f"format{n + 1}" for n in range(FORMAT)}
 
 
 def test_format_1_loads_whole(folder):

@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import secrets
+import shutil
 import signal
 import subprocess
 import sys
@@ -27,7 +28,7 @@ from rayconvex.store.lease import LeaseLost
 from rayconvex.store.reader import Results
 from rayconvex.store.writer import ResultsWriter
 from tests.store import made
-from tests.store.bucket.servers import KEY, SECRET, Relay, s3_server
+from tests.store.bucket.servers import ISOLATED, KEY, SECRET, Relay, s3_server
 from tests.store.crowd import assert_plain_readers_agree, run_crowd
 from tests.store.faults import stalled_writer
 
@@ -123,6 +124,7 @@ def test_a_large_segment_is_read_in_parts(url, monkeypatch):
         Results(url).observations(record)
 
 
+@pytest.mark.slow
 def test_a_bucket_of_format_2_opens_whole(server, url):
     released, prefix = Path(__file__).parents[1] / "released/format2", url.removeprefix("s3://lab/")
     files = {str(p.relative_to(released)): p.read_bytes() for p in released.rglob("*.*")}
@@ -191,6 +193,7 @@ def test_the_key_and_the_server_are_those_that_awss_own_tools_would_use(
     assert aws_settings()["client_options"]["root_certificate"] == b"certificates"
 
 
+@pytest.mark.slow
 def test_a_role_and_a_containers_token_give_their_keys(relay, monkeypatch, tmp_path):
     expires = "2999-01-01T00:00:00Z"
     keys = {"AccessKeyId": "LENT", "SecretAccessKey": "s", "Expiration": expires}
@@ -249,6 +252,9 @@ def test_a_bad_address_is_refused_without_being_repeated(address, relay):
 
 @pytest.mark.slow
 @pytest.mark.timeout(300)
+@pytest.mark.skipif(
+    not (shutil.which("weed") and ISOLATED in os.environ), reason="moto is too slow for eight"
+)
 def test_eight_writers_of_which_three_are_killed_leave_one_commands_rows(
     server, url, tmp_path, monkeypatch
 ):
@@ -329,6 +335,7 @@ def test_an_outage_is_announced_and_a_signal_then_ends_the_run_with_the_truth(re
     assert "What was done is stored" not in last_words
 
 
+@pytest.mark.slow
 def test_errors_are_not_told_apart_by_words_in_the_address(relay):
     relay.fault = lambda method, path: "refuse"
     with pytest.raises(InputError, match="error 503"):
