@@ -102,6 +102,7 @@ def test_refusals_exit_with_2_and_print_no_result(check, flags, message):
     assert message in err
 
 
+@pytest.mark.needs_linux
 def test_a_piped_file_and_a_terminal_that_lacks_its_letters():
     done = subprocess.run(
         [sys.executable, "-m", "rayconvex", "check", "/dev/stdin"],

@@ -70,6 +70,7 @@ def test_a_failed_last_write_is_not_called_stored(monkeypatch, capsys):
 
 
 @needs_dev_full
+@pytest.mark.needs_linux
 def test_a_full_disk_under_standard_output_is_a_plain_error():
     with Path("/dev/full").open("w") as full:
         process = start([sys.executable, "-m", "rayconvex", "--help"], stdout=full)
@@ -81,6 +82,7 @@ def test_a_full_disk_under_standard_output_is_a_plain_error():
 
 @pytest.mark.slow
 @needs_dev_full
+@pytest.mark.needs_linux
 def test_a_full_disk_under_standard_error_costs_no_answer(tmp_path):
     with Path("/dev/full").open("w") as full:
         process = start([*RUN, "estimator=vanilla"], stderr=full, cwd=tmp_path)
