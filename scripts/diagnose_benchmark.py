@@ -1,7 +1,7 @@
 """Measure `diagnose`: python -m scripts.diagnose_benchmark [bbob] [separate] [alarms]
 
 `bbob` needs `pip install coco-experiment`. Every witness is judged by the noise-free function.
-The policy's constants were chosen on the search's tuning functions, and never on BBOB.
+The policy's constants were chosen on the tutorial's plant and on three of `separate_cases`.
 """
 
 import argparse
