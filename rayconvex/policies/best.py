@@ -41,7 +41,9 @@ def measure_best(
         return unmeasured_best(surface, history)
     if len(values := values[~np.isnan(values)]) < 2:
         return None
-    error = values.std(ddof=1) / np.sqrt(len(values))
+    # Equal values may only have missed a rare event, which the other points' values show.
+    variance = values.var(ddof=1) if np.ptp(values) else history.summary().variance
+    error = np.sqrt(variance / len(values))
     margin = _critical_value(1, len(values) - 1) * error
     return _best_point(candidates[0], values.mean(), values.mean(), margin)
 

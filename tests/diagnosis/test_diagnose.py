@@ -185,3 +185,12 @@ def test_a_notebook_gets_data_and_a_picture(wells):
 def test_one_shape_is_refused_with_the_remedy():
     with pytest.raises(rc.InputError, match="shape=concave to maximise"):
         diagnosed(two_wells, shape="increasing")
+
+
+def test_a_rare_event_that_the_best_point_missed_still_widens_its_interval():
+    def seldom(x, rng):
+        return x[0] + 50 * (x[0] > 0 and rng.random() < 0.2)
+
+    best = rc.diagnose(seldom, [[-1, 1]], 500, progress=False).best
+    assert best.point[0] <= 0
+    assert best.low < best.point[0] < best.high
