@@ -17,28 +17,22 @@ _ECHO_SECONDS = 0.5
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-class Stopped(KeyboardInterrupt):
-    """Raised in the main thread by the first signal."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__()
-        self.exit_status = 128 + number
-
-
 @contextmanager
-def stopping_on_signals(last_words: str) -> Iterator[None]:
-    """Turn the first signal into `Stopped`, and end the process if the block does not end soon.
+def stopping_on_signals(last_words: str) -> Iterator[list[int]]:
+    """Turn the first signal into KeyboardInterrupt, and end the process if the block lingers.
+
+    It gives a list that will hold that signal's number. The exception cannot carry it, since Ray
+    raises a new one in its place.
 
     After `GRACE_SECONDS`, or at a second signal, a thread prints `last_words` and exits. It is
     woken through a socket, since Python runs no handler while the main thread is in compiled code.
     """
-    raised = False
+    received: list[int] = []
 
     def stop(number: int, _: FrameType | None) -> None:
-        nonlocal raised
-        if not raised:
-            raised = True
-            raise Stopped(number)
+        if not received:
+            received.append(number)
+            raise KeyboardInterrupt
 
     reader, writer = socket.socketpair()
     writer.setblocking(False)
@@ -46,7 +40,7 @@ def stopping_on_signals(last_words: str) -> Iterator[None]:
     previous_socket = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     previous = {number: signal.signal(number, stop) for number in _SIGNALS}
     try:
-        yield
+        yield received
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

@@ -31,14 +31,15 @@ def main(command: str, description: str, examples: str, arguments: Sequence[str]
     """Run `command`, "run", "search" or "diagnose", and return its exit status."""
     options = _parser(command, description, examples).parse_intermixed_args(arguments)
     again = f"To continue:\n  {system.command_line(['rayconvex', command, *arguments])}"
+    received: list[int] = []
     try:
-        with stopping_on_signals(f"Stopped before the last steps were stored. {again}"):
+        with stopping_on_signals(f"Stopped before the last steps were stored. {again}") as received:
             _run(command, options)
     except KeyboardInterrupt as stop:
         # The store adds a note if it could not write everything.
         stored = " ".join(getattr(stop, "__notes__", ["What was done is stored."]))
         print(f"Stopped. {stored} {again}", file=sys.stderr)
-        return getattr(stop, "exit_status", 130)
+        return 128 + received[0] if received else 130
     return 0
 
 
