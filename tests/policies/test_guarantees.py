@@ -88,12 +88,17 @@ def test_a_rare_event_that_has_not_happened_yet_is_waited_for():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("noise", ["normal", "lognormal", "rare event"])
-def test_false_alarms_on_a_plane(noise):
+@pytest.mark.parametrize(
+    ("noise", "budget"), [("normal", 600), ("lognormal", 600), ("rare event", 1500)]
+)
+def test_false_alarms_on_a_plane(noise, budget):
+    """A proof waits longer where values are mostly ties, so a rare event needs more calls."""
+
     def alarms(mean, runs):
         case = Case(mean, cube(2), 1.0, noise)
         options = [{"common_random_numbers": seed % 2 == 1} for seed in range(runs)]
-        return sum(bool(case.search(n, 600, **given).witness) for n, given in enumerate(options))
+        found = (case.search(n, budget, **given) for n, given in enumerate(options))
+        return sum(bool(each.witness) for each in found)
 
     assert not too_many(alarms(plane, 16), 16)
     assert too_many(alarms(dome, 6), 6)
