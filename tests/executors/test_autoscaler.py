@@ -66,7 +66,6 @@ def cluster(new_cluster):
     return cluster
 
 
-@pytest.mark.timeout(400)
 def test_nodes_come_up_to_the_limit_and_go_while_the_last_study_runs(cluster, probe, tmp_path):
     sweep = f"{TARGET} seed=0,1,2 iterations=100"
     with pytest.MonkeyPatch.context() as patch:

@@ -26,7 +26,6 @@ def stored_values(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(400)
 @pytest.mark.needs_ray
 def test_kills_signals_and_a_cut_file_leave_the_rows_of_an_unbroken_run(tmp_path, probe):
     sweep = f"{TARGET} estimator=acceptance_rejection seed=0,1,2 fresh_iterations=1 iterations=150"

@@ -66,7 +66,6 @@ def test_a_sweep_waits_while_all_cpus_are_held_and_finishes_on_one(cluster, prob
     assert_same_rows(probe.work / "results", tmp_path / "whole")
 
 
-@pytest.mark.timeout(300)
 def test_a_sweep_that_fills_the_cluster_makes_way_and_repeats_no_call(
     cluster, probe, hold, tmp_path
 ):

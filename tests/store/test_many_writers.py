@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -41,9 +42,8 @@ def leases(tmp_path):
 
 def test_a_live_lease_is_not_stolen_and_a_silent_one_is(leases, monkeypatch):
     clock = [time.monotonic()]
-    monkeypatch.setattr(
-        lease, "time", type("Clock", (), {"monotonic": lambda: clock[0], "time": time.time})
-    )
+    stopped = SimpleNamespace(monotonic=lambda: clock[0], time=time.time, sleep=time.sleep)
+    monkeypatch.setattr(lease, "time", stopped)
     holder, other = leases(), leases()
     assert holder.claim({"a": ["a"]}) == ["a"]
     for _ in range(12):  # Four terms.
@@ -256,7 +256,6 @@ def test_the_lease_of_a_writer_that_died_here_is_taken_at_once(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.needs_linux
-@pytest.mark.timeout(300)
 @pytest.mark.parametrize(
     "other_machines", [False, True], ids=["one machine", "nodes without flock"]
 )

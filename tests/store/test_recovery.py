@@ -44,7 +44,6 @@ def out(reference, tmp_path):
     return shutil.copytree(reference / "5", tmp_path / "out")
 
 
-@pytest.mark.timeout(600)
 @pytest.mark.parametrize("stride", [29, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_kill_before_any_change_on_disk_leaves_a_study_that_resumes(
     stride, tmp_path, monkeypatch

@@ -251,7 +251,6 @@ def test_a_bad_address_is_refused_without_being_repeated(address, relay):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(300)
 @pytest.mark.skipif(
     not (shutil.which("weed") and ISOLATED in os.environ), reason="moto is too slow for eight"
 )

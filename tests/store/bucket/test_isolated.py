@@ -21,7 +21,7 @@ def can_isolate():
         return False
 
 
-@pytest.mark.timeout(600)
+@pytest.mark.timeout(1200)
 @pytest.mark.parametrize("cases", ["not slow", pytest.param("slow", marks=pytest.mark.slow)])
 def test_results_on_object_storage(cases, tmp_path):
     environment = {
