@@ -50,7 +50,10 @@ def run_adaptive(kind: type[SearchPolicy], design: str, given: Mapping[str, Any]
         if output is not None:
             settings = {"design": design, "problem": keys, "output": output, **options}
             return _run_stored(settings, analysis, problem, progress)
-        evaluator = Evaluator(SearchLog(options["seed"]), problem)
+        # The first version of the search leaves no room in its budget for repeated calls.
+        evaluator = Evaluator(
+            SearchLog(options["seed"]), problem, repeats=policy.repeated_calls > 0
+        )
         with CallProgress(options["budget"], lambda: evaluator.calls, quiet=not progress):
             ending = Loop("", analysis, evaluator, problem.response_key).run()
         found = analysis.result(ending.problem_warnings)

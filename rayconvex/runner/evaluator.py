@@ -54,7 +54,7 @@ class Evaluator(Generic[Query]):
     """Answers a study's queries from its log, and first simulates the calls that the log lacks.
 
     Jobs go to `executor` where that pays, and otherwise run in place. `command` is as for
-    `RepeatCheck`.
+    `RepeatCheck`, which makes no call unless `repeats`.
     """
 
     def __init__(
@@ -64,6 +64,7 @@ class Evaluator(Generic[Query]):
         executor: JobExecutor | None = None,
         cost: CallCost | None = None,
         command: str = "",
+        repeats: bool = True,
     ) -> None:
         self.log, self._problem, self._executor, self._cost = (
             log,
@@ -76,7 +77,7 @@ class Evaluator(Generic[Query]):
         #: How many calls it has made.
         self.calls = 0
         self._new: list[Cells] = []
-        self._check = RepeatCheck(log, problem, command)
+        self._check = RepeatCheck(log, problem, command, repeats)
         # The early repeat, once it has been started.
         self._repeat: LoggedCall | None = None
         self._inputs: frozenset[UsedInput] = frozenset()

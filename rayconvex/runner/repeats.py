@@ -47,7 +47,8 @@ class RepeatCheck:
     `command` is a token that the studies of one command have in common.
     """
 
-    def __init__(self, log: Log[Any], problem: Problem, command: str) -> None:
+    def __init__(self, log: Log[Any], problem: Problem, command: str, wanted: bool = True) -> None:
+        self._wanted = wanted and problem.own
         self._log, self._problem, self._command = log, problem, command
         #: The repeats that are not yet handed over to be stored.
         self.new: list[RepeatedCall] = []
@@ -115,7 +116,7 @@ class RepeatCheck:
     def _is_due(self) -> bool:
         """A simulator that is known to vary has nothing more to show."""
         commands = [repeat.command for repeat in self._log.repeats]
-        return self._problem.own and self._command not in commands and not self.notices()
+        return self._wanted and self._command not in commands and not self.notices()
 
     def _choose(self, rank: Callable[[Floats, Floats], Floats]) -> LoggedCall | None:
         """The recent call that comes first by `rank(points, values)`, if one should be repeated.
@@ -124,7 +125,7 @@ class RepeatCheck:
         state. Our own problems need no check.
         """
         log, name = self._log, self._output()
-        if not self._problem.own:
+        if not self._wanted:
             return None
         pieces = [cells for cells in log.recent if name in (cells.outputs or ("",))]
         columns = [cells.values[:, (cells.outputs or ("",)).index(name)] for cells in pieces]
