@@ -1,6 +1,5 @@
 """A search's result, with the views that a notebook needs: a table, plain data and a picture."""
 
-import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from rayconvex.comparison import Comparison
 from rayconvex.policies.finding import free_name
 from rayconvex.policies.search_result import SearchAnswer
+from rayconvex.presentation.strict_json import strict
 from rayconvex.results import BestPoint
 from rayconvex.wording.answers import flattened
 
@@ -87,6 +87,4 @@ def as_json(value: Any) -> Any:
         return {"point": list(fields.pop("coordinates")), **fields}
     if isinstance(value, np.ndarray | tuple | list):
         return [as_json(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value
+    return strict(value)

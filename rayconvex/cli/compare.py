@@ -4,7 +4,7 @@ import argparse
 import json
 from collections.abc import Sequence
 
-from rayconvex.cli.plain import make_parser
+from rayconvex.cli.plain import add_folder, make_parser
 
 EXAMPLES = """\
 examples:
@@ -42,14 +42,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     usage = "[FOLDER] [--reference-samples N] [--json]"
     parser = make_parser("compare", usage, description, EXAMPLES)
+    add_folder(parser)
     add = parser.add_argument
-    add(
-        "folder",
-        metavar="FOLDER",
-        nargs="?",
-        default="results",
-        help="a path or a URL (default: results)",
-    )
     add(
         "--reference-samples",
         metavar="N",

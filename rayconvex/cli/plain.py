@@ -20,6 +20,17 @@ def make_parser(
     )
 
 
+def add_folder(parser: argparse.ArgumentParser) -> None:
+    """Add the results folder that a command reads."""
+    parser.add_argument(
+        "folder",
+        metavar="FOLDER",
+        nargs="?",
+        default="results",
+        help="a path or a URL (default: results)",
+    )
+
+
 def show(text: str, stream: TextIO) -> None:
     """Print text, wrapped to the width of `stream` if that is a terminal."""
     if stream.isatty():

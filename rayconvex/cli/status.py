@@ -4,7 +4,7 @@ import argparse
 import json
 from collections.abc import Sequence
 
-from rayconvex.cli.plain import make_parser
+from rayconvex.cli.plain import add_folder, make_parser
 
 EXAMPLES = """\
 examples:
@@ -39,14 +39,8 @@ def main(arguments: Sequence[str]) -> int:
 def _parser() -> argparse.ArgumentParser:
     description = "List the finished, running, failed and waiting studies and searches."
     parser = make_parser("status", "[FOLDER] [--all] [--json]", description, EXAMPLES)
+    add_folder(parser)
     add = parser.add_argument
-    add(
-        "folder",
-        metavar="FOLDER",
-        nargs="?",
-        default="results",
-        help="a path or a URL (default: results)",
-    )
     add("--all", action="store_true", help=f"not only {_MOST_OF_A_STATUS} studies of each status")
     add("--json", action="store_true", help="print a JSON list of all the studies")
     return parser
